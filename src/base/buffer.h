@@ -1,0 +1,54 @@
+/* A growing run of bytes. Unlike GByteArray it can be filled in place. */
+#pragma once
+
+#include <glib.h>
+#include <string.h>
+
+/* Vector code may write this far past the bytes that it was asked for. */
+#define BUFFER_SLACK 128
+
+typedef struct {
+    guint8 *data;
+    gsize length;
+    gsize capacity;
+} Buffer;
+
+/* Room for `extra` bytes and the slack, after the present length. */
+static inline guint8 *buffer_reserve(Buffer *buffer, gsize extra)
+{
+    gsize needed = buffer->length + extra + BUFFER_SLACK;
+    if (G_UNLIKELY(needed > buffer->capacity || !buffer->data)) {
+        buffer->capacity = needed + needed / 2;
+        buffer->data = g_realloc(buffer->data, buffer->capacity);
+    }
+    return buffer->data + buffer->length;
+}
+
+static inline void buffer_append(Buffer *buffer, const void *data, gsize length)
+{
+    if (length)
+        memcpy(buffer_reserve(buffer, length), data, length);
+    buffer->length += length;
+}
+
+static inline void buffer_fill(Buffer *buffer, guint8 byte, gsize count)
+{
+    memset(buffer_reserve(buffer, count), byte, count);
+    buffer->length += count;
+}
+
+/* Removes the first `count` bytes. */
+static inline void buffer_consume(Buffer *buffer, gsize count)
+{
+    buffer->length -= count;
+    if (count && buffer->length)
+        memmove(buffer->data, buffer->data + count, buffer->length);
+}
+
+static inline void buffer_clear(Buffer *buffer)
+{
+    g_free(buffer->data);
+    *buffer = (Buffer){0};
+}
+
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Buffer, buffer_clear)

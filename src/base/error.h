@@ -1,0 +1,30 @@
+/* The error domain of every layer. */
+#pragma once
+
+#include <glib.h>
+
+#define LTFFS_ERROR (ltffs_error_quark())
+
+typedef enum {
+    ERROR_USAGE,     /* a wrong option or argument */
+    ERROR_IO,        /* the system or the medium failed */
+    ERROR_NOT_TAPE,  /* the source is in no format that we know */
+    ERROR_BLANK,     /* the source holds no block */
+    ERROR_BUSY,      /* someone else holds it */
+    ERROR_FULL,      /* no room on the tape or the disk */
+    ERROR_DAMAGED,   /* what was read cannot be right */
+    ERROR_CHANGED,   /* the medium is not the one scanned */
+    ERROR_REFUSED,   /* possible, but it would harm or lose something */
+    ERROR_LIMIT,     /* beyond a limit that ltffs(5) states */
+    ERROR_CANCELLED, /* interrupted by the user */
+} ErrorCode;
+
+GQuark ltffs_error_quark(void);
+
+/* Sets `error` and returns FALSE. */
+gboolean fail(GError **error, ErrorCode code, const char *format, ...) G_GNUC_PRINTF(3, 4);
+
+/* As fail(), adding the text of errno, which it preserves. A full disk gives ERROR_FULL. */
+gboolean fail_errno(GError **error, const char *format, ...) G_GNUC_PRINTF(2, 3);
+
+gboolean error_is(const GError *error, ErrorCode code);

@@ -1,0 +1,18 @@
+/* Ways to carry arbitrary bytes through terminals, JSON, labels and journals. */
+#pragma once
+
+#include <glib.h>
+
+/* One harmless line: control characters and invalid UTF-8 become \xNN, a backslash doubles. */
+char *escape_for_terminal(const char *text, gssize length);
+
+/* Appends a JSON string, in ASCII. A byte outside valid UTF-8 is taken as Latin-1. */
+void escape_append_json(GString *json, const char *text, gssize length);
+
+/* Appends `text` with %XX for all but letters, digits and "-._/", the same in any EBCDIC. */
+void escape_append_percent(GString *out, const char *text);
+
+gsize escape_percent_length(const char *text);
+
+/* Undoes escape_append_percent(). NULL if `text` is malformed or holds a NUL. */
+char *escape_undo_percent(const char *text);

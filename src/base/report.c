@@ -1,0 +1,94 @@
+#include "base/report.h"
+
+#include <stdio.h>
+#include <syslog.h>
+#include <unistd.h>
+
+#include "base/error.h"
+#include "base/escape.h"
+
+static GMutex lock;
+static gboolean to_syslog;
+static gboolean transient_shown;
+static FILE *log_file;
+static _Thread_local ReportListener thread_listener;
+static _Thread_local void *thread_listener_data;
+
+static void erase_transient(void)
+{
+    if (transient_shown)
+        fputs("\r\033[K", stderr);
+    transient_shown = FALSE;
+}
+
+void report_escaped(const char *line)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    erase_transient();
+    if (to_syslog)
+        syslog(LOG_NOTICE, "%s", line);
+    else
+        fprintf(stderr, "%s: %s\n", g_get_prgname(), line);
+    if (log_file) {
+        g_autoptr(GDateTime) now = g_date_time_new_now_utc();
+        g_autofree char *stamp = g_date_time_format(now, "%FT%TZ");
+        fprintf(log_file, "%s %s\n", stamp, line);
+        fflush(log_file);
+    }
+}
+
+static void report_list(ReportListener listener, const char *format, va_list arguments)
+    G_GNUC_PRINTF(2, 0);
+
+static void report_list(ReportListener listener, const char *format, va_list arguments)
+{
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    g_autofree char *line = escape_for_terminal(text, -1);
+    report_escaped(line);
+    if (listener)
+        listener(line, thread_listener_data);
+}
+
+void report(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report_list(thread_listener, format, arguments);
+    va_end(arguments);
+}
+
+void report_detail(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report_list(NULL, format, arguments);
+    va_end(arguments);
+}
+
+void report_use_syslog(void)
+{
+    openlog("ltffs", LOG_PID, LOG_DAEMON);
+    to_syslog = TRUE;
+}
+
+gboolean report_use_file(const char *path, GError **error)
+{
+    log_file = fopen(path, "ae");
+    return log_file || fail_errno(error, "cannot open the log %s", path);
+}
+
+void report_listen(ReportListener listener, void *data)
+{
+    thread_listener = listener;
+    thread_listener_data = data;
+}
+
+void report_transient(const char *line)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    erase_transient();
+    if (line && isatty(STDERR_FILENO)) {
+        fputs(line, stderr);
+        transient_shown = TRUE;
+    }
+}

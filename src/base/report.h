@@ -1,0 +1,26 @@
+/* Messages for people. Each is one line, and is escaped here, so callers pass tape text as it is.
+ */
+#pragma once
+
+#include <glib.h>
+
+void report(const char *format, ...) G_GNUC_PRINTF(1, 2);
+
+/* For a line that is escaped already. */
+void report_escaped(const char *line);
+
+/* Good news: for the log and a daemon's terminal, but not for the client of a command. */
+void report_detail(const char *format, ...) G_GNUC_PRINTF(1, 2);
+
+/* From now on messages go to the system log, not to standard error. */
+void report_use_syslog(void);
+
+/* Messages are also appended to `path`. */
+gboolean report_use_file(const char *path, GError **error);
+
+/* Also hands this thread's messages, escaped, to `listener`, until it is called with NULL. */
+typedef void (*ReportListener)(const char *line, void *data);
+void report_listen(ReportListener listener, void *data);
+
+/* Shows a line that the next one overwrites, if standard error is a terminal. NULL erases it. */
+void report_transient(const char *line);

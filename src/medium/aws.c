@@ -1,0 +1,245 @@
+/* AWS images, and HET images, which add compression to them. */
+#include <bzlib.h>
+#include <zlib.h>
+
+#include "medium/container.h"
+
+enum {
+    HEADER = 6,
+    LONGEST_CHUNK = 65535,
+    FLAG_FIRST = 0x80,
+    FLAG_MARK = 0x40,
+    FLAG_LAST = 0x20,
+    METHOD_ZLIB = 0x01,
+    METHOD_BZIP2 = 0x02,
+    METHOD_MASK = 0x03,
+};
+
+typedef struct {
+    gsize length;
+    gsize previous;
+    guint8 flags;
+} Chunk;
+
+static gboolean peek_chunk(Window *window, guint64 offset, Chunk *chunk)
+{
+    const guint8 *header = window_peek(window, offset, HEADER);
+    if (!header)
+        return FALSE;
+    *chunk = (Chunk){read_le16(header), read_le16(header + 2), header[4]};
+    if (chunk->flags & FLAG_MARK)
+        return chunk->length == 0 && !(chunk->flags & ~(FLAG_MARK | FLAG_FIRST | FLAG_LAST));
+    return chunk->length && !(chunk->flags & ~(FLAG_FIRST | FLAG_LAST | METHOD_MASK)) &&
+           (chunk->flags & METHOD_MASK) != METHOD_MASK;
+}
+
+/* How many chunks from `offset`, up to `most`, each give the length of the one before. */
+static guint chain_length(Window *window, guint64 offset, guint most)
+{
+    Chunk chunk, next;
+    if (!peek_chunk(window, offset, &chunk) || !(chunk.flags & (FLAG_FIRST | FLAG_MARK)))
+        return 0;
+    guint count = 1;
+    for (gsize span = 0; count < most; count++, chunk = next) {
+        span += HEADER + chunk.length;
+        /* Peeking from `offset` keeps the window there, for the search that tries the next byte. */
+        if (!window_peek(window, offset, span + HEADER) ||
+            !peek_chunk(window, offset + span, &next) || next.previous != chunk.length)
+            break;
+    }
+    return count;
+}
+
+static gboolean starts_frame(Window *window, guint64 offset)
+{
+    return chain_length(window, offset, 3) == 3;
+}
+
+static gboolean expand(guint8 method, const Item *packed, Buffer *out)
+{
+    for (gsize room = LONGEST_CHUNK;; room = MIN(room * 16, MEDIUM_MAX_BLOCK)) {
+        out->length = 0;
+        guint8 *target = buffer_reserve(out, room);
+        gboolean too_small;
+        if (method == METHOD_ZLIB) {
+            uLongf length = room;
+            int status = uncompress(target, &length, packed->data, packed->length);
+            out->length = status == Z_OK ? length : 0;
+            too_small = status == Z_BUF_ERROR;
+        } else {
+            unsigned length = (unsigned)room;
+            int status = BZ2_bzBuffToBuffDecompress((char *)target, &length, (char *)packed->data,
+                                                    (unsigned)packed->length, 0, 0);
+            out->length = status == BZ_OK ? length : 0;
+            too_small = status == BZ_OUTBUFF_FULL;
+        }
+        if (!too_small || room == MEDIUM_MAX_BLOCK)
+            return out->length > 0;
+    }
+}
+
+/* Joins the chunks of the block at `*offset`. On failure `*offset` is the chunk at fault. */
+static gboolean join_block(Frames *frames, guint64 *offset, Chunk chunk, Item *item)
+{
+    frames->joined.length = 0;
+    while (TRUE) {
+        gsize size = HEADER + chunk.length;
+        const guint8 *frame = window_peek(&frames->window, *offset, size);
+        if (!frame || frames->joined.length + chunk.length > MEDIUM_MAX_BLOCK)
+            return FALSE;
+        *item = (Item){ITEM_BLOCK, frame + HEADER, chunk.length, NULL};
+        if (frames->joined.length || !(chunk.flags & FLAG_LAST)) {
+            buffer_append(&frames->joined, item->data, item->length);
+            *item = (Item){ITEM_BLOCK, frames->joined.data, frames->joined.length, NULL};
+        }
+        if (chunk.flags & FLAG_LAST) {
+            *offset += size;
+            return TRUE;
+        }
+        if (!peek_chunk(&frames->window, *offset + size, &chunk) ||
+            chunk.flags & (FLAG_FIRST | FLAG_MARK))
+            return FALSE;
+        *offset += size;
+    }
+}
+
+static void pass_broken_chunk(Frames *frames, guint64 *offset, Item *item)
+{
+    guint64 start = *offset;
+    Chunk next;
+    frames_resynchronize(frames, offset, item, starts_frame);
+    /* If the next header points back at the broken one, just that block is lost. */
+    if (item->kind == ITEM_LOST && peek_chunk(&frames->window, *offset, &next) && next.previous &&
+        start + HEADER + next.previous == *offset)
+        item->kind = ITEM_BAD;
+}
+
+static void aws_read(Frames *frames, guint64 *offset, Item *item)
+{
+    Chunk chunk;
+    if (!window_peek(&frames->window, *offset, HEADER)) {
+        *item = window_end_item(&frames->window, *offset);
+        return;
+    }
+    gboolean valid = peek_chunk(&frames->window, *offset, &chunk);
+    if (valid && chunk.flags & FLAG_MARK) {
+        *item = (Item){.kind = ITEM_MARK};
+        *offset += HEADER;
+        return;
+    }
+    if (!valid || !(chunk.flags & FLAG_FIRST) || !join_block(frames, offset, chunk, item)) {
+        pass_broken_chunk(frames, offset, item);
+        return;
+    }
+    if (!(chunk.flags & METHOD_MASK))
+        return;
+    frames->method = chunk.flags & METHOD_MASK;
+    if (!frames->settled)
+        frames->container = &het_container;
+    if (expand(frames->method, item, &frames->expanded))
+        *item = (Item){ITEM_BLOCK, frames->expanded.data, frames->expanded.length, NULL};
+    else
+        *item = (Item){.kind = ITEM_BAD, .fault = "the block does not decompress"};
+}
+
+static Score aws_probe(Frames *frames)
+{
+    Chunk first;
+    if (!peek_chunk(&frames->window, 0, &first) || first.previous)
+        return SCORE_NO;
+    guint chain = chain_length(&frames->window, 0, 2);
+    if (chain == 1 && window_peek(&frames->window, 0, HEADER + first.length))
+        return SCORE_POSSIBLE;
+    return chain == 2 ? SCORE_CERTAIN : SCORE_NO;
+}
+
+/* The next header names the length before it. Where there is none, walk to it from the start. */
+static void aws_prepare(Frames *frames, guint64 offset)
+{
+    Chunk chunk;
+    frames->previous = 0;
+    if (offset && peek_chunk(&frames->window, offset, &chunk)) {
+        frames->previous = chunk.previous;
+        return;
+    }
+    for (guint64 at = 0; at < offset && peek_chunk(&frames->window, at, &chunk);) {
+        frames->previous = chunk.length;
+        at += HEADER + chunk.length;
+    }
+}
+
+static void write_chunk(Frames *frames, const guint8 *data, gsize length, guint flags, Buffer *out)
+{
+    append_le16(out, length);
+    append_le16(out, frames->previous);
+    append_le16(out, flags);
+    buffer_append(out, data, length);
+    frames->previous = length;
+}
+
+static void write_block(Frames *frames, const guint8 *data, gsize length, guint method, Buffer *out)
+{
+    for (gsize done = 0; done < length;) {
+        gsize piece = MIN(length - done, LONGEST_CHUNK);
+        guint flags = (done ? 0 : FLAG_FIRST) | (done + piece == length ? FLAG_LAST : 0);
+        write_chunk(frames, data + done, piece, flags | method, out);
+        done += piece;
+    }
+}
+
+static void aws_write(Frames *frames, const Item *item, Buffer *out)
+{
+    if (item->kind == ITEM_MARK)
+        write_chunk(frames, NULL, 0, FLAG_MARK, out);
+    else
+        write_block(frames, item->data, item->length, 0, out);
+}
+
+/* The length of `item` compressed into `out`, or 0 if that would not be shorter. */
+static gsize shrink(guint method, const Item *item, Buffer *out)
+{
+    out->length = 0;
+    guint8 *target = buffer_reserve(out, item->length);
+    if (method == METHOD_ZLIB) {
+        uLongf length = item->length - 1;
+        return compress2(target, &length, item->data, item->length, 4) == Z_OK ? length : 0;
+    }
+    unsigned length = (unsigned)item->length - 1;
+    int status = BZ2_bzBuffToBuffCompress((char *)target, &length, (char *)item->data,
+                                          (unsigned)item->length, 1, 0, 0);
+    return status == BZ_OK ? length : 0;
+}
+
+static void het_write(Frames *frames, const Item *item, Buffer *out)
+{
+    guint method = frames->method ? frames->method : METHOD_ZLIB;
+    gsize length = item->kind == ITEM_MARK ? 0 : shrink(method, item, &frames->expanded);
+    if (length)
+        write_block(frames, frames->expanded.data, length, method, out);
+    else
+        aws_write(frames, item, out);
+}
+
+/* Longer blocks can be framed, and we read them, but Hercules does not. */
+#define AWS_FORMAT(format_name)                                                                    \
+    {                                                                                              \
+        .name = (format_name), .max_block = LONGEST_CHUNK, .block_overhead = HEADER,               \
+        .mark_overhead = HEADER                                                                    \
+    }
+
+const Container aws_container = {
+    .format = AWS_FORMAT("aws"),
+    .suffix = ".aws",
+    .probe = aws_probe,
+    .read = aws_read,
+    .prepare = aws_prepare,
+    .write = aws_write,
+};
+
+const Container het_container = {
+    .format = AWS_FORMAT("het"),
+    .suffix = ".het",
+    .read = aws_read,
+    .prepare = aws_prepare,
+    .write = het_write,
+};

@@ -1,0 +1,62 @@
+/* How an image file frames blocks and marks. A container is one file and one line in container.c.
+ */
+#pragma once
+
+#include "medium/window.h"
+
+typedef struct Container Container;
+
+/* One position's state in an image, which its container reads and updates. */
+typedef struct {
+    const Container *container; /* reading may refine it, as from SIMH to E11 */
+    gboolean settled;           /* the content or the user has ruled out look-alikes */
+    Window window;
+    Buffer joined;   /* a block that was recorded in pieces */
+    Buffer expanded; /* a block before or after compression */
+    gsize previous;  /* the length of the last frame written */
+    guint8 method;   /* the compression last seen */
+} Frames;
+
+/* How sure a container is that a file is its own. */
+typedef enum {
+    SCORE_NO,
+    SCORE_POSSIBLE, /* nothing contradicts it */
+    SCORE_LIKELY,   /* it starts as such a file does */
+    SCORE_CERTAIN,  /* lengths that are recorded twice agree */
+} Score;
+
+struct Container {
+    MediumFormat format;
+    const char *suffix;
+    /* NULL for a variant that reading finds. */
+    Score (*probe)(Frames *frames);
+    /* Reads the item at `*offset` and moves past it. */
+    void (*read)(Frames *frames, guint64 *offset, Item *item);
+    /* Optional: called before writing starts at `offset`. */
+    void (*prepare)(Frames *frames, guint64 offset);
+    /* Appends the item's frame to `out`. */
+    void (*write)(Frames *frames, const Item *item, Buffer *out);
+};
+
+extern const Container simh_container, e11_container, tpc_container, aws_container, het_container,
+    ltf_container, plain_container;
+
+const Container *container_find(const char *name, GError **error);
+
+/* NULL if the name ends in no container's suffix. */
+const Container *container_for_suffix(const char *path);
+
+/* For a new image: the one named, else the one for its suffix, else SIMH. */
+const Container *container_choose(const char *path, const char *name, GError **error);
+
+/* The container that scores best on the content. */
+const Container *container_detect(Frames *frames, GError **error);
+
+void frames_clear(Frames *frames);
+
+/*
+ * For a frame at `*offset` that makes no sense: moves to the next offset where `starts_frame` holds
+ * and gives ITEM_LOST, or gives ITEM_CUT if there is none.
+ */
+void frames_resynchronize(Frames *frames, guint64 *offset, Item *item,
+                          gboolean (*starts_frame)(Window *window, guint64 offset));

@@ -1,0 +1,122 @@
+#include "medium/copy.h"
+
+#include "base/report.h"
+#include "medium/container.h"
+
+typedef struct {
+    guint64 file;
+    guint64 block;
+} Place;
+
+static void pass(Place *place, const Item *item)
+{
+    *place = item->kind == ITEM_MARK ? (Place){place->file + 1, 1}
+                                     : (Place){place->file, place->block + 1};
+}
+
+/* Turns a fault into what the target can hold. `*keep` is FALSE if that is nothing. */
+static gboolean adapt(Item *item, const MediumFormat *format, const CopyOptions *options,
+                      Place place, gboolean *keep, GError **error)
+{
+    *keep = TRUE;
+    if (item->kind == ITEM_MARK)
+        return TRUE;
+    if (item->fault && format->flags_bad_blocks) {
+        item->kind = ITEM_BAD;
+        return TRUE;
+    }
+    if (item->fault && !options->allow_unmarked)
+        return fail(error, ERROR_REFUSED,
+                    "file %" G_GUINT64_FORMAT ", block %" G_GUINT64_FORMAT " is bad, and the %s "
+                    "container cannot mark it; copy to SIMH, or give --allow-unmarked",
+                    place.file, place.block, format->name);
+    item->kind = ITEM_BLOCK;
+    *keep = item->length > 0;
+    if (*keep && !medium_can_hold(format, item->data, item->length))
+        return fail(error, ERROR_REFUSED,
+                    "the %s container cannot hold file %" G_GUINT64_FORMAT
+                    ", block %" G_GUINT64_FORMAT ", of %zu bytes",
+                    format->name, place.file, place.block, item->length);
+    return TRUE;
+}
+
+gboolean copy_check_fit(Medium *source, const MediumFormat *format, const CopyOptions *options,
+                        GError **error)
+{
+    Item item;
+    gboolean keep;
+    source->position = 0;
+    for (Place place = {1, 1}; medium_read(source, &item), !item_is_last(&item);
+         pass(&place, &item)) {
+        if (format->unframed && place.file > 1 && item.kind != ITEM_MARK)
+            return fail(error, ERROR_REFUSED, "the %s container cannot hold a second tape file",
+                        format->name);
+        if (!adapt(&item, format, options, place, &keep, error))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+static void read_with_retries(Medium *source, const CopyOptions *options, Item *item,
+                              CopySummary *summary)
+{
+    Position position = source->position;
+    medium_read(source, item);
+    for (guint i = 0; source->is_drive && item->kind == ITEM_BAD && i < options->retries; i++) {
+        source->position = position;
+        medium_read(source, item);
+        summary->recovered_blocks += item->kind == ITEM_BLOCK;
+    }
+}
+
+static void add_to_sum(GChecksum *sum, const Item *item, Buffer *frame)
+{
+    Frames frames = {.container = &simh_container};
+    frame->length = 0;
+    simh_container.write(&frames, item, frame);
+    g_checksum_update(sum, frame->data, (gssize)frame->length);
+}
+
+/* A copy of a cut image must not pass for a whole one, so the cut becomes a bad block. */
+static gboolean next_item(Medium *source, const MediumFormat *format, const CopyOptions *options,
+                          Item *item, CopySummary *summary)
+{
+    if (summary->early_end)
+        return FALSE;
+    read_with_retries(source, options, item, summary);
+    if (!item_is_last(item))
+        return TRUE;
+    summary->early_end = item->fault;
+    item->kind = ITEM_BAD;
+    return item->fault && format->flags_bad_blocks;
+}
+
+gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
+                     CopySummary *summary, GError **error)
+{
+    const MediumFormat *format = target ? target->format : &simh_container.format;
+    g_autoptr(GChecksum) sum = g_checksum_new(G_CHECKSUM_SHA256);
+    g_auto(Buffer) frame = {0};
+    Item item;
+    *summary = (CopySummary){0};
+    source->position = 0;
+    for (Place place = {1, 1}; next_item(source, format, options, &item, summary);
+         pass(&place, &item)) {
+        gboolean keep;
+        if (item.fault && target)
+            report("%s: file %" G_GUINT64_FORMAT ", block %" G_GUINT64_FORMAT ": %s", source->path,
+                   place.file, place.block, item.fault);
+        summary->bad_blocks += item.fault != NULL;
+        if (!adapt(&item, format, options, place, &keep, error) ||
+            (keep && target && !medium_write(target, &item, error)) ||
+            !progress_advance(options->progress, item.length, error))
+            return FALSE;
+        if (keep)
+            add_to_sum(sum, &item, &frame);
+        summary->marks += item.kind == ITEM_MARK;
+        summary->blocks += item.kind != ITEM_MARK;
+        summary->bytes += item.length;
+    }
+    g_strlcpy(summary->sha256, g_checksum_get_string(sum), sizeof summary->sha256);
+    return !target || medium_flush(target, FALSE, error);
+}

@@ -1,0 +1,310 @@
+#include "medium/image.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#include "base/io.h"
+#include "base/report.h"
+#include "medium/container.h"
+#include "medium/image_lock.h"
+#include "medium/port.h"
+
+/* Until an image has an odd block, nothing in it tells E11 from SIMH. This attribute does. */
+#define E11_ATTRIBUTE "user.ltffs.e11"
+
+enum {
+    WRITE_BATCH = 1024 * 1024
+};
+
+typedef struct {
+    Medium medium;
+    Frames frames;
+    gboolean is_reader; /* borrows the file from the image that opened it */
+    MediumAccess access;
+    guint claims;
+    struct stat known; /* the file as we found it or left it */
+    gboolean modified; /* by us, during this claim */
+    gboolean writing;
+    gboolean erase_later;
+    guint64 unwritten_at;
+    Buffer unwritten;
+    Position read_end; /* where the last read stopped */
+} Image;
+
+static const MediumOps image_ops;
+
+static gboolean write_failed(Image *image, GError **error)
+{
+    image->writing = FALSE;
+    image->unwritten.length = 0;
+    image->medium.in_doubt = TRUE;
+    fail_errno(error, "cannot write to %s", image->medium.path);
+    /* After a failed sync the page cache still shows what the disk may never have got. */
+    posix_fadvise(image->frames.window.fd, 0, 0, POSIX_FADV_DONTNEED);
+    return FALSE;
+}
+
+/* As on a tape, writing erases what follows. A diskette keeps its size, so it is blanked. */
+static gboolean erase_from(Image *image, guint64 offset)
+{
+    int fd = image->frames.window.fd;
+    if (!image->medium.capacity)
+        return port_image_truncate(fd, offset);
+    g_auto(Buffer) zeros = {0};
+    buffer_fill(&zeros, 0, WRITE_BATCH);
+    for (; offset < image->medium.capacity; offset += WRITE_BATCH) {
+        gsize length = (gsize)MIN(WRITE_BATCH, image->medium.capacity - offset);
+        if (!port_image_write(fd, zeros.data, length, offset))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+static gboolean drain(Image *image, GError **error)
+{
+    Buffer *unwritten = &image->unwritten;
+    if (unwritten->length && !port_image_write(image->frames.window.fd, unwritten->data,
+                                               unwritten->length, image->unwritten_at))
+        return write_failed(image, error);
+    image->unwritten_at += unwritten->length;
+    if (unwritten->length && image->erase_later && !erase_from(image, image->unwritten_at))
+        return write_failed(image, error);
+    image->erase_later &= !unwritten->length;
+    unwritten->length = 0;
+    return TRUE;
+}
+
+static void image_read(Medium *medium, Item *item)
+{
+    Image *image = (Image *)medium;
+    Window *window = &image->frames.window;
+    if (G_UNLIKELY(image->writing)) {
+        drain(image, NULL); /* whoever reads back sees for itself what is missing */
+        image->writing = FALSE;
+    }
+    if (G_UNLIKELY(medium->position != image->read_end || medium->read_hint)) {
+        window->bytes.length = 0; /* a commit may have changed the file since */
+        window->wanted = medium->read_hint;
+        medium->read_hint = 0;
+    }
+    image->frames.container->read(&image->frames, &medium->position, item);
+    image->read_end = medium->position;
+    medium->format = &image->frames.container->format;
+    if (G_UNLIKELY(window->error)) {
+        *item = (Item){.kind = ITEM_FAILED, .fault = g_strerror(window->error)};
+        window->error = 0;
+    }
+}
+
+static gboolean start_writing(Image *image, GError **error)
+{
+    Position position = image->medium.position;
+    Frames *frames = &image->frames;
+    if (image->writing && position == image->unwritten_at + image->unwritten.length)
+        return TRUE;
+    if (image->writing && position > image->unwritten_at)
+        image->unwritten.length =
+            (gsize)MIN(position - image->unwritten_at, image->unwritten.length);
+    else
+        image->unwritten.length = 0;
+    if (!drain(image, error))
+        return FALSE;
+    frames->window.bytes.length = 0;
+    frames->window.wanted = 0;
+    if (frames->container->prepare)
+        frames->container->prepare(frames, position);
+    image->read_end = G_MAXUINT64;
+    image->unwritten_at = position;
+    image->modified = TRUE;
+    /* Erasing an empty archive first could leave a file that nothing would recognize. */
+    image->erase_later = position == 0 && image->access == MEDIUM_APPEND;
+    image->writing = image->erase_later || erase_from(image, position);
+    if (position == 0 && frames->container == &e11_container)
+        fsetxattr(frames->window.fd, E11_ATTRIBUTE, "1", 1, 0);
+    else if (position == 0)
+        fremovexattr(frames->window.fd, E11_ATTRIBUTE);
+    return image->writing || write_failed(image, error);
+}
+
+static gboolean image_write(Medium *medium, const Item *item, GError **error)
+{
+    Image *image = (Image *)medium;
+    Frames *frames = &image->frames;
+    if (!start_writing(image, error))
+        return FALSE;
+    if (medium->capacity && medium->position + item->length > medium->capacity)
+        return fail(error, ERROR_FULL, "%s is full", medium->path);
+    if (item->length % 2 && !frames->settled && frames->container == &simh_container) {
+        report("%s could be SIMH or E11; taking SIMH (container=e11 chooses the other)",
+               medium->path);
+        frames->settled = TRUE;
+    }
+    frames->container->write(frames, item, &image->unwritten);
+    medium->position = image->unwritten_at + image->unwritten.length;
+    return image->unwritten.length < WRITE_BATCH || drain(image, error);
+}
+
+static gboolean image_flush(Medium *medium, gboolean with_mark, GError **error)
+{
+    Image *image = (Image *)medium;
+    if (with_mark && !medium_write_mark(medium, error))
+        return FALSE;
+    return drain(image, error) &&
+           (port_image_sync(image->frames.window.fd) || write_failed(image, error));
+}
+
+/* Renaming or replacing a file alters its change time too. */
+static gboolean is_unchanged(const Image *image)
+{
+    struct stat now;
+    const struct stat *known = &image->known;
+    return fstat(image->frames.window.fd, &now) == 0 && now.st_nlink == known->st_nlink &&
+           now.st_size == known->st_size && now.st_ctim.tv_sec == known->st_ctim.tv_sec &&
+           now.st_ctim.tv_nsec == known->st_ctim.tv_nsec;
+}
+
+static gboolean image_claim(Medium *medium, GError **error)
+{
+    Image *image = (Image *)medium;
+    int fd = image->frames.window.fd;
+    if (image->claims == 0) {
+        image_lock_contents(fd, image->access != MEDIUM_READ);
+        if (image->access != MEDIUM_READ && !is_unchanged(image)) {
+            image_unlock_contents(fd);
+            return fail(error, ERROR_CHANGED,
+                        "%s was changed, moved or removed after it was scanned", medium->path);
+        }
+        image->read_end = G_MAXUINT64;
+    }
+    image->claims++;
+    return TRUE;
+}
+
+static void image_release(Medium *medium)
+{
+    Image *image = (Image *)medium;
+    if (--image->claims)
+        return;
+    if (image->modified)
+        fstat(image->frames.window.fd, &image->known);
+    image->writing = image->modified = FALSE;
+    image->unwritten.length = 0;
+    image_unlock_contents(image->frames.window.fd);
+}
+
+static Medium *image_open_reader(Medium *medium)
+{
+    const Image *image = (const Image *)medium;
+    Image *reader = g_new0(Image, 1);
+    reader->medium = (Medium){.ops = &image_ops, .format = medium->format, .path = medium->path};
+    reader->frames.container = image->frames.container;
+    reader->frames.window.fd = image->frames.window.fd;
+    reader->is_reader = TRUE;
+    return &reader->medium;
+}
+
+static gboolean image_close(Medium *medium, gboolean eject G_GNUC_UNUSED, GError **error)
+{
+    Image *image = (Image *)medium;
+    int fd = image->frames.window.fd;
+    gboolean closed = image->is_reader || fd < 0 || close(fd) == 0 ||
+                      fail_errno(error, "cannot close %s", medium->path);
+    if (!image->is_reader)
+        g_free((char *)medium->path);
+    frames_clear(&image->frames);
+    buffer_clear(&image->unwritten);
+    g_free(image);
+    return closed;
+}
+
+static const MediumOps image_ops = {
+    .read = image_read,
+    .write = image_write,
+    .flush = image_flush,
+    .claim = image_claim,
+    .release = image_release,
+    .open_reader = image_open_reader,
+    .close = image_close,
+};
+
+static gboolean open_file(Image *image, GError **error)
+{
+    const char *path = image->medium.path;
+    struct stat *status = &image->known;
+    int *fd = &image->frames.window.fd;
+    gboolean exists = stat(path, status) == 0;
+    if (exists && !S_ISREG(status->st_mode) && !S_ISBLK(status->st_mode))
+        return fail(error, ERROR_NOT_TAPE, "%s, not a tape drive or an image",
+                    S_ISDIR(status->st_mode) ? "a directory" : "a pipe or socket");
+    if (image->access != MEDIUM_READ) {
+        /* Mode bits are an image's write ring, even for root. */
+        errno = EACCES;
+        if (!exists || status->st_mode & 0222)
+            *fd = open(path, O_RDWR | O_CLOEXEC | (image->access == MEDIUM_REPLACE ? O_CREAT : 0),
+                       0666);
+        if (*fd < 0 && image->access == MEDIUM_APPEND && errno != ENOENT) {
+            image->medium.write_obstacle = "the image is write-protected";
+            image->access = MEDIUM_READ;
+        }
+    }
+    if (image->access == MEDIUM_READ)
+        *fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (*fd < 0)
+        return fail_errno(error, "cannot open");
+    return image_lock_enter(*fd, path, image->access, error) &&
+           (fstat(*fd, status) == 0 || fail_errno(error, "cannot examine"));
+}
+
+static gboolean is_diskette(const Image *image)
+{
+    static const guint64 sizes[] = {256256, 163840, 184320,  327680, 368640,
+                                    737280, 819200, 1228800, 1474560};
+    for (gsize i = 0; i < G_N_ELEMENTS(sizes); i++) {
+        if (image->medium.size == sizes[i])
+            return TRUE;
+    }
+    return S_ISBLK(image->known.st_mode);
+}
+
+static gboolean choose_container(Image *image, GError **error)
+{
+    Frames *frames = &image->frames;
+    Medium *medium = &image->medium;
+    medium->size = (guint64)MAX(lseek(frames->window.fd, 0, SEEK_END), 0);
+    frames->settled = frames->container != NULL;
+    if (!frames->container && medium->size == 0)
+        return fail(error, ERROR_BLANK, "the file is empty, so it is no tape yet; see mkfs.ltffs");
+    if (!frames->container && !(frames->container = container_detect(frames, error)))
+        return FALSE;
+    if (!frames->settled && frames->container == &simh_container &&
+        fgetxattr(frames->window.fd, E11_ATTRIBUTE, NULL, 0) >= 0)
+        frames->container = &e11_container;
+    medium->format = &frames->container->format;
+    if (medium->format->unframed && is_diskette(image))
+        medium->capacity = medium->size;
+    frames->window.error = 0;
+    return TRUE;
+}
+
+Medium *image_open(const char *path, const MediumOptions *options, GError **error)
+{
+    const Container *container = NULL;
+    if ((options->container || options->access == MEDIUM_REPLACE) &&
+        !(container = container_choose(path, options->container, error)))
+        return NULL;
+
+    Image *image = g_new0(Image, 1);
+    image->medium = (Medium){.ops = &image_ops, .path = g_strdup(path)};
+    image->frames.container = container;
+    image->frames.window.fd = -1;
+    image->access = options->access;
+    if (!open_file(image, error) || !choose_container(image, error)) {
+        g_prefix_error(error, "%s: ", path);
+        medium_free(&image->medium);
+        return NULL;
+    }
+    return &image->medium;
+}

@@ -1,0 +1,91 @@
+#include "medium/medium.h"
+
+#include "medium/container.h"
+#include "medium/image.h"
+#include "medium/port.h"
+#include "medium/streamer.h"
+
+Medium *medium_open(const char *path, const MediumOptions *options, GError **error)
+{
+    if (port_is_device(path))
+        return streamer_open(path, options, error);
+    return image_open(path, options, error);
+}
+
+const MediumFormat *medium_format_for(const char *path, const char *container, GError **error)
+{
+    if (!port_is_device(path)) {
+        const Container *chosen = container_choose(path, container, error);
+        return chosen ? &chosen->format : NULL;
+    }
+    if (container)
+        fail(error, ERROR_USAGE, "%s: a drive has no container", path);
+    return container ? NULL : &drive_format;
+}
+
+gboolean medium_close(Medium *medium, gboolean eject, GError **error)
+{
+    return medium->ops->close(medium, eject, error);
+}
+
+void medium_free(Medium *medium)
+{
+    if (medium)
+        medium_close(medium, FALSE, NULL);
+}
+
+void medium_skip_file(Medium *medium, guint64 bytes, Item *item)
+{
+    medium->ops->skip_file(medium, bytes, item);
+}
+
+gboolean medium_can_hold(const MediumFormat *format, const guint8 *data, gsize length)
+{
+    return length > 0 && length <= format->max_block &&
+           (!format->only_block || length == format->only_block) &&
+           !(format->is_reserved && format->is_reserved(data, length));
+}
+
+gboolean medium_write(Medium *medium, const Item *item, GError **error)
+{
+    if (item->kind == ITEM_BLOCK && !medium_can_hold(medium->format, item->data, item->length))
+        return fail(error, ERROR_REFUSED,
+                    "%s: the %s container cannot hold this block of %zu bytes", medium->path,
+                    medium->format->name, item->length);
+    return medium->ops->write(medium, item, error);
+}
+
+gboolean medium_write_block(Medium *medium, const guint8 *data, gsize length, GError **error)
+{
+    return medium_write(medium, &(Item){ITEM_BLOCK, data, length, NULL}, error);
+}
+
+gboolean medium_write_mark(Medium *medium, GError **error)
+{
+    return medium_write(medium, &(Item){.kind = ITEM_MARK}, error);
+}
+
+gboolean medium_flush(Medium *medium, gboolean with_mark, GError **error)
+{
+    return medium->ops->flush(medium, with_mark, error);
+}
+
+gboolean medium_claim(Medium *medium, GError **error)
+{
+    return medium->ops->claim(medium, error);
+}
+
+void medium_release(Medium *medium)
+{
+    medium->ops->release(medium);
+}
+
+Medium *medium_open_reader(Medium *medium)
+{
+    return medium->ops->open_reader(medium);
+}
+
+guint64 medium_block_cost(const MediumFormat *format, gsize length)
+{
+    return length + format->block_overhead + (format->block_overhead ? length % 2 : 0);
+}

@@ -1,0 +1,272 @@
+#include "medium/scheduler.h"
+
+#include "base/thread.h"
+
+enum {
+    LEAST_READ_AHEAD = 128 * 1024,
+    MOST_READ_AHEAD = 8 * 1024 * 1024,
+    /* The labels between two files are three tape files on; reading them beats stopping. */
+    NEAR_FILES = 3,
+    /* How long a reader in mid-file may take to come back before the head leaves it. */
+    PATIENCE = 50 * 1000,
+    ITEM_COST = 16,
+};
+
+typedef struct {
+    Position position;
+    CachedRun *run;
+    Item *item;
+    gboolean served;
+} Waiter;
+
+struct Scheduler {
+    GMutex lock;
+    GCond changed;
+    GThread *thread;
+    Drive *drive;
+    BlockCache *cache;
+    GPtrArray *waiters;
+    gboolean stopping;
+    gboolean paused;
+    gboolean moving;
+
+    Position head;
+    Position limit;       /* read-ahead ends here: no data is known beyond */
+    Position first_gap;   /* the earliest data that the scan spaced over */
+    guint64 gap_bytes;    /* how much it spaced over */
+    Position stream_from; /* where the present unbroken stretch of reading began */
+    guint64 streamed;     /* bytes read in that stretch */
+    guint64 credit;       /* bytes of read-ahead still allowed */
+    Position last_wanted;
+    gint64 last_wanted_time;
+};
+
+Scheduler *scheduler_new(Drive *drive, BlockCache *cache)
+{
+    Scheduler *scheduler = g_new0(Scheduler, 1);
+    scheduler->drive = drive;
+    scheduler->cache = cache;
+    scheduler->waiters = g_ptr_array_new();
+    scheduler->first_gap = G_MAXUINT64;
+    return scheduler;
+}
+
+void scheduler_free(Scheduler *scheduler)
+{
+    g_mutex_lock(&scheduler->lock);
+    scheduler->stopping = TRUE;
+    g_cond_broadcast(&scheduler->changed);
+    g_mutex_unlock(&scheduler->lock);
+    if (scheduler->thread)
+        g_thread_join(scheduler->thread);
+    block_cache_free(scheduler->cache);
+    g_ptr_array_unref(scheduler->waiters);
+    g_free(scheduler);
+}
+
+/* The nearest waiter ahead of the head; failing that, the earliest on the tape. */
+static const Waiter *next_waiter(const Scheduler *scheduler)
+{
+    const Waiter *best = NULL;
+    for (guint i = 0; i < scheduler->waiters->len; i++) {
+        const Waiter *waiter = scheduler->waiters->pdata[i];
+        /* Unsigned distances wrap, which puts those behind the head last. */
+        if (!best || waiter->position - scheduler->head < best->position - scheduler->head)
+            best = waiter;
+    }
+    return best;
+}
+
+/*
+ * While the cache can take everything that the scan spaced over, the tape goes back once, to the
+ * first gap, and from there only forward. No order of requests then costs more than two passes.
+ */
+static gboolean is_sweeping(const Scheduler *scheduler)
+{
+    return scheduler->gap_bytes && scheduler->gap_bytes <= block_cache_room(scheduler->cache);
+}
+
+static Position route_to(Scheduler *scheduler, Position target)
+{
+    Position from = scheduler->head;
+    if (is_sweeping(scheduler) && scheduler->first_gap <= target) {
+        scheduler->first_gap = block_cache_next_missing(scheduler->cache, scheduler->first_gap);
+        return MIN(scheduler->first_gap, target);
+    }
+    gboolean near = target > from && drive_file_of(target) > drive_file_of(from) &&
+                    drive_file_of(target) - drive_file_of(from) < NEAR_FILES;
+    return near ? block_cache_next_missing(scheduler->cache, from) : target;
+}
+
+/* Chooses what to read next. Returns FALSE to wait, until `*deadline` if that is set. */
+static gboolean choose(Scheduler *scheduler, Position *next, gint64 *deadline)
+{
+    const Waiter *waiter = next_waiter(scheduler);
+    Position head = scheduler->head;
+    gboolean can_read_on = head < scheduler->limit && !block_cache_has(scheduler->cache, head);
+    gboolean in_wanted_file = drive_file_of(head) == drive_file_of(scheduler->last_wanted);
+    *next = head;
+    if (can_read_on && scheduler->credit && (!waiter || in_wanted_file))
+        return TRUE;
+    if (!waiter)
+        return FALSE;
+    gint64 patient_until = scheduler->last_wanted_time + PATIENCE;
+    if (can_read_on && in_wanted_file && drive_file_of(waiter->position) != drive_file_of(head) &&
+        !is_sweeping(scheduler) && g_get_monotonic_time() < patient_until) {
+        *deadline = patient_until;
+        return FALSE;
+    }
+    *next = route_to(scheduler, waiter->position);
+    return TRUE;
+}
+
+static void note_wanted(Scheduler *scheduler, Position position)
+{
+    scheduler->last_wanted = position;
+    scheduler->last_wanted_time = g_get_monotonic_time();
+}
+
+static guint64 read_ahead(const Scheduler *scheduler)
+{
+    return CLAMP(scheduler->streamed, LEAST_READ_AHEAD, MOST_READ_AHEAD);
+}
+
+static void serve_waiters(Scheduler *scheduler, Position position, const Item *item)
+{
+    for (guint i = scheduler->waiters->len; i-- > 0;) {
+        Waiter *waiter = scheduler->waiters->pdata[i];
+        if (waiter->position != position)
+            continue;
+        Buffer *copy = &waiter->run->bytes;
+        copy->length = 0;
+        buffer_append(copy, item->data, item->length);
+        waiter->run->offset = copy->length;
+        *waiter->item = (Item){item->kind, copy->data, item->length, item->fault};
+        waiter->served = TRUE;
+        g_ptr_array_remove_index_fast(scheduler->waiters, i);
+        note_wanted(scheduler, position);
+        scheduler->credit = read_ahead(scheduler);
+    }
+}
+
+static void read_one(Scheduler *scheduler, Position position)
+{
+    Item item;
+    Position after = position;
+    if (position != scheduler->head) {
+        gboolean onward = position > scheduler->head &&
+                          drive_file_of(position) - drive_file_of(scheduler->head) <= NEAR_FILES;
+        if (!onward) {
+            scheduler->stream_from = position;
+            scheduler->streamed = scheduler->credit = 0;
+        }
+    }
+    scheduler->moving = TRUE;
+    g_mutex_unlock(&scheduler->lock);
+    drive_read(scheduler->drive, &after, &item);
+    g_mutex_lock(&scheduler->lock);
+    scheduler->moving = FALSE;
+
+    guint64 cost = item.length + ITEM_COST;
+    scheduler->head = after;
+    scheduler->streamed += cost;
+    scheduler->credit -= MIN(scheduler->credit, cost);
+    if (scheduler->gap_bytes)
+        scheduler->gap_bytes = MAX(scheduler->gap_bytes, cost + 1) - cost;
+    block_cache_add(scheduler->cache, position, &item);
+    serve_waiters(scheduler, position, &item);
+    if (item_is_last(&item) || !block_cache_has(scheduler->cache, position)) {
+        /* Reading on is no use, and a waiter further on must be approached directly. */
+        scheduler->credit = scheduler->gap_bytes = 0;
+        scheduler->head = G_MAXUINT64;
+    }
+    g_cond_broadcast(&scheduler->changed);
+}
+
+static gpointer move_tape(gpointer data)
+{
+    Scheduler *scheduler = data;
+    g_mutex_lock(&scheduler->lock);
+    while (!scheduler->stopping) {
+        Position next;
+        gint64 deadline = 0;
+        if (!scheduler->paused && choose(scheduler, &next, &deadline))
+            read_one(scheduler, next);
+        else if (deadline)
+            g_cond_wait_until(&scheduler->changed, &scheduler->lock, deadline);
+        else
+            g_cond_wait(&scheduler->changed, &scheduler->lock);
+    }
+    g_mutex_unlock(&scheduler->lock);
+    return NULL;
+}
+
+/* A reader that advances through what was read ahead earns as much read-ahead again. */
+static void renew_read_ahead(Scheduler *scheduler, Position position, const CachedRun *run)
+{
+    if (!scheduler->streamed || position <= scheduler->last_wanted ||
+        position < scheduler->stream_from || position >= scheduler->head)
+        return;
+    note_wanted(scheduler, position);
+    scheduler->credit =
+        MIN(read_ahead(scheduler), scheduler->credit + run->bytes.length - run->offset);
+    g_cond_broadcast(&scheduler->changed);
+}
+
+void scheduler_fetch(Scheduler *scheduler, Position position, CachedRun *run, Item *item)
+{
+    if (cached_run_take(run, position, item))
+        return;
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    if (block_cache_load(scheduler->cache, position, run)) {
+        renew_read_ahead(scheduler, position, run);
+        cached_run_take(run, position, item);
+        return;
+    }
+    if (!scheduler->thread)
+        scheduler->thread = thread_start("drive", move_tape, scheduler);
+    Waiter waiter = {.position = position, .run = run, .item = item};
+    g_ptr_array_add(scheduler->waiters, &waiter);
+    g_cond_broadcast(&scheduler->changed);
+    while (!waiter.served)
+        g_cond_wait(&scheduler->changed, &scheduler->lock);
+}
+
+void scheduler_pause(Scheduler *scheduler)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    scheduler->paused = TRUE;
+    while (scheduler->moving)
+        g_cond_wait(&scheduler->changed, &scheduler->lock);
+}
+
+void scheduler_resume(Scheduler *scheduler, Position head)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    scheduler->paused = FALSE;
+    scheduler->head = head;
+    scheduler->streamed = scheduler->credit = 0;
+    g_cond_broadcast(&scheduler->changed);
+}
+
+void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    block_cache_add(scheduler->cache, position, item);
+    if (item_is_data(item))
+        scheduler->limit = MAX(scheduler->limit, position + 1);
+}
+
+void scheduler_note_skipped(Scheduler *scheduler, Position position, guint64 bytes)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    scheduler->first_gap = MIN(scheduler->first_gap, position);
+    scheduler->gap_bytes += MIN(bytes, G_MAXUINT64 - scheduler->gap_bytes);
+}
+
+void scheduler_note_write(Scheduler *scheduler, Position position)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    block_cache_forget_from(scheduler->cache, position);
+    scheduler->limit = G_MAXUINT64;
+}

@@ -1,0 +1,152 @@
+#include "medium/streamer.h"
+
+#include "medium/scheduler.h"
+
+typedef struct {
+    Medium medium;
+    Drive *drive;
+    Scheduler *scheduler;
+    guint claims;
+    gboolean writing;
+    Position written_to;
+} Streamer;
+
+typedef struct {
+    Medium medium;
+    Scheduler *scheduler;
+    CachedRun run;
+} StreamReader;
+
+const MediumFormat drive_format = {.name = "drive", .max_block = MEDIUM_MAX_BLOCK};
+
+static void reader_read(Medium *medium, Item *item)
+{
+    StreamReader *reader = (StreamReader *)medium;
+    if (medium->read_hint) /* a new request: a commit may have changed what was copied */
+        reader->run.bytes.length = medium->read_hint = 0;
+    scheduler_fetch(reader->scheduler, medium->position, &reader->run, item);
+    medium->position = drive_position_after(medium->position, item->kind);
+}
+
+static gboolean reader_close(Medium *medium, gboolean eject G_GNUC_UNUSED,
+                             GError **error G_GNUC_UNUSED)
+{
+    buffer_clear(&((StreamReader *)medium)->run.bytes);
+    g_free(medium);
+    return TRUE;
+}
+
+static Medium *streamer_open_reader(Medium *medium)
+{
+    static const MediumOps reader_ops = {.read = reader_read, .close = reader_close};
+    StreamReader *reader = g_new0(StreamReader, 1);
+    reader->medium = (Medium){
+        .ops = &reader_ops, .format = &drive_format, .path = medium->path, .is_drive = TRUE};
+    reader->scheduler = ((Streamer *)medium)->scheduler;
+    return &reader->medium;
+}
+
+static void streamer_read(Medium *medium, Item *item)
+{
+    Streamer *streamer = (Streamer *)medium;
+    Position position = medium->position;
+    streamer->writing = FALSE;
+    drive_read(streamer->drive, &medium->position, item);
+    scheduler_note_read(streamer->scheduler, position, item);
+}
+
+static void streamer_skip_file(Medium *medium, guint64 bytes, Item *item)
+{
+    Streamer *streamer = (Streamer *)medium;
+    scheduler_note_skipped(streamer->scheduler, medium->position, bytes);
+    drive_skip_file(streamer->drive, &medium->position, item);
+}
+
+static void start_write(Streamer *streamer)
+{
+    if (!streamer->writing || streamer->written_to != streamer->medium.position)
+        scheduler_note_write(streamer->scheduler, streamer->medium.position);
+    streamer->writing = TRUE;
+}
+
+static gboolean end_write(Streamer *streamer, gboolean written)
+{
+    streamer->written_to = streamer->medium.position;
+    streamer->medium.in_doubt |= !written && drive_is_lost(streamer->drive);
+    return written;
+}
+
+static gboolean streamer_write(Medium *medium, const Item *item, GError **error)
+{
+    Streamer *streamer = (Streamer *)medium;
+    start_write(streamer);
+    return end_write(streamer,
+                     item->kind == ITEM_MARK
+                         ? drive_write_marks(streamer->drive, &medium->position, 1, FALSE, error)
+                         : drive_write_block(streamer->drive, &medium->position, item, error));
+}
+
+static gboolean streamer_flush(Medium *medium, gboolean with_mark, GError **error)
+{
+    Streamer *streamer = (Streamer *)medium;
+    start_write(streamer);
+    int marks = with_mark ? 1 : 0;
+    return end_write(streamer,
+                     drive_write_marks(streamer->drive, &medium->position, marks, TRUE, error));
+}
+
+static gboolean streamer_claim(Medium *medium, GError **error G_GNUC_UNUSED)
+{
+    Streamer *streamer = (Streamer *)medium;
+    if (streamer->claims++ == 0)
+        scheduler_pause(streamer->scheduler);
+    return TRUE;
+}
+
+static void streamer_release(Medium *medium)
+{
+    Streamer *streamer = (Streamer *)medium;
+    streamer->writing = FALSE;
+    if (--streamer->claims == 0)
+        scheduler_resume(streamer->scheduler, medium->position);
+}
+
+static gboolean streamer_close(Medium *medium, gboolean eject, GError **error)
+{
+    Streamer *streamer = (Streamer *)medium;
+    scheduler_free(streamer->scheduler);
+    gboolean closed = drive_close(streamer->drive, eject, error);
+    g_free((char *)medium->path);
+    g_free(streamer);
+    return closed;
+}
+
+Medium *streamer_open(const char *path, const MediumOptions *options, GError **error)
+{
+    static const MediumOps ops = {
+        .read = streamer_read,
+        .skip_file = streamer_skip_file,
+        .write = streamer_write,
+        .flush = streamer_flush,
+        .claim = streamer_claim,
+        .release = streamer_release,
+        .open_reader = streamer_open_reader,
+        .close = streamer_close,
+    };
+    gboolean write_protected = FALSE;
+    Drive *drive = drive_open(path, options->access, &write_protected, error);
+    if (!drive)
+        return NULL;
+    BlockCache *cache = block_cache_new(options->cache_size, options->cache_directory, error);
+    if (!cache) {
+        drive_close(drive, FALSE, NULL);
+        return NULL;
+    }
+    Streamer *streamer = g_new0(Streamer, 1);
+    streamer->medium =
+        (Medium){.ops = &ops, .format = &drive_format, .path = g_strdup(path), .is_drive = TRUE};
+    streamer->medium.write_obstacle = write_protected ? "the tape is write-protected" : NULL;
+    streamer->drive = drive;
+    streamer->scheduler = scheduler_new(drive, cache);
+    return &streamer->medium;
+}

@@ -1,0 +1,67 @@
+/* TPC images: a 16-bit length and the data, padded to even. Nothing in them is recorded twice. */
+#include "medium/container.h"
+
+enum {
+    HEADER = 2,
+    PROBED_ITEMS = 20000
+};
+
+static void tpc_read(Frames *frames, guint64 *offset, Item *item)
+{
+    const guint8 *frame = window_peek(&frames->window, *offset, HEADER);
+    gsize length = frame ? read_le16(frame) : 0;
+    gsize size = HEADER + length + length % 2;
+    frame = window_peek(&frames->window, *offset, size);
+    if (!frame) {
+        *item = window_end_item(&frames->window, *offset);
+        return;
+    }
+    *item = (Item){length ? ITEM_BLOCK : ITEM_MARK, frame + HEADER, length, NULL};
+    *offset += size;
+}
+
+static gboolean starts_volume(const Item *item)
+{
+    return item->length >= 80 &&
+           (memcmp(item->data, "VOL1", 4) == 0 || memcmp(item->data, "\xe5\xd6\xd3\xf1", 4) == 0 ||
+            memcmp(item->data, "070707", 6) == 0);
+}
+
+static Score tpc_probe(Frames *frames)
+{
+    guint64 offset = 0;
+    guint blocks = 0, repeats = 0, marks = 0;
+    Item item = {.kind = ITEM_BLOCK}, last = item;
+    for (guint i = 0; i < PROBED_ITEMS && !item_is_last(&item); i++) {
+        last = item;
+        tpc_read(frames, &offset, &item);
+        if (i == 0 && starts_volume(&item))
+            return SCORE_LIKELY;
+        blocks += item.kind == ITEM_BLOCK;
+        marks += item.kind == ITEM_MARK;
+        repeats += item.kind == ITEM_BLOCK && item.length == last.length;
+    }
+    /* Any file can be walked as TPC, and zeros pass for marks: ask for the shape of a tape. */
+    if (!blocks || !marks || marks > 2 * blocks + 16)
+        return SCORE_NO;
+    gboolean closed = item.kind == ITEM_END && last.kind == ITEM_MARK;
+    return closed || (repeats >= 4 && repeats >= blocks / 2) ? SCORE_POSSIBLE : SCORE_NO;
+}
+
+static void tpc_write(Frames *frames G_GNUC_UNUSED, const Item *item, Buffer *out)
+{
+    append_le16(out, item->length);
+    buffer_append(out, item->data, item->length);
+    buffer_fill(out, 0, item->length % 2);
+}
+
+const Container tpc_container = {
+    .format = {.name = "tpc",
+               .max_block = 65535,
+               .block_overhead = HEADER,
+               .mark_overhead = HEADER},
+    .suffix = ".tpc",
+    .probe = tpc_probe,
+    .read = tpc_read,
+    .write = tpc_write,
+};

@@ -1,0 +1,46 @@
+/* A moving view of an image file, so that a block costs no system call. */
+#pragma once
+
+#include "base/buffer.h"
+#include "medium/medium.h"
+
+typedef struct {
+    int fd;
+    Buffer bytes;
+    guint64 start;
+    gsize wanted; /* how much more the user expects to read; 0 for "a lot" */
+    int error;    /* errno of a failed read, until the user clears it */
+} Window;
+
+const guint8 *window_load(Window *window, guint64 offset, gsize length);
+
+/* The bytes at `offset`, valid until the next call. NULL if the file ends first or fails. */
+static inline const guint8 *window_peek(Window *window, guint64 offset, gsize length)
+{
+    if (G_LIKELY(offset >= window->start &&
+                 offset + length <= window->start + window->bytes.length))
+        return window->bytes.data + (offset - window->start);
+    return window_load(window, offset, length);
+}
+
+/* As window_peek(), but takes fewer than `*length` bytes at the end of the file. */
+const guint8 *window_peek_some(Window *window, guint64 offset, gsize *length);
+
+/* The item for a frame at `offset` that could not be peeked: the end, or a cut. */
+Item window_end_item(Window *window, guint64 offset);
+
+static inline guint32 read_le16(const guint8 *bytes)
+{
+    return (guint32)bytes[0] | (guint32)bytes[1] << 8;
+}
+
+static inline guint32 read_le32(const guint8 *bytes)
+{
+    return read_le16(bytes) | read_le16(bytes + 2) << 16;
+}
+
+static inline void append_le16(Buffer *out, gsize value)
+{
+    guint16 word = GUINT16_TO_LE((guint16)value);
+    buffer_append(out, &word, sizeof word);
+}
