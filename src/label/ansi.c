@@ -1,0 +1,194 @@
+/* ANSI labels as VMS, RSX, RSTS and RT-11 write them, and as the ansitape program does. */
+#include "label/dialect.h"
+
+#define SYSTEM_FILES11 "DECFILE11A"
+#define SYSTEM_ANSITAPE_CODE SYSTEM_ANSITAPE "V2.0"
+
+enum {
+    DEFAULT_BLOCK = 2048,
+    LONGEST_BLOCK = 32768,
+    DISK_BLOCK = 512,
+    LARGEST_COUNT = 9999,
+    RMS_FIXED = 1,
+    RMS_VARIABLE = 2,
+    RMS_FIRST_STREAM = 4,
+    RMS_LAST_STREAM = 6,
+    RMS_CARRIAGE_RETURN = 2,
+};
+
+static const Field HDR3_RMS = {5, 64}, HDR3_RECORD_SIZE = {5, 4}, HDR3_ATTRIBUTES = {9, 2},
+                   HDR3_RECORD_FORMAT = {11, 2}, HDR3_BUCKET_FLAG = {24, 1};
+
+static const Field HDR4_ANSITAPE_NAME = {5, 63}, HDR4_NAME = {6, 62}, HDR4_NAME_LENGTH = {68, 2};
+
+static void describe_name(const FileLabels *labels, Description *description)
+{
+    const Label *hdr4 = label_find(&labels->header, "HDR", '4');
+    g_autoptr(GString) name = g_string_sized_new(LABEL_SIZE);
+    label_append(&labels->header.labels[0], HDR1_IDENTIFIER, name);
+    if (hdr4 && label_char(hdr4, HDR4_ANSITAPE_NAME) == ' ') {
+        guint32 length = label_decimal(hdr4, HDR4_NAME_LENGTH, 0);
+        label_append(
+            hdr4,
+            (Field){HDR4_NAME.column, length ? MIN(length, HDR4_NAME.width) : HDR4_NAME.width},
+            name);
+    } else if (hdr4 && name->str[name->len - 1] != ' ') {
+        label_append(hdr4, HDR4_ANSITAPE_NAME, name);
+    }
+    standard_set_name(description, name->str);
+}
+
+static void describe_ansi(const FileLabels *labels, Description *description)
+{
+    const Label *hdr3 = label_find(&labels->header, "HDR", '3');
+    describe_name(labels, description);
+    if (!g_str_has_prefix(description->system, "DEC"))
+        return;
+    guint32 rms_format = hdr3 ? label_decimal(hdr3, HDR3_RECORD_FORMAT, 0) : 0;
+    description->stream = rms_format >= RMS_FIRST_STREAM && rms_format <= RMS_LAST_STREAM;
+    description->may_have_binary_counts = description->layout == 'D' && !hdr3 &&
+                                          g_str_has_prefix(description->system, SYSTEM_FILES11);
+}
+
+static gboolean recognizes_ansitape(const Label *vol1 G_GNUC_UNUSED, const Label *hdr1,
+                                    gboolean ebcdic G_GNUC_UNUSED)
+{
+    return hdr1 && standard_system_is(hdr1, SYSTEM_ANSITAPE);
+}
+
+/* The labels were read as code page 037, which has a few signs elsewhere than ansitape does. */
+static void recode_name(Description *description)
+{
+    const Codepage *read_as = codepage_get(CODEPAGE_DEFAULT, NULL);
+    const Codepage *written_as = codepage_get(CODEPAGE_ANSITAPE, NULL);
+    if (!read_as || !written_as)
+        return;
+    g_autofree char *name = g_strdup(description->path->str);
+    g_string_truncate(description->path, 0);
+    for (const char *at = name; *at; at = g_utf8_next_char(at)) {
+        guint8 byte = (guint8)codepage_encode(read_as, g_utf8_get_char(at));
+        g_string_append_unichar(description->path, written_as->unicode[byte]);
+    }
+}
+
+static void describe_ansitape(const FileLabels *labels, Description *description)
+{
+    describe_name(labels, description);
+    if (description->layout == 'V') /* but the counts are digits all the same */
+        description->layout = 'D';
+    if (description->ebcdic) {
+        description->codepage = CODEPAGE_ANSITAPE;
+        recode_name(description);
+    }
+}
+
+static const char *append_obstacle(const VolumeTraits *traits)
+{
+    const LabelGroup *first = traits->first_header;
+    char version = label_char(traits->vol1, VOL1_VERSION);
+    if (traits->ebcdic)
+        return "ltffs does not write ansitape's EBCDIC form";
+    if (traits->long_labels)
+        return "its system (such as RT-11) expects label blocks longer than 80 bytes";
+    if (version != '3' && version != '4')
+        return "its system uses labels older than version 3, and record formats of its own";
+    if (first->count && !label_find(first, "HDR", '2') &&
+        label_decimal(&first->labels[0], HDR1_SEQUENCE, 0) != 0)
+        return "its system writes no HDR2, so it would not know the format of our records";
+    return NULL;
+}
+
+static void choose_encoding(const WriteOptions *options, const FileInfo *info G_GNUC_UNUSED,
+                            const TextProfile *profile, Encoding *encoding)
+{
+    guint32 block = options->block_length ? options->block_length : DEFAULT_BLOCK;
+    if (profile && profile->is_text && profile->ends_in_newline &&
+        profile->longest_line + 4 <= MIN(block, LARGEST_COUNT)) {
+        *encoding = (Encoding){.format = 'D', .split = SPLIT_LINES, .block_length = block};
+        encoding->record_length = (guint32)profile->longest_line + 4;
+    } else {
+        guint32 record = MIN(block, DISK_BLOCK);
+        *encoding = (Encoding){
+            .format = 'F', .block_length = block - block % record, .record_length = record};
+    }
+}
+
+/* Adds HDR1, HDR2 and a blank HDR3. Returns the rest of the name, for HDR4. */
+static char *compose_start(const Description *description, const char *system, LabelGroup *header)
+{
+    g_autofree char *name = standard_interchange_name(description->path->str, "._-", '_');
+    Label *hdr2 = standard_compose(description, name, system, header);
+    label_put(hdr2, HDR2_CONTROL, description->original == ORIGINAL_LINES ? " " : "M");
+    label_add(header, "HDR", '3');
+    return g_strdup(name + strnlen(name, HDR1_IDENTIFIER.width));
+}
+
+static gboolean compose_ansi(const Description *description, LabelGroup *header)
+{
+    g_autofree char *rest = compose_start(description, SYSTEM_FILES11, header);
+    gboolean lines = description->original == ORIGINAL_LINES;
+    Label *hdr3 = &header->labels[2];
+    label_put_number(hdr3, HDR3_RMS, 16, 0);
+    label_put_number(hdr3, HDR3_RECORD_SIZE, 16, description->record_length - (lines ? 4 : 0));
+    label_put_number(hdr3, HDR3_ATTRIBUTES, 16, lines ? RMS_CARRIAGE_RETURN : 0);
+    label_put_number(hdr3, HDR3_RECORD_FORMAT, 16, lines ? RMS_VARIABLE : RMS_FIXED);
+    label_put_number(hdr3, HDR3_BUCKET_FLAG, 16, 1);
+    if (*rest) {
+        Label *hdr4 = label_add(header, "HDR", '4');
+        label_put(hdr4, HDR4_NAME, rest);
+        label_put_number(hdr4, HDR4_NAME_LENGTH, 10, strnlen(rest, HDR4_NAME.width));
+    }
+    return FALSE;
+}
+
+static gboolean compose_ansitape(const Description *description, LabelGroup *header)
+{
+    g_autofree char *rest = compose_start(description, SYSTEM_ANSITAPE_CODE, header);
+    label_put(&header->labels[1], HDR2_JOB, "00LTFFS   /COMMIT");
+    label_put(&header->labels[1], HDR2_BLOCKING, "B");
+    Label *hdr4 = label_add(header, "HDR", '4');
+    label_put(hdr4, HDR4_ANSITAPE_NAME, rest);
+    label_put_number(hdr4, HDR4_NAME_LENGTH, 10, 0);
+    return FALSE;
+}
+
+static void compose_ansi_volume(const char *id, const char *serial, LabelGroup *volume,
+                                FileLabels *dummy)
+{
+    standard_compose_volume(id, serial, '3', volume);
+    dialect_compose_dummy(id, SYSTEM_FILES11, dummy);
+}
+
+static void compose_ansitape_volume(const char *id, const char *serial, LabelGroup *volume,
+                                    FileLabels *dummy)
+{
+    standard_compose_volume(id, serial, '3', volume);
+    dialect_compose_dummy(id, SYSTEM_ANSITAPE_CODE, dummy);
+}
+
+const Dialect ansi_dialect = {
+    .name = "ansi",
+    .default_volume_id = "LTFFS",
+    .labeled = TRUE,
+    .longest_block = LONGEST_BLOCK,
+    .describe = describe_ansi,
+    .append_obstacle = append_obstacle,
+    .check_path = dialect_check_length,
+    .choose_encoding = choose_encoding,
+    .compose = compose_ansi,
+    .compose_volume = compose_ansi_volume,
+};
+
+const Dialect ansitape_dialect = {
+    .name = "ansitape",
+    .default_volume_id = "LTFFS",
+    .labeled = TRUE,
+    .longest_block = LONGEST_BLOCK,
+    .recognizes = recognizes_ansitape,
+    .describe = describe_ansitape,
+    .append_obstacle = append_obstacle,
+    .check_path = dialect_check_length,
+    .choose_encoding = choose_encoding,
+    .compose = compose_ansitape,
+    .compose_volume = compose_ansitape_volume,
+};

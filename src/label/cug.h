@@ -1,0 +1,26 @@
+/* The C Users' Group exchange format: POSIX odc cpio, with rules for names and contents. */
+#pragma once
+
+#include "label/description.h"
+
+#define CUG_HEADER_SIZE 76
+#define CUG_TRAILER_NAME "TRAILER!!!"
+#define CUG_LONGEST_NAME 4096
+#define CUG_BLOCK 5120
+#define CUG_LARGEST_FILE G_GUINT64_CONSTANT(077777777777)
+
+/* Reads all but the name, whose size with its NUL goes to `*name_size`. FALSE if it is no header.
+ */
+gboolean cug_parse_header(const guint8 header[CUG_HEADER_SIZE], FileInfo *info, gsize *name_size);
+
+/* Whether these bytes, fewer than a header, could be the start of one. */
+gboolean cug_starts_header(const guint8 *data, gsize length);
+
+/* Appends a header and the name. FALSE if the size does not fit. */
+gboolean cug_compose_header(const char *name, guint64 size, Buffer *out);
+
+/* Whether the bytes are all printable ASCII, tabs and newlines. */
+gboolean cug_is_text(const guint8 *data, gsize length);
+
+/* Appends the text with its tabs expanded. `*column` starts at 0 and carries over. */
+void cug_expand_tabs(const guint8 *data, gsize length, guint *column, Buffer *out);

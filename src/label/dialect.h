@@ -1,0 +1,92 @@
+/* One system's way with labels. A dialect is one file and one line in dialect.c. */
+#pragma once
+
+#include "label/standard.h"
+#include "record/encode.h"
+#include "record/text_profile.h"
+
+/* The longest path that any dialect records, with a directory's final slash. */
+#define DIALECT_MAX_PATH 1024
+
+/* What the user asked for new files. Zero and NULL mean the dialect's choice. */
+typedef struct {
+    guint32 block_length;
+    guint32 record_length;
+    const char *record_format;
+    const Codepage *codepage;
+} WriteOptions;
+
+typedef struct Dialect Dialect;
+
+/* A volume's first labels. `first_header` is empty if the volume has no file, not even a dummy. */
+typedef struct {
+    const Label *vol1;
+    const LabelGroup *first_header;
+    gboolean ebcdic;
+    gboolean long_labels; /* its label blocks are longer than 80 bytes */
+} VolumeTraits;
+
+struct Dialect {
+    const char *name;
+    const char *default_volume_id;
+    gboolean labeled;
+    gboolean ebcdic;
+    gboolean records_directories; /* with their attributes, even where a file implies them */
+    gboolean upper_case_names;    /* new names are turned to upper case */
+    gboolean fits_plain_file;     /* every block can have 80 bytes, as the ltf container needs */
+    gboolean takes_record_format; /* recfm= and lrecl= */
+    guint32 longest_block;
+
+    /* Whether it wrote `hdr1`; or the volume, if that is NULL. */
+    gboolean (*recognizes)(const Label *vol1, const Label *hdr1, gboolean ebcdic);
+    /* Completes what standard_describe() began. */
+    void (*describe)(const FileLabels *labels, Description *description);
+
+    /* Optional: why the volume's own system could not read what we would append. */
+    const char *(*append_obstacle)(const VolumeTraits *traits);
+    /* Optional: refuses options that cannot go together. */
+    gboolean (*check_options)(const WriteOptions *options, GError **error);
+    /* 0, or the errno for a file that cannot be recorded under this path. */
+    int (*check_path)(const char *path, guint32 mode);
+    /* Optional: whether a file may hold these bytes. */
+    gboolean (*accepts_data)(const guint8 *data, gsize length);
+    /* How to record a file. With no `profile`, in the way that holds any bytes. */
+    void (*choose_encoding)(const WriteOptions *options, const FileInfo *info,
+                            const TextProfile *profile, Encoding *encoding);
+    /* Adds the HDR labels. Returns whether they alone give back the path. */
+    gboolean (*compose)(const Description *description, LabelGroup *header);
+    /* Optional: replaces standard_compose_trailer(). */
+    void (*compose_trailer)(const Description *description, guint64 blocks, FileLabels *labels);
+    /* Adds VOL1, and the labels of the dummy file if an empty volume has one. */
+    void (*compose_volume)(const char *id, const char *serial, LabelGroup *volume,
+                           FileLabels *dummy);
+};
+
+extern const Dialect ultrix_dialect, ultrix3_dialect, ansitape_dialect, ibm_dialect, ansi_dialect,
+    cug_dialect;
+
+const Dialect *dialect_find(const char *name, GError **error);
+
+/* Never NULL: ANSI takes what no other dialect does. */
+const Dialect *dialect_recognize(const Label *vol1, const Label *hdr1, gboolean ebcdic);
+
+/* Reads all of a file's labels, ours included. `labels->header` starts with HDR1. */
+void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labels,
+                      Description *description);
+
+/* Makes all of a file's labels, ours included: the header first, and the trailer after the data. */
+void dialect_compose_header(const Dialect *dialect, const Description *description,
+                            FileLabels *labels);
+void dialect_compose_trailer(const Dialect *dialect, const Description *description, guint64 blocks,
+                             FileLabels *labels);
+
+/* For compose_volume(): the file with sequence 0000 that an empty ANSI volume carries. */
+void dialect_compose_dummy(const char *set_id, const char *system, FileLabels *dummy);
+
+/* For check_path(): refuses a path longer than DIALECT_MAX_PATH. */
+int dialect_check_length(const char *path, guint32 mode);
+
+gboolean dialect_check_options(const Dialect *dialect, const WriteOptions *options, GError **error);
+
+/* The most labels that a file at `path` can need. */
+guint dialect_label_limit(const char *path);

@@ -1,0 +1,183 @@
+/* IBM standard labels. */
+#include <errno.h>
+
+#include "base/error.h"
+#include "label/dialect.h"
+#include "label/user.h"
+
+enum {
+    LONGEST_BLOCK = 32760,
+    DESCRIPTOR = 4,
+    CARD = 80,
+    MOST_USER_LABELS = 8,
+};
+
+static const Field VOL1_SECURITY = {11, 1}, VOL1_IBM_OWNER = {42, 10}, HDR1_GENERATIONS = {36, 6};
+
+static gboolean recognizes(const Label *vol1 G_GNUC_UNUSED, const Label *hdr1 G_GNUC_UNUSED,
+                           gboolean ebcdic)
+{
+    return ebcdic;
+}
+
+static void describe(const FileLabels *labels, Description *description)
+{
+    const Label *hdr2 = label_find(&labels->header, "HDR", '2');
+    static const Field HDR2_LARGE_BLOCK_LENGTH = {71, 10};
+    if (hdr2) {
+        description->blocking = label_char(hdr2, HDR2_BLOCKING);
+        if (!description->block_length)
+            description->block_length = label_decimal(hdr2, HDR2_LARGE_BLOCK_LENGTH, 0);
+    }
+    description->padded = FALSE;
+    description->buffer_offset = 0;
+    standard_set_name(description, description->identifier);
+    /* The label has only the end of a long name, and a dot in front would hide the file. */
+    if (description->path->str[0] == '.')
+        description->path->str[0] = '_';
+}
+
+static const char *append_obstacle(const VolumeTraits *traits)
+{
+    const LabelGroup *first = traits->first_header;
+    gboolean is_dummy = first->count && label_has(&first->labels[0], HDR1_IDENTIFIER, "00000000");
+    if (first->count && !is_dummy && !label_find(first, "HDR", '2'))
+        return "its system (such as DOS/360) writes no HDR2, so it would not expect ours";
+    return NULL;
+}
+
+/* Sets the format and its attributes from a name such as "VBS". */
+static gboolean parse_record_format(const char *name, Encoding *encoding)
+{
+    static const char *const known[] = {"F", "FB", "V", "VB", "VS", "VBS", "U", NULL};
+    g_autofree char *upper = g_ascii_strup(name, -1);
+    *encoding = (Encoding){.format = upper[0]};
+    encoding->blocked = strchr(upper, 'B') != NULL;
+    encoding->spanned = strchr(upper, 'S') != NULL;
+    return g_strv_contains(known, upper);
+}
+
+/* The encoding that the options give for `format`, with defaults where they are silent. */
+static void shape(const WriteOptions *options, const char *format, Encoding *encoding)
+{
+    guint32 block = options->block_length ? options->block_length : LONGEST_BLOCK;
+    guint32 record = options->record_length;
+    parse_record_format(format, encoding);
+    if (encoding->format == 'F') {
+        record = record                                        ? record
+                 : !encoding->blocked && options->block_length ? block
+                                                               : MIN(CARD, block);
+        block = encoding->blocked ? block - block % record : record;
+    } else if (encoding->format == 'V') {
+        record = record              ? record
+                 : encoding->spanned ? LONGEST_BLOCK - DESCRIPTOR
+                                     : block - DESCRIPTOR;
+        if (!encoding->blocked && !encoding->spanned && !options->block_length)
+            block = MIN(record + DESCRIPTOR, block);
+    }
+    encoding->block_length = block;
+    encoding->record_length = encoding->format == 'U' ? 0 : record;
+}
+
+static gboolean check_options(const WriteOptions *options, GError **error)
+{
+    const char *format = options->record_format ? options->record_format : "FB";
+    guint32 block = options->block_length ? options->block_length : LONGEST_BLOCK;
+    guint32 record = options->record_length;
+    Encoding encoding;
+    if (!parse_record_format(format, &encoding))
+        return fail(error, ERROR_USAGE, "recfm= must be F, FB, V, VB, VS, VBS or U, not '%s'",
+                    format);
+    if (!record || encoding.format == 'U')
+        return TRUE;
+    guint32 least = encoding.format == 'V' ? DESCRIPTOR + 1 : 1;
+    guint32 most = encoding.spanned         ? LONGEST_BLOCK
+                   : encoding.format == 'V' ? block - DESCRIPTOR
+                                            : block;
+    if (record < least || record > most)
+        return fail(error, ERROR_USAGE, "lrecl= must be from %u to %u with these options", least,
+                    most);
+    if (encoding.format == 'F' && options->block_length && block % record)
+        return fail(error, ERROR_USAGE, "blocksize= must be a multiple of lrecl= with recfm=%s",
+                    format);
+    return TRUE;
+}
+
+static int check_path(const char *path, guint32 mode G_GNUC_UNUSED)
+{
+    return user_header_limit(path) > MOST_USER_LABELS ? ENAMETOOLONG : 0;
+}
+
+static gboolean holds_text(const Encoding *encoding, const TextProfile *profile)
+{
+    if (encoding->format == 'F') /* blanks that end a line would be lost in the padding */
+        return profile->longest_line <= encoding->record_length && !profile->has_trailing_blank;
+    return encoding->format == 'V' && profile->longest_line + DESCRIPTOR <= encoding->record_length;
+}
+
+static gboolean choose_text(const WriteOptions *options, const TextProfile *profile,
+                            Encoding *encoding)
+{
+    WriteOptions any_record = {.block_length = options->block_length};
+    shape(options, options->record_format ? options->record_format : "FB", encoding);
+    if (encoding->format == 'U')
+        return FALSE;
+    if (!holds_text(encoding, profile))
+        shape(&any_record, "VB", encoding);
+    if (!holds_text(encoding, profile))
+        shape(&any_record, "VBS", encoding);
+    encoding->split = SPLIT_LINES;
+    encoding->fill = EBCDIC_BLANK;
+    encoding->codepage = options->codepage;
+    return holds_text(encoding, profile);
+}
+
+static void choose_encoding(const WriteOptions *options, const FileInfo *info G_GNUC_UNUSED,
+                            const TextProfile *profile, Encoding *encoding)
+{
+    const char *binary_format = options->record_length ? "FB" : "U";
+    if (!profile || !profile->is_text || !choose_text(options, profile, encoding))
+        shape(options, options->record_format ? options->record_format : binary_format, encoding);
+}
+
+static gboolean compose(const Description *description, LabelGroup *header)
+{
+    g_autofree char *qualified = g_strdelimit(g_strdup(description->path->str), "/", '.');
+    g_autofree char *name = standard_interchange_name(qualified, ".@#$-", '#');
+    gsize length = strlen(name);
+    const char *identifier = name + length - MIN(length, HDR1_IDENTIFIER.width);
+    Label *hdr2 = standard_compose(description, identifier, "LTFFS", header);
+    label_put(&header->labels[0], HDR1_GENERATIONS, "");
+    label_put(&header->labels[0], HDR1_SECURITY, "0");
+    label_put(hdr2, HDR2_JOB, "00LTFFS   /COMMIT");
+    label_put_char(hdr2, HDR2_BLOCKING, description->blocking);
+    label_put(hdr2, HDR2_BUFFER_OFFSET, "");
+    return FALSE;
+}
+
+static void compose_volume(const char *id, const char *serial, LabelGroup *volume,
+                           FileLabels *dummy)
+{
+    Label *vol1 = label_add(volume, "VOL", '1');
+    label_put(vol1, VOL1_ID, id);
+    label_put(vol1, VOL1_SECURITY, "0");
+    label_put(vol1, VOL1_IBM_OWNER, serial);
+    label_put_number(label_add(&dummy->header, "HDR", '1'), LABEL_BODY, 10, 0);
+}
+
+const Dialect ibm_dialect = {
+    .name = "ibm",
+    .default_volume_id = "LTFFS",
+    .labeled = TRUE,
+    .ebcdic = TRUE,
+    .takes_record_format = TRUE,
+    .longest_block = LONGEST_BLOCK,
+    .recognizes = recognizes,
+    .describe = describe,
+    .append_obstacle = append_obstacle,
+    .check_options = check_options,
+    .check_path = check_path,
+    .choose_encoding = choose_encoding,
+    .compose = compose,
+    .compose_volume = compose_volume,
+};

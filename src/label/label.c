@@ -1,0 +1,112 @@
+#include "label/label.h"
+
+void label_decode(Label *label, const guint8 *block, const Codepage *ebcdic)
+{
+    memcpy(label->text, block, LABEL_SIZE);
+    for (gsize i = 0; ebcdic && i < LABEL_SIZE; i++)
+        label->text[i] = (char)ebcdic->unicode[block[i]];
+}
+
+void label_encode(const Label *label, guint8 block[LABEL_SIZE], const Codepage *ebcdic)
+{
+    memcpy(block, label->text, LABEL_SIZE);
+    for (gsize i = 0; ebcdic && i < LABEL_SIZE; i++)
+        block[i] = (guint8)ebcdic->from_latin1[block[i]];
+}
+
+gboolean label_is(const Label *label, const char *prefix)
+{
+    return memcmp(label->text, prefix, strlen(prefix)) == 0;
+}
+
+const Label *label_find(const LabelGroup *group, const char *kind, char number)
+{
+    for (guint i = 0; i < group->count; i++) {
+        if (group->labels[i].text[3] == number && memcmp(group->labels[i].text, kind, 3) == 0)
+            return &group->labels[i];
+    }
+    return NULL;
+}
+
+Label *label_add(LabelGroup *group, const char *kind, char number)
+{
+    g_assert(group->count < LABEL_GROUP_LIMIT);
+    Label *label = &group->labels[group->count++];
+    memset(label->text, ' ', LABEL_SIZE);
+    memcpy(label->text, kind, 3);
+    label->text[3] = number;
+    return label;
+}
+
+static const char *start_of(const Label *label, Field field)
+{
+    return label->text + field.column - 1;
+}
+
+char label_char(const Label *label, Field field)
+{
+    return *start_of(label, field);
+}
+
+gboolean label_has(const Label *label, Field field, const char *prefix)
+{
+    return memcmp(start_of(label, field), prefix, strlen(prefix)) == 0;
+}
+
+gboolean label_number(const Label *label, Field field, guint base, guint64 *value)
+{
+    const char *text = start_of(label, field), *end = text + field.width;
+    while (text < end - 1 && *text == ' ')
+        text++;
+    guint64 number = 0;
+    for (; text < end; text++) {
+        guint digit = (guint)(*text - '0');
+        if (digit >= base)
+            return FALSE;
+        number = number * base + digit;
+    }
+    *value = number;
+    return TRUE;
+}
+
+guint32 label_decimal(const Label *label, Field field, guint32 otherwise)
+{
+    guint64 value;
+    return label_number(label, field, 10, &value) ? (guint32)value : otherwise;
+}
+
+void label_append(const Label *label, Field field, GString *out)
+{
+    const char *text = start_of(label, field);
+    for (guint i = 0; i < field.width; i++)
+        g_string_append_c(out, text[i] ? text[i] : ' ');
+}
+
+void label_copy(const Label *label, Field field, char *text)
+{
+    for (guint i = 0; i < field.width; i++) {
+        char character = start_of(label, field)[i];
+        text[i] = (char)(character ? character : ' ');
+    }
+    text[field.width] = '\0';
+    g_strstrip(text);
+}
+
+const char *label_put(Label *label, Field field, const char *text)
+{
+    gsize length = strnlen(text, field.width);
+    memset(label->text + field.column - 1, ' ', field.width);
+    memcpy(label->text + field.column - 1, text, length);
+    return text + length;
+}
+
+void label_put_char(Label *label, Field field, char character)
+{
+    label->text[field.column - 1] = character;
+}
+
+void label_put_number(Label *label, Field field, guint base, guint64 value)
+{
+    for (guint i = field.width; i-- > 0; value /= base)
+        label->text[field.column - 1 + i] = "0123456789ABCDEF"[value % base];
+}

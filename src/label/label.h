@@ -1,0 +1,65 @@
+/* 80-byte labels, held as Latin-1 whatever the tape's character set, and the fields in them. */
+#pragma once
+
+#include "record/codepage.h"
+
+#define LABEL_SIZE 80
+
+/* The most labels in one group. */
+#define LABEL_GROUP_LIMIT 256
+
+typedef struct {
+    char text[LABEL_SIZE];
+} Label;
+
+typedef struct {
+    Label labels[LABEL_GROUP_LIMIT];
+    guint count;
+} LabelGroup;
+
+/* Columns count from 1, as in the standards. */
+typedef struct {
+    guint column;
+    guint width;
+} Field;
+
+/* `ebcdic` is the code page of the labels, or NULL for ASCII. */
+void label_decode(Label *label, const guint8 *block, const Codepage *ebcdic);
+void label_encode(const Label *label, guint8 block[LABEL_SIZE], const Codepage *ebcdic);
+
+/* Whether the label starts with `prefix`, such as "HDR1" or "UHL". */
+gboolean label_is(const Label *label, const char *prefix);
+
+/* The first label of this kind, such as "HDR", and number; or NULL. */
+const Label *label_find(const LabelGroup *group, const char *kind, char number);
+
+/* Adds a label that is blank after its first four columns. The group must have room. */
+Label *label_add(LabelGroup *group, const char *kind, char number);
+
+char label_char(const Label *label, Field field);
+gboolean label_has(const Label *label, Field field, const char *prefix);
+
+/* FALSE unless the field is digits, perhaps after blanks. */
+gboolean label_number(const Label *label, Field field, guint base, guint64 *value);
+
+/* The field as a decimal number, or `otherwise`. */
+guint32 label_decimal(const Label *label, Field field, guint32 otherwise);
+
+/* Appends the field as it is, but for NULs, which become blanks. */
+void label_append(const Label *label, Field field, GString *out);
+
+/* Copies the field without the blanks around it. `text` must have room for its width and a NUL. */
+void label_copy(const Label *label, Field field, char *text);
+
+/* Writes at most the field's width of `text`, and returns what is left of that. */
+const char *label_put(Label *label, Field field, const char *text);
+void label_put_char(Label *label, Field field, char character);
+
+/* Writes the low digits of `value` that fit. */
+void label_put_number(Label *label, Field field, guint base, guint64 value);
+
+/* The field as it lies when an earlier one has overflowed by `columns`. */
+static inline Field field_moved(Field field, guint columns)
+{
+    return (Field){field.column + columns, field.width};
+}

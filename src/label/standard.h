@@ -1,0 +1,53 @@
+/* The fields that all labeled dialects share. */
+#pragma once
+
+#include "label/description.h"
+
+static const Field VOL1_ID = {5, 6}, VOL1_SYSTEM = {25, 13}, VOL1_OWNER = {38, 14},
+                   VOL1_VERSION = {80, 1};
+
+static const Field HDR1_IDENTIFIER = {5, 17}, HDR1_SET_ID = {22, 6}, HDR1_SECTION = {28, 4},
+                   HDR1_SEQUENCE = {32, 4}, HDR1_GENERATION = {36, 4},
+                   HDR1_GENERATION_VERSION = {40, 2}, HDR1_CREATED = {42, 6}, HDR1_EXPIRY = {48, 6},
+                   HDR1_SECURITY = {54, 1}, HDR1_BLOCK_COUNT = {55, 6}, HDR1_SYSTEM = {61, 13};
+
+static const Field HDR2_FORMAT = {5, 1}, HDR2_BLOCK_LENGTH = {6, 5}, HDR2_RECORD_LENGTH = {11, 5},
+                   HDR2_JOB = {16, 19}, HDR2_CONTROL = {37, 1}, HDR2_BLOCKING = {39, 1},
+                   HDR2_BUFFER_OFFSET = {51, 2};
+
+/* All of a label but its name. */
+static const Field LABEL_BODY = {5, 76};
+
+#define SYSTEM_ULTRIX "DECULTRIX"
+#define SYSTEM_ANSITAPE "UNIXTAPE"
+
+#define BLOCK_COUNT_MODULUS 1000000U
+#define SEQUENCE_MODULUS 10000U
+
+/* The labels of one file section. The trailer is empty until it has been read. */
+typedef struct {
+    LabelGroup header;
+    LabelGroup trailer;
+} FileLabels;
+
+/* Whether HDR1's system code starts with `system`, even if three-digit years have moved it. */
+gboolean standard_system_is(const Label *hdr1, const char *system);
+
+/* Reads HDR1, the standard part of HDR2, and the trailer's block count. */
+void standard_describe(const FileLabels *labels, Description *description);
+
+/* Appends an identifier to the path, without the blanks at its ends and before its dots. */
+void standard_set_name(Description *description, const char *name);
+
+/* The last component of `path`, in upper case, with `other` for what is not in `allowed` too. */
+char *standard_interchange_name(const char *path, const char *allowed, char other);
+
+/* Adds HDR1 and HDR2, to be completed by the dialect; and returns HDR2. */
+Label *standard_compose(const Description *description, const char *identifier, const char *system,
+                        LabelGroup *header);
+
+/* Adds an EOF label for each HDR label: a copy, with the block count in EOF1. */
+void standard_compose_trailer(FileLabels *labels, guint64 blocks);
+
+/* Adds an ANSI VOL1. */
+Label *standard_compose_volume(const char *id, const char *serial, char version, LabelGroup *group);

@@ -1,0 +1,186 @@
+#include "label/user.h"
+
+#include <sys/stat.h>
+
+#include "base/escape.h"
+
+#define SIGNATURE "LTFFS"
+#define FORMAT_VERSION '1'
+#define LABEL_NUMBERS "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+
+enum {
+    LONGEST_WITHOUT_PATH = 175, /* of the items, with every number at its widest usual length */
+    LONGEST_CODEPAGE = 32,
+};
+
+static const Field USER_SIGNATURE = {5, 5}, USER_VERSION = {10, 1}, USER_TEXT = {11, 70};
+
+static const char malformed[] = "its ltffs labels are malformed";
+
+static gboolean parse_unsigned(const char *text, guint base, guint64 most, guint64 *value)
+{
+    char *end;
+    *value = g_ascii_strtoull(text, &end, base);
+    return g_ascii_isxdigit(*text) && !*end && *value <= most;
+}
+
+static gboolean parse_32(const char *text, guint base, guint32 *value)
+{
+    guint64 wide;
+    gboolean valid = parse_unsigned(text, base, G_MAXUINT32, &wide);
+    *value = (guint32)wide;
+    return valid;
+}
+
+static gboolean parse_time(const char *text, FileInfo *info)
+{
+    char *end;
+    info->mtime = g_ascii_strtoll(text, &end, 10);
+    if (*end == ',')
+        return parse_32(end + 1, 10, &info->nanoseconds) && info->nanoseconds < 1000000000;
+    return end != text && !*end;
+}
+
+static gboolean parse_text(char key, const char *text, Description *description)
+{
+    g_autofree char *plain = escape_undo_percent(text);
+    if (!plain)
+        return FALSE;
+    if (key == 'P') {
+        g_string_assign(description->path, plain);
+        description->folds = FALSE;
+        return TRUE;
+    }
+    const Codepage *codepage = strlen(plain) <= LONGEST_CODEPAGE ? codepage_get(plain, NULL) : NULL;
+    description->codepage = codepage ? codepage->name : NULL;
+    return codepage != NULL;
+}
+
+static gboolean parse_item(char key, const char *value, Description *description)
+{
+    FileInfo *info = &description->info;
+    switch (key) {
+    case 'C':
+        return parse_unsigned(value, 16, G_MAXUINT64, &description->commit_id);
+    case 'N':
+        return parse_32(value, 10, &description->position);
+    case 'L':
+        return parse_32(value, 10, &description->link_position);
+    case 'Z':
+        return description->has_size = parse_unsigned(value, 10, G_MAXINT64 - 1, &info->size);
+    case 'E':
+        description->original = *value == 'T' ? ORIGINAL_LINES : ORIGINAL_BYTES;
+        return strcmp(value, "T") == 0 || strcmp(value, "B") == 0;
+    case 'M':
+        return parse_32(value, 8, &info->mode);
+    case 'U':
+        return parse_32(value, 10, &info->uid);
+    case 'G':
+        return parse_32(value, 10, &info->gid);
+    case 'T':
+        return parse_time(value, info);
+    case 'D':
+        return parse_unsigned(value, 16, G_MAXUINT64, &info->device);
+    case 'P':
+    case 'K':
+        return parse_text(key, value, description);
+    case 'X':
+        return description->has_checksum =
+                   parse_unsigned(value, 16, G_MAXUINT64, &description->checksum);
+    default:
+        return g_ascii_isupper(key); /* from a later release of the same version */
+    }
+}
+
+static void parse_items(char *text, Description *description)
+{
+    for (char *end; (end = strchr(text, ';')); text = end + 1) {
+        *end = '\0';
+        if (end - text < 2 || text[1] != '=' || !parse_item(text[0], text + 2, description))
+            description->fault = malformed;
+    }
+    if (text[strspn(text, " ")])
+        description->fault = malformed;
+}
+
+static void describe_group(const LabelGroup *group, const char *kind, Description *description)
+{
+    char text[LABEL_GROUP_LIMIT * LABEL_SIZE];
+    gsize length = 0;
+    for (guint i = 0; i < group->count; i++) {
+        const Label *label = &group->labels[i];
+        if (!label_is(label, kind) || !label_has(label, USER_SIGNATURE, SIGNATURE))
+            continue;
+        if (label_char(label, USER_VERSION) != FORMAT_VERSION) {
+            description->fault = "its labels were written by a later version of ltffs";
+            return;
+        }
+        memcpy(text + length, label->text + USER_TEXT.column - 1, USER_TEXT.width);
+        length += USER_TEXT.width;
+    }
+    text[length] = '\0';
+    parse_items(text, description);
+}
+
+void user_describe(const FileLabels *labels, Description *description)
+{
+    describe_group(&labels->header, "UHL", description);
+    describe_group(&labels->trailer, "UTL", description);
+    if (description->commit_id && (!description->has_size || !description->original))
+        description->fault = malformed;
+}
+
+static void add_labels(LabelGroup *group, const char *kind, const char *text)
+{
+    for (gsize i = 0; *text; i++) {
+        Label *label = label_add(group, kind, LABEL_NUMBERS[MIN(i, strlen(LABEL_NUMBERS) - 1)]);
+        label_put(label, USER_SIGNATURE, SIGNATURE);
+        label_put_char(label, USER_VERSION, FORMAT_VERSION);
+        text = label_put(label, USER_TEXT, text);
+    }
+}
+
+static void append_text(GString *items, const char *key, const char *text)
+{
+    g_string_append(items, key);
+    escape_append_percent(items, text);
+    g_string_append_c(items, ';');
+}
+
+void user_compose_header(const Description *description, gboolean with_path, LabelGroup *header)
+{
+    const FileInfo *info = &description->info;
+    g_autoptr(GString) items = g_string_sized_new(LONGEST_WITHOUT_PATH);
+    /* The commit id comes first, so that one label is enough to tell whose a torn section is. */
+    g_string_printf(items,
+                    "C=%" G_GINT64_MODIFIER "X;N=%u;Z=%" G_GUINT64_FORMAT
+                    ";E=%c;M=%o;U=%u;G=%u;T=%" G_GINT64_FORMAT,
+                    description->commit_id, description->position, info->size,
+                    description->original == ORIGINAL_LINES ? 'T' : 'B', info->mode, info->uid,
+                    info->gid, info->mtime);
+    if (info->nanoseconds)
+        g_string_append_printf(items, ",%u", info->nanoseconds);
+    g_string_append_c(items, ';');
+    if (description->link_position)
+        g_string_append_printf(items, "L=%u;", description->link_position);
+    if (S_ISCHR(info->mode) || S_ISBLK(info->mode))
+        g_string_append_printf(items, "D=%" G_GINT64_MODIFIER "X;", info->device);
+    if (description->codepage)
+        append_text(items, "K=", description->codepage);
+    if (with_path)
+        append_text(items, "P=", description->path->str);
+    add_labels(header, "UHL", items->str);
+}
+
+void user_compose_trailer(guint64 checksum, LabelGroup *trailer)
+{
+    char item[24];
+    g_snprintf(item, sizeof item, "X=%016" G_GINT64_MODIFIER "X;", checksum);
+    add_labels(trailer, "UTL", item);
+}
+
+guint user_header_limit(const char *path)
+{
+    gsize length = LONGEST_WITHOUT_PATH + escape_percent_length(path);
+    return (guint)((length + USER_TEXT.width - 1) / USER_TEXT.width);
+}

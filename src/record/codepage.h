@@ -1,0 +1,42 @@
+/* Single-byte EBCDIC code pages, as tables built from iconv. */
+#pragma once
+
+#include "base/buffer.h"
+
+#define EBCDIC_BLANK 0x40
+
+/* In Codepage.ascii, for a character outside ASCII. */
+#define CODEPAGE_NOT_ASCII 0x80
+
+/* Code page 500 with the bar where the ansitape program has it. */
+#define CODEPAGE_ANSITAPE "ansitape"
+#define CODEPAGE_DEFAULT "037"
+
+typedef struct {
+    const char *name;
+    gunichar unicode[256];
+    guint8 ascii[256];
+    gint16 from_latin1[256]; /* -1 where the page lacks the character */
+} Codepage;
+
+/* `name` is a number such as 037 or 1047, or a name that iconv knows. The result is never freed. */
+const Codepage *codepage_get(const char *name, GError **error);
+
+/* Appends the text as UTF-8. */
+void codepage_decode(const Codepage *codepage, const guint8 *text, gsize length, Buffer *out);
+
+/* The byte for `character`, or -1. */
+int codepage_encode(const Codepage *codepage, gunichar character);
+
+/* Turns a stream of UTF-8 into EBCDIC lines. */
+typedef struct {
+    const Codepage *codepage;
+    char partial[4];
+    guint8 partial_length;
+} Transcoder;
+
+/* Stands for the newline in a Transcoder's output, and cannot come from any other character. */
+#define TRANSCODED_NEWLINE 0x0a
+
+/* FALSE if there is anything but tabs, newlines and printable characters of the code page. */
+gboolean transcoder_feed(Transcoder *transcoder, const guint8 *text, gsize length, Buffer *out);

@@ -1,0 +1,215 @@
+#include "record/decode.h"
+
+#include "record/output.h"
+
+enum {
+    COUNT_DIGITS = 4,
+    DESCRIPTOR = 4,
+    EBCDIC_ZERO = 0xf0,
+    EBCDIC_CIRCUMFLEX = 0x5f, /* as ansitape has it; code page 037 has it at 0xb0 */
+    END_OF_COUNTS = 0xffff,
+    SHORTEST_BLOCK = 18,
+    SHORT_COPY = 64,
+};
+
+/* Where FRAMING_BINARY_COUNTS is. A count or a pad byte can fall on either side of a block's end.
+ */
+enum {
+    PHASE_COUNT_LOW,
+    PHASE_COUNT_HIGH,
+    PHASE_EVEN_DATA,
+    PHASE_ODD_DATA,
+    PHASE_PAD,
+    PHASE_ENDED
+};
+
+static const char bad_count[] = "a record's count is not valid";
+
+static gboolean is_pad(const Recipe *recipe, guint8 byte)
+{
+    return recipe->ebcdic ? byte == EBCDIC_CIRCUMFLEX || byte == 0xb0 : byte == '^';
+}
+
+static const char *decode_fixed(Decoder *decoder, const guint8 *block, gsize length)
+{
+    const Recipe *recipe = decoder->recipe;
+    gsize width = recipe->record_length ? recipe->record_length : MAX(length, 1);
+    if (recipe->padded) {
+        /* Padding is records of nothing but circumflexes, and a last part of one. */
+        gsize data = length;
+        while (data && is_pad(recipe, block[data - 1]))
+            data--;
+        length = MIN(length, (data + width - 1) / width * width);
+    }
+    return output_fixed(decoder, block, length, width);
+}
+
+/* Four decimal digits, or 0 if they are not. */
+static gsize read_count(const Recipe *recipe, const guint8 *digits)
+{
+    gsize count = 0;
+    for (gsize i = 0; i < COUNT_DIGITS; i++) {
+        guint8 digit = (guint8)(digits[i] - (recipe->ebcdic ? EBCDIC_ZERO : '0'));
+        if (digit > 9)
+            return 0;
+        count = count * 10 + digit;
+    }
+    return count;
+}
+
+/* Writers leave old bytes after the first circumflexes; but one alone is more likely damage. */
+static gboolean is_block_filling(const Recipe *recipe, const guint8 *rest, gsize length)
+{
+    if (is_pad(recipe, rest[0]))
+        return length < 2 || is_pad(recipe, rest[1]) || length < COUNT_DIGITS;
+    return rest[0] == 0 && memcmp(rest, rest + 1, length - 1) == 0;
+}
+
+/*
+ * Most of all text: ASCII D records under 100 bytes. Each count gives the place of the next, so the
+ * time goes in that chain, and two digits keep it short. Returns the bytes taken.
+ */
+static gsize decode_short_lines(Buffer *out, const guint8 *block, gsize length)
+{
+    guint8 *to = buffer_reserve(out, length);
+    const guint8 *from = block, *end = block + length;
+    while (end - from >= COUNT_DIGITS) {
+        gsize tens = from[2], units = from[3];
+        gsize count = tens * 10 + units - (gsize)'0' * 11;
+        if (from[0] != '0' || from[1] != '0' || tens - '0' > 9 || units - '0' > 9 ||
+            count < COUNT_DIGITS || count > (gsize)(end - from))
+            break;
+        memcpy(to, from + COUNT_DIGITS, SHORT_COPY);
+        memcpy(to + SHORT_COPY, from + COUNT_DIGITS + SHORT_COPY, SHORT_COPY / 2);
+        to[count - COUNT_DIGITS] = '\n';
+        to += count - COUNT_DIGITS + 1;
+        from += count;
+    }
+    out->length = (gsize)(to - out->data);
+    return (gsize)(from - block);
+}
+
+static const char *decode_counted(Decoder *decoder, const guint8 *block, gsize length)
+{
+    static const Piece pieces[] = {PIECE_WHOLE, PIECE_FIRST, PIECE_MIDDLE, PIECE_LAST};
+    const Recipe *recipe = decoder->recipe;
+    gboolean segmented = recipe->framing == FRAMING_SEGMENTED;
+    gboolean plain_lines = !segmented && recipe->output == OUTPUT_LINES && !recipe->ebcdic;
+    gsize prefix = segmented ? COUNT_DIGITS + 1 : COUNT_DIGITS;
+    const char *fault = NULL;
+    for (gsize at = 0, count; !fault; at += count) {
+        if (plain_lines)
+            at += decode_short_lines(&decoder->out, block + at, length - at);
+        if (at == length)
+            return NULL;
+        count = length - at >= prefix ? read_count(recipe, block + at + prefix - COUNT_DIGITS) : 0;
+        guint8 kind = segmented ? (guint8)(block[at] - (recipe->ebcdic ? EBCDIC_ZERO : '0')) : 0;
+        if (count < prefix || count > length - at || kind >= G_N_ELEMENTS(pieces))
+            return is_block_filling(recipe, block + at, length - at) ? NULL : bad_count;
+        fault = output_piece(decoder, block + at + prefix, count - prefix, pieces[kind]);
+    }
+    return fault;
+}
+
+static gsize read_be16(const guint8 *bytes)
+{
+    return (gsize)bytes[0] << 8 | bytes[1];
+}
+
+static const char *decode_variable(Decoder *decoder, const guint8 *block, gsize length)
+{
+    static const Piece pieces[] = {PIECE_WHOLE, PIECE_FIRST, PIECE_LAST, PIECE_MIDDLE};
+    gsize used = length >= DESCRIPTOR ? read_be16(block) : 0;
+    if (used & 0x8000 && used != length) /* the large-block form has 31 bits */
+        used = (used & 0x7fff) << 16 | read_be16(block + 2);
+    if (used < DESCRIPTOR || used > length || (used + 1 < length && length > SHORTEST_BLOCK))
+        return "the block descriptor does not give the block's length";
+    const char *fault = NULL;
+    for (gsize at = DESCRIPTOR, count; at < used && !fault; at += count) {
+        count = used - at >= DESCRIPTOR ? read_be16(block + at) : 0;
+        if (count < DESCRIPTOR || count > used - at || block[at + 2] >= G_N_ELEMENTS(pieces))
+            return "a record descriptor is not valid";
+        fault = output_piece(decoder, block + at + DESCRIPTOR, count - DESCRIPTOR,
+                             pieces[block[at + 2]]);
+    }
+    return fault;
+}
+
+static const char *decode_binary_counts(Decoder *decoder, const guint8 *block, gsize length)
+{
+    DecodeState *state = &decoder->state;
+    const char *fault = NULL;
+    for (gsize at = 0; !fault && state->phase != PHASE_ENDED;) {
+        gboolean in_data = state->phase == PHASE_EVEN_DATA || state->phase == PHASE_ODD_DATA;
+        if (at == length && !(in_data && state->remaining == 0))
+            break;
+        if (in_data) {
+            gsize count = MIN(state->remaining, length - at);
+            state->remaining = (guint16)(state->remaining - count);
+            guint piece =
+                (state->in_record ? 0 : PIECE_FIRST) | (state->remaining ? 0 : PIECE_LAST);
+            fault = output_piece(decoder, block + at, count, (Piece)piece);
+            at += count;
+            if (!state->remaining)
+                state->phase = state->phase == PHASE_ODD_DATA ? PHASE_PAD : PHASE_COUNT_LOW;
+        } else if (state->phase == PHASE_COUNT_HIGH) {
+            state->remaining = (guint16)(state->remaining | block[at++] << 8);
+            state->phase = state->remaining % 2 ? PHASE_ODD_DATA : PHASE_EVEN_DATA;
+            if (state->remaining == END_OF_COUNTS)
+                state->phase = PHASE_ENDED;
+        } else {
+            state->remaining = block[at++];
+            state->phase = state->phase == PHASE_PAD ? PHASE_COUNT_LOW : PHASE_COUNT_HIGH;
+        }
+    }
+    return fault;
+}
+
+const char *decode_block(Decoder *decoder, const guint8 *block, gsize length)
+{
+    const Recipe *recipe = decoder->recipe;
+    if (length < recipe->buffer_offset)
+        return "the block is shorter than its buffer offset";
+    block += recipe->buffer_offset;
+    length -= recipe->buffer_offset;
+    switch ((Framing)recipe->framing) {
+    case FRAMING_FIXED:
+        return decode_fixed(decoder, block, length);
+    case FRAMING_DECIMAL:
+    case FRAMING_SEGMENTED:
+        return decode_counted(decoder, block, length);
+    case FRAMING_VARIABLE:
+        return decode_variable(decoder, block, length);
+    case FRAMING_BINARY_COUNTS:
+        return decode_binary_counts(decoder, block, length);
+    case FRAMING_BLOCK:
+        break;
+    }
+    return output_piece(decoder, block, length, PIECE_WHOLE);
+}
+
+const char *decode_finish(Decoder *decoder)
+{
+    guint8 phase = decoder->state.phase;
+    gboolean in_count = phase != PHASE_COUNT_LOW && phase != PHASE_PAD && phase != PHASE_ENDED;
+    if (!decoder->state.in_record && !in_count)
+        return NULL;
+    if (decoder->recipe->salvage && decoder->state.in_record)
+        output_end_record(decoder);
+    return "the last record is unfinished";
+}
+
+gboolean decode_has_binary_counts(const guint8 *block, gsize length, guint32 longest_record)
+{
+    if (length < COUNT_DIGITS)
+        return FALSE;
+    guint32 count = block[0] | (guint32)block[1] << 8;
+    /* Two digits or circumflexes would make a count of 12336 or more. */
+    return count == END_OF_COUNTS || count <= CLAMP(longest_record, 512, 8192);
+}
+
+void decoder_clear(Decoder *decoder)
+{
+    buffer_clear(&decoder->out);
+    buffer_clear(&decoder->scratch);
+}

@@ -1,0 +1,221 @@
+#include "record/encode.h"
+
+#include "base/error.h"
+
+enum {
+    LARGEST_COUNT = 9999,
+    DESCRIPTOR = 4
+};
+
+void encoder_init(Encoder *encoder, const Encoding *encoding, BlockSink sink, void *context)
+{
+    *encoder = (Encoder){.encoding = encoding, .sink = sink, .context = context};
+    encoder->transcoder.codepage = encoding->codepage;
+}
+
+void encoder_clear(Encoder *encoder)
+{
+    buffer_clear(&encoder->block);
+    buffer_clear(&encoder->record);
+    buffer_clear(&encoder->transcoded);
+}
+
+static gboolean is_spanned(const Encoding *encoding)
+{
+    return encoding->format == 'S' || encoding->spanned;
+}
+
+static gsize record_prefix(const Encoding *encoding)
+{
+    return encoding->format == 'S' ? 5 : encoding->format == 'F' || encoding->format == 'U' ? 0 : 4;
+}
+
+static gsize block_prefix(const Encoding *encoding)
+{
+    return encoding->format == 'V' ? DESCRIPTOR : 0;
+}
+
+static gsize chunk_length(const Encoding *encoding)
+{
+    gsize longest = MIN(encoding->record_length, encoding->block_length - block_prefix(encoding));
+    return longest - record_prefix(encoding);
+}
+
+gsize encoding_chunk_payload(const Encoding *encoding)
+{
+    if (!record_prefix(encoding))
+        return encoding->block_length;
+    gsize chunk = chunk_length(encoding);
+    gsize room = encoding->block_length - block_prefix(encoding);
+    return encoding->blocked ? room / (chunk + record_prefix(encoding)) * chunk : chunk;
+}
+
+static void write_descriptor(guint8 *to, gsize length, guint8 flags)
+{
+    memcpy(to, (guint8[]){(guint8)(length >> 8), (guint8)length, flags, 0}, DESCRIPTOR);
+}
+
+static gboolean end_block(Encoder *encoder, GError **error)
+{
+    const Encoding *encoding = encoder->encoding;
+    Buffer *block = &encoder->block;
+    if (!block->length)
+        return TRUE;
+    if (encoding->format == 'V')
+        write_descriptor(block->data, block->length, 0);
+    else if (encoding->format == 'D' || encoding->format == 'S')
+        buffer_fill(block, '^', encoding->block_length - block->length);
+    else if (encoding->format == 'F' && block->length % encoding->record_length)
+        buffer_fill(block, encoding->fill,
+                    encoding->record_length - block->length % encoding->record_length);
+    gsize length = block->length;
+    block->length = 0;
+    return encoder->sink(block->data, length, encoder->context, error);
+}
+
+static void append_segment(Encoder *encoder, const guint8 *data, gsize length, gboolean last)
+{
+    const Encoding *encoding = encoder->encoding;
+    Buffer *block = &encoder->block;
+    gsize prefix = record_prefix(encoding), count = prefix + length;
+    if (!block->length)
+        buffer_fill(block, 0, block_prefix(encoding));
+    guint8 *to = buffer_reserve(block, count);
+    if (encoding->format == 'V') {
+        write_descriptor(to, count, (guint8)((encoder->continued ? 2 : 0) | (last ? 0 : 1)));
+    } else if (prefix) {
+        for (gsize i = prefix, rest = count; i-- > 0; rest /= 10)
+            to[i] = (guint8)('0' + rest % 10);
+        if (encoding->format == 'S')
+            to[0] = (guint8)(encoder->continued ? (last ? '3' : '2') : (last ? '0' : '1'));
+    }
+    block->length += prefix;
+    buffer_append(block, data, length);
+    if (encoding->format == 'F')
+        buffer_fill(block, encoding->fill, encoding->record_length - length);
+    encoder->continued = !last;
+}
+
+/* How many bytes of data one more segment could have in this block; negative if none fits. */
+static gssize room_in_block(const Encoder *encoder)
+{
+    const Encoding *encoding = encoder->encoding;
+    gsize room = encoding->block_length - MAX(encoder->block.length, block_prefix(encoding));
+    if (encoding->format == 'V' && !encoding->blocked && encoder->block.length)
+        return -1;
+    if (encoding->format == 'F')
+        return room ? (gssize)encoding->record_length : -1;
+    if (encoding->format != 'V')
+        room = MIN(room, LARGEST_COUNT);
+    return (gssize)room - (gssize)record_prefix(encoding);
+}
+
+/* Puts out a record, or if it is not `complete`, what it surely can. Leaves the rest in `*length`.
+ */
+static gboolean put_record(Encoder *encoder, const guint8 *data, gsize *length, gboolean complete,
+                           GError **error)
+{
+    while (TRUE) {
+        gssize room = room_in_block(encoder);
+        if ((gssize)*length <= room) {
+            if (complete) {
+                append_segment(encoder, data, *length, TRUE);
+                *length = 0;
+            }
+            return TRUE;
+        }
+        if (is_spanned(encoder->encoding) && room > 0) {
+            /* A block has at most one segment of a record, so this one ends it. */
+            append_segment(encoder, data, (gsize)room, FALSE);
+            data += room;
+            *length -= (gsize)room;
+        } else if (!encoder->block.length) {
+            return fail(error, ERROR_REFUSED, "a line is too long for format %c",
+                        encoder->encoding->format);
+        }
+        if (!end_block(encoder, error))
+            return FALSE;
+    }
+}
+
+static gboolean put_piece(Encoder *encoder, const guint8 *data, gsize length, gboolean complete,
+                          GError **error)
+{
+    Buffer *record = &encoder->record;
+    if (complete && !record->length)
+        return put_record(encoder, data, &length, TRUE, error);
+    buffer_append(record, data, length);
+    gsize left = record->length;
+    if (!put_record(encoder, record->data, &left, complete, error))
+        return FALSE;
+    buffer_consume(record, record->length - left);
+    return TRUE;
+}
+
+/* F and U chunks have nothing between them, so most blocks go out straight from the input. */
+static gboolean feed_stream(Encoder *encoder, const guint8 *data, gsize length, GError **error)
+{
+    gsize block_length = encoder->encoding->block_length;
+    for (gsize count; length; data += count, length -= count) {
+        count = MIN(length, block_length - encoder->block.length);
+        if (count == block_length) {
+            if (!encoder->sink(data, count, encoder->context, error))
+                return FALSE;
+            continue;
+        }
+        buffer_append(&encoder->block, data, count);
+        if (encoder->block.length == block_length && !end_block(encoder, error))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+static gboolean feed_chunks(Encoder *encoder, const guint8 *data, gsize length, GError **error)
+{
+    gsize chunk = chunk_length(encoder->encoding);
+    for (gsize count; length; data += count, length -= count) {
+        count = MIN(length, chunk - encoder->record.length);
+        buffer_append(&encoder->record, data, count);
+        if (encoder->record.length == chunk && !put_piece(encoder, data, 0, TRUE, error))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+static gboolean feed_lines(Encoder *encoder, const guint8 *data, gsize length, GError **error)
+{
+    if (encoder->encoding->codepage) {
+        encoder->transcoded.length = 0;
+        if (!transcoder_feed(&encoder->transcoder, data, length, &encoder->transcoded))
+            return fail(error, ERROR_REFUSED, "the text is not all in code page %s",
+                        encoder->encoding->codepage->name);
+        data = encoder->transcoded.data;
+        length = encoder->transcoded.length;
+    }
+    for (const guint8 *end = data + length, *newline; data < end; data = newline + 1) {
+        newline = memchr(data, TRANSCODED_NEWLINE, (gsize)(end - data));
+        if (!newline)
+            return put_piece(encoder, data, (gsize)(end - data), FALSE, error);
+        if (!put_piece(encoder, data, (gsize)(newline - data), TRUE, error))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+gboolean encoder_feed(Encoder *encoder, const guint8 *data, gsize length, GError **error)
+{
+    const Encoding *encoding = encoder->encoding;
+    if (encoding->split == SPLIT_LINES)
+        return feed_lines(encoder, data, length, error);
+    if (encoding->split == SPLIT_NONE)
+        return put_piece(encoder, data, length, FALSE, error);
+    return record_prefix(encoding) ? feed_chunks(encoder, data, length, error)
+                                   : feed_stream(encoder, data, length, error);
+}
+
+gboolean encoder_finish(Encoder *encoder, GError **error)
+{
+    if (encoder->record.length && !put_piece(encoder, encoder->record.data, 0, TRUE, error))
+        return FALSE;
+    return end_block(encoder, error);
+}

@@ -1,0 +1,136 @@
+#include "record/output.h"
+
+#include "record/kernels.h"
+
+enum {
+    LENGTH_WORD = 4,
+    LONGEST_RDW_RECORD = 65535,
+    LONGEST_FORTRAN_RECORD = 16 * 1024 * 1024,
+};
+
+const char decode_unprintable[] = "the data is not printable";
+
+static gboolean is_acceptable(const Recipe *recipe, const guint8 *data, gsize length)
+{
+    static const ByteSet ebcdic = {0x40, 0xfe, 0x40}, ascii = {' ', '~', '\t'};
+    return !recipe->only_printable ||
+           kernels_best()->all_in_set(data, length, recipe->ebcdic ? ebcdic : ascii);
+}
+
+static void append_data(Decoder *decoder, const guint8 *data, gsize length)
+{
+    const Codepage *codepage = decoder->recipe->codepage;
+    Buffer *out = &decoder->out;
+    if (!codepage)
+        buffer_append(out, data, length);
+    else if (kernels_best()->translate(codepage->ascii, data, length, buffer_reserve(out, length)))
+        out->length += length;
+    else
+        codepage_decode(codepage, data, length, out);
+}
+
+static gboolean has_length_word(const Recipe *recipe)
+{
+    return recipe->output == OUTPUT_RDW || recipe->output == OUTPUT_FORTRAN;
+}
+
+void output_end_record(Decoder *decoder)
+{
+    Buffer *out = &decoder->out;
+    guint32 held = decoder->state.held;
+    Output output = decoder->recipe->output;
+    decoder->state.in_record = FALSE;
+    decoder->state.held = 0;
+    if (output == OUTPUT_LINES)
+        buffer_fill(out, '\n', 1);
+    if (!has_length_word(decoder->recipe))
+        return;
+    guint32 word =
+        output == OUTPUT_RDW ? GUINT32_TO_BE(held << 16) : GUINT32_TO_LE(held - LENGTH_WORD);
+    if (held <= out->length) /* else the reader started after the length word */
+        memcpy(out->data + out->length - held, &word, LENGTH_WORD);
+    if (output == OUTPUT_FORTRAN)
+        buffer_append(out, &word, LENGTH_WORD);
+}
+
+static const char *start_piece(Decoder *decoder, Piece piece)
+{
+    gboolean first = (piece & PIECE_FIRST) != 0;
+    if (first == decoder->state.in_record && !decoder->recipe->salvage)
+        return "a record's segments are out of order";
+    if (first && decoder->state.in_record)
+        output_end_record(decoder);
+    if (!decoder->state.in_record && has_length_word(decoder->recipe)) {
+        buffer_fill(&decoder->out, 0, LENGTH_WORD);
+        decoder->state.held = LENGTH_WORD;
+    }
+    decoder->state.in_record = TRUE;
+    return NULL;
+}
+
+const char *output_piece(Decoder *decoder, const guint8 *data, gsize length, Piece piece)
+{
+    const Recipe *recipe = decoder->recipe;
+    if (recipe->output == OUTPUT_FORTRAN) {
+        if (piece != PIECE_WHOLE || length < 2 || data[0] > PIECE_WHOLE || data[1])
+            return "a FORTRAN record has no control word (view=records shows it as it is)";
+        piece = (Piece)data[0];
+        data += 2;
+        length -= 2;
+    }
+    if (!is_acceptable(recipe, data, length))
+        return decode_unprintable;
+    const char *fault = start_piece(decoder, piece);
+    if (fault)
+        return fault;
+    if (has_length_word(recipe)) {
+        gsize longest = recipe->output == OUTPUT_RDW ? LONGEST_RDW_RECORD : LONGEST_FORTRAN_RECORD;
+        if (decoder->state.held + length > longest)
+            return "a record is too long for its length word (view=records shows it)";
+        decoder->state.held += (guint32)length;
+    }
+    append_data(decoder, data, length);
+    if (piece & PIECE_LAST)
+        output_end_record(decoder);
+    return NULL;
+}
+
+static void append_trimmed(Decoder *decoder, const guint8 *record, gsize length)
+{
+    guint8 blank = decoder->recipe->codepage ? EBCDIC_BLANK : ' ';
+    while (length && record[length - 1] == blank)
+        length--;
+    append_data(decoder, record, length);
+    buffer_fill(&decoder->out, '\n', 1);
+}
+
+/* Takes whole records in one sweep, which needs text that is ASCII or becomes it. */
+static gboolean append_all_trimmed(Decoder *decoder, const guint8 *data, gsize count, gsize width)
+{
+    const Codepage *codepage = decoder->recipe->codepage;
+    const Kernels *kernels = kernels_best();
+    if (codepage) {
+        guint8 *ascii = buffer_reserve(&decoder->scratch, count * width);
+        if (!kernels->translate(codepage->ascii, data, count * width, ascii))
+            return FALSE;
+        data = ascii;
+    }
+    guint8 *room = buffer_reserve(&decoder->out, count * (width + 1));
+    decoder->out.length += kernels->trim_lines(data, count, width, room);
+    return TRUE;
+}
+
+const char *output_fixed(Decoder *decoder, const guint8 *data, gsize length, gsize width)
+{
+    if (decoder->recipe->output != OUTPUT_LINES) {
+        buffer_append(&decoder->out, data, length);
+        return NULL;
+    }
+    if (!is_acceptable(decoder->recipe, data, length))
+        return decode_unprintable;
+    gsize done =
+        append_all_trimmed(decoder, data, length / width, width) ? length - length % width : 0;
+    for (; done < length; done += width)
+        append_trimmed(decoder, data + done, MIN(width, length - done));
+    return NULL;
+}

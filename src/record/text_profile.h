@@ -1,0 +1,25 @@
+/* What must be known of a file before it can be recorded as lines. */
+#pragma once
+
+#include "record/codepage.h"
+
+typedef struct {
+    gboolean is_text; /* no NUL; with a code page, only what a Transcoder takes */
+    gboolean ends_in_newline;
+    gboolean has_trailing_blank;
+    guint64 longest_line; /* in recorded bytes, without the newline */
+
+    guint64 line_length;
+    guint8 last_byte;
+    Transcoder transcoder;
+    Buffer transcoded;
+} TextProfile;
+
+/* `codepage` is NULL for a dialect that records text as it is. */
+void text_profile_init(TextProfile *profile, const Codepage *codepage);
+
+/* Returns FALSE as soon as the file is known not to be text. */
+gboolean text_profile_feed(TextProfile *profile, const guint8 *data, gsize length);
+
+/* Completes the profile and frees what it needed meanwhile. */
+void text_profile_finish(TextProfile *profile);
