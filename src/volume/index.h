@@ -1,0 +1,25 @@
+/* A sparse map from offsets in a file to the places on the tape where decoding can start. */
+#pragma once
+
+#include "medium/medium.h"
+#include "record/decode.h"
+
+typedef struct {
+    guint64 offset;
+    Position position;
+    DecodeState state;
+    guint32 section;
+    guint32 block; /* how many of the section come before */
+} Checkpoint;
+
+/* One thread may add while others look up. */
+typedef struct Index Index;
+
+Index *index_new(gboolean on_drive);
+void index_free(Index *index);
+
+/* Keeps `point` if it is far enough from the last, creating `*index` when first needed. */
+void index_offer(Index **index, gboolean on_drive, const Checkpoint *point);
+
+/* Moves `*point` to the last checkpoint at or before `offset`, if there is one. */
+void index_find(Index *index, guint64 offset, Checkpoint *point);

@@ -1,0 +1,37 @@
+/* Reading a recorded file at any offset, from any number of threads. */
+#pragma once
+
+#include "volume/volume.h"
+
+/* One thread's positions and buffers. */
+typedef struct Reader Reader;
+
+typedef struct {
+    const guint8 *data;
+    gsize length;
+    gboolean before_damage; /* the next byte cannot be read, though the file has not ended */
+    Reader *reader;
+} Slice;
+
+/*
+ * Gives `size` bytes, or fewer at the end of the file or before damage. Fails at the damage itself.
+ * The slice stays valid until volume_release(), which must follow every success.
+ */
+gboolean volume_read(Volume *volume, Entry *entry, guint64 offset, gsize size, Slice *slice,
+                     GError **error);
+void volume_release(Volume *volume, Slice *slice);
+
+/* Reads a file that the scan spaced over, so that its `damage` is known. */
+gboolean volume_survey(Volume *volume, Entry *entry, GError **error);
+
+/* Whether reading the file is known by now to end in an error. */
+gboolean volume_read_will_fail(const Entry *entry);
+
+Readers *readers_new(void);
+void readers_free(Readers *readers);
+
+Reader *reader_borrow(Volume *volume);
+void reader_return(Volume *volume, Reader *reader);
+
+/* The reader's medium for a reel, at `position`, to read about `bytes` from. */
+Medium *reader_seek(Volume *volume, Reader *reader, guint reel, Position position, gsize bytes);

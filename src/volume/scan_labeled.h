@@ -1,0 +1,12 @@
+/* The structure of a labeled volume: its own labels, file sections, and the logical end. */
+#pragma once
+
+#include "volume/scanner.h"
+
+/* Takes VOL1 and all up to the first HDR1. If the reel is unlabeled, leaves it at its start. */
+gboolean scan_volume_labels(Scanner *scanner);
+
+void scan_labeled_files(Scanner *scanner);
+
+/* After the last reel: settles a file that should have gone on to another. */
+void scan_end_of_set(Scanner *scanner);
