@@ -1,0 +1,136 @@
+/* fsck.ltffs */
+#include <stdio.h>
+
+#include "base/report.h"
+#include "cmd/command.h"
+#include "cmd/settings.h"
+#include "volume/append.h"
+
+/* fsck(8)'s exit codes */
+enum {
+    FSCK_CLEAN = 0,
+    FSCK_CORRECTED = 1,
+    FSCK_UNCORRECTED = 4,
+    FSCK_FAILED = 8,
+    FSCK_USAGE = 16,
+    FSCK_CANCELLED = 32,
+};
+
+static gboolean has_open_end(const Volume *volume)
+{
+    return volume->dialect &&
+           (volume->tail.state == TAIL_TORN || volume->tail.state == TAIL_UNCLOSED);
+}
+
+static void explain_repair(const Volume *volume)
+{
+    const Tail *tail = &volume->tail;
+    const Medium *medium = volume->last_reel;
+    if (tail->state == TAIL_UNCLOSED) {
+        command_print("Repair would add the missing tape marks, and erase no data.");
+        return;
+    }
+    command_print("Repair would close the volume after file %u, and erase all that follows:",
+                  tail->whole_entries);
+    for (guint i = tail->whole_entries; i < volume->entries->len; i++) {
+        const Entry *entry = volume->entries->pdata[i];
+        g_autofree char *name = entry_display_name(entry);
+        command_print("  file %u (%s), of which %" G_GUINT64_FORMAT " bytes can be read",
+                      entry->position, name, entry->sound);
+    }
+    if (!medium->is_drive)
+        command_print("  the last %" G_GUINT64_FORMAT " bytes of the image",
+                      medium->size - tail->append_at);
+    else if (tail->whole_entries == volume->entries->len)
+        command_print("  blocks that belong to no file");
+}
+
+static gboolean user_agrees(void)
+{
+    char answer[16];
+    fputs("Repair? [y/N] ", stdout);
+    fflush(stdout);
+    if (fgets(answer, sizeof answer, stdin))
+        return g_ascii_tolower(answer[0]) == 'y';
+    putchar('\n');
+    return FALSE;
+}
+
+static int repair(Volume *volume, gboolean assume_yes)
+{
+    g_autoptr(GError) error = NULL;
+    if (volume->last_reel->write_obstacle) {
+        report("cannot repair: %s", volume->last_reel->write_obstacle);
+        return FSCK_UNCORRECTED;
+    }
+    explain_repair(volume);
+    if (!assume_yes && !user_agrees()) {
+        command_print("Nothing was changed.");
+        return FSCK_UNCORRECTED;
+    }
+    if (!volume_repair(volume, &error))
+        return command_fail(error, FSCK_FAILED | FSCK_UNCORRECTED);
+    command_print("volume %s is closed", volume_name(volume));
+    return volume_count_damage(volume) ? FSCK_CORRECTED | FSCK_UNCORRECTED : FSCK_CORRECTED;
+}
+
+static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
+{
+    guint faults = volume_report_problems(volume, G_MAXUINT), checked = 0;
+    if (volume->tail.state == TAIL_UNCLOSED && !faults++)
+        report("volume %s: its closing tape marks are missing", volume_name(volume));
+    for (guint i = 0; i < volume->entries->len; i++)
+        checked += ((const Entry *)volume->entries->pdata[i])->has_checksum;
+    command_print("volume %s: %u files, %u with checksums: %s", volume_name(volume),
+                  volume->entries->len, checked, faults ? "damaged" : "clean");
+    if (!faults)
+        return FSCK_CLEAN;
+    if (repairs && has_open_end(volume))
+        return repair(volume, assume_yes);
+    if (has_open_end(volume))
+        command_print("The end is torn, and --repair can close it.");
+    else if (repairs)
+        command_print(
+            "Only a torn end can be repaired; the salvage option reads around other damage.");
+    return FSCK_UNCORRECTED;
+}
+
+int main(int argc, char **argv)
+{
+    g_auto(GStrv) lists = NULL;
+    gboolean repairs = FALSE, assume_yes = FALSE, assume_no = FALSE, ignored = FALSE;
+    const GOptionEntry options[] = {
+        {"repair", 'r', 0, G_OPTION_ARG_NONE, &repairs, "Close a torn end, after asking", NULL},
+        {"yes", 'y', 0, G_OPTION_ARG_NONE, &assume_yes, "With --repair, do not ask", NULL},
+        {"no", 'n', 0, G_OPTION_ARG_NONE, &assume_no, "Change nothing, whatever else is given",
+         NULL},
+        {"preen", 'p', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
+        {"auto", 'a', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
+        {"force", 'f', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
+        SETTINGS_OPTION(&lists),
+        {0}};
+    const Syntax syntax = {"fsck.ltffs",
+                           "SOURCE",
+                           "Read a whole volume, and check its structure, records and checksums.",
+                           options,
+                           1,
+                           1};
+    if (!command_parse(&syntax, &argc, &argv))
+        return FSCK_USAGE;
+
+    g_autoptr(GError) error = NULL;
+    g_auto(Settings) settings = {0};
+    repairs = repairs && !assume_no;
+    if (!settings_parse(&settings, repairs ? MEDIUM_APPEND : MEDIUM_READ, lists, FALSE, &error))
+        return command_fail(error, FSCK_USAGE);
+    VolumeOptions *volume_options = &settings.workspace.volume;
+    volume_options->wants_data = volume_wants_all_data;
+    volume_options->medium.cache_size = 0;
+    repairs = volume_options->medium.access != MEDIUM_READ;
+    Volume *volume = settings_open_volume(&settings, argv[1], &error);
+    if (!volume)
+        return command_fail(error, error_is(error, ERROR_CANCELLED) ? FSCK_CANCELLED : FSCK_FAILED);
+    int status = check(volume, repairs, assume_yes);
+    return volume_close(volume, settings.eject, &error) ? status
+                                                        : command_fail(error, status | FSCK_FAILED);
+}

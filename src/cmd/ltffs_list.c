@@ -1,0 +1,231 @@
+/* ltffs list */
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "base/escape.h"
+#include "cmd/command.h"
+#include "cmd/settings.h"
+#include "cmd/subcommands.h"
+#include "tree/build.h"
+#include "volume/fields.h"
+#include "volume/labels.h"
+
+typedef struct {
+    guint32 bits;
+    char letter;
+    const char *name;
+} Kind;
+
+static const Kind *kind_of(guint32 mode)
+{
+    static const Kind kinds[] = {{S_IFREG, '-', "file"},         {S_IFDIR, 'd', "directory"},
+                                 {S_IFLNK, 'l', "symlink"},      {S_IFCHR, 'c', "character-device"},
+                                 {S_IFBLK, 'b', "block-device"}, {S_IFIFO, 'p', "fifo"},
+                                 {S_IFSOCK, 's', "socket"}};
+    for (gsize i = 0; i < G_N_ELEMENTS(kinds); i++) {
+        if (kinds[i].bits == (mode & S_IFMT))
+            return &kinds[i];
+    }
+    return &kinds[0];
+}
+
+/* One entry, with what the tree has made of it. */
+typedef struct {
+    const Entry *entry;
+    FileInfo info;
+    char *path;
+    char *first_name; /* if it is a hard link to an earlier file */
+    char date[32];
+} Row;
+
+static void row_clear(Row *row)
+{
+    g_free(row->path);
+    g_free(row->first_name);
+}
+
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Row, row_clear)
+
+static void make_row(const Tree *tree, const GPtrArray *links, guint index, const Entry *entry,
+                     const WorkspaceOptions *options, Row *row)
+{
+    const Link *link = links->pdata[index];
+    row->entry = entry;
+    row->info = tree_info(tree, &(Node){.info = (FileInfo *)&entry->info});
+    ownership_apply(&options->ownership, &row->info);
+    row->path = link ? link_path(link) : g_strdup(".");
+    if (link && !node_is_directory(link->node) && link->node->entry != entry)
+        row->first_name = link_path(links->pdata[link->node->entry->position - 1]);
+    time_t time = row->info.mtime;
+    struct tm parts;
+    if (!gmtime_r(&time, &parts) ||
+        !strftime(row->date, sizeof row->date, "%Y-%m-%d %H:%M:%S", &parts))
+        g_strlcpy(row->date, "?", sizeof row->date);
+}
+
+static void format_mode(guint32 mode, char text[11])
+{
+    text[0] = kind_of(mode)->letter;
+    for (guint i = 0; i < 9; i++)
+        text[i + 1] = (char)(mode & (0400U >> i) ? "rwx"[i % 3] : '-');
+    for (guint i = 0; i < 3; i++) {
+        char *execute = &text[3 * i + 3];
+        if (mode & (04000U >> i))
+            *execute = (*execute == 'x' ? "sst" : "SST")[i];
+    }
+    text[10] = '\0';
+}
+
+static void print_row(Volume *volume, const Row *row, FileLabels *labels)
+{
+    g_auto(Description) description = {0};
+    const Entry *entry = row->entry;
+    char mode[11], owner[24], format[8] = "";
+    format_mode(row->info.mode, mode);
+    g_snprintf(owner, sizeof owner, "%u/%u", row->info.uid, row->info.gid);
+    if (labels_load(volume, entry, labels, &description))
+        description_record_format(&description, format);
+    const char *target = entry->target ? entry->target : row->first_name;
+    command_print("%5u %s %-11s %s %11" G_GUINT64_FORMAT " %-3s %-4s %s%s%s%s", entry->position,
+                  mode, owner, row->date, row->info.size, *format ? format : "-",
+                  *description.file_type ? description.file_type : "-", row->path,
+                  entry->target ? " -> "
+                  : target      ? " link to "
+                                : "",
+                  target ? target : "", entry->damage ? " (damaged)" : "");
+}
+
+/* A JSON object in the making. Its labels go into an object of their own. */
+typedef struct {
+    GString *fields;
+    GString *labels;
+} Object;
+
+static void add_key(GString *members, const char *name)
+{
+    g_string_append_printf(members, "%s\"%s\": ", members->len ? ", " : "", name);
+}
+
+static void add_field(const char *name, const char *text, gint64 number, void *context)
+{
+    GString *fields = ((Object *)context)->fields;
+    add_key(fields, name);
+    if (text)
+        escape_append_json(fields, text, -1);
+    else
+        g_string_append_printf(fields, "%" G_GINT64_FORMAT, number);
+}
+
+static void add_label(const char *name, const Label *label, void *context)
+{
+    GString *labels = ((Object *)context)->labels;
+    g_autoptr(GString) text = g_string_sized_new(LABEL_SIZE);
+    for (gsize i = 0; i < LABEL_SIZE; i++)
+        g_string_append_unichar(text, (guchar)label->text[i]);
+    add_key(labels, name);
+    escape_append_json(labels, text->str, (gssize)text->len);
+}
+
+static void add_row(const Row *row, Object *object)
+{
+    char mode[8];
+    g_snprintf(mode, sizeof mode, "%04o", row->info.mode & 07777);
+    add_field("path", row->path, 0, object);
+    if (!g_utf8_validate(row->path, -1, NULL)) {
+        g_autoptr(GString) exact = g_string_new(NULL);
+        escape_append_percent(exact, row->path);
+        add_field("path_percent", exact->str, 0, object);
+    }
+    add_field("type", kind_of(row->info.mode)->name, 0, object);
+    add_field("mode", mode, 0, object);
+    add_field("uid", NULL, row->info.uid, object);
+    add_field("gid", NULL, row->info.gid, object);
+    add_field("size", NULL, (gint64)row->info.size, object);
+    add_field("mtime", NULL, row->info.mtime, object);
+    add_field("mtime_nanoseconds", NULL, row->info.nanoseconds, object);
+    add_field("date", row->date, 0, object);
+    if (S_ISCHR(row->info.mode) || S_ISBLK(row->info.mode))
+        add_field("device", NULL, (gint64)row->info.device, object);
+    if (row->entry->target)
+        add_field("target", row->entry->target, 0, object);
+    if (row->first_name)
+        add_field("hard_link_to", row->first_name, 0, object);
+}
+
+/* Prints the row's object, or with no row the volume's. */
+static void print_object(Volume *volume, const Row *row)
+{
+    g_autoptr(GString) fields = g_string_new(NULL);
+    g_autoptr(GString) labels = g_string_new(NULL);
+    Object object = {fields, labels};
+    Visitor visitor = {add_field, add_label, &object};
+    if (row) {
+        add_row(row, &object);
+        fields_of_entry(volume, row->entry, &visitor);
+    } else {
+        fields_of_volume(volume, &visitor);
+    }
+    printf("{%s, \"labels\": {%s}}", fields->str, labels->str);
+}
+
+static void print_heading(Volume *volume, gboolean json)
+{
+    if (!json) {
+        command_print("volume %s: %s, %s, %u files", volume_name(volume),
+                      volume_dialect_name(volume), volume->last_reel->format->name,
+                      volume->entries->len);
+        command_print("%5s %-10s %-11s %-19s %11s %-3s %-4s %s", "pos", "mode", "owner",
+                      "date (UTC)", "size", "fmt", "type", "path");
+        return;
+    }
+    g_autoptr(GString) problems = g_string_new(NULL);
+    for (guint i = 0; i < volume->problems->len; i++) {
+        g_string_append(problems, i ? ", " : "");
+        escape_append_json(problems, ((const Problem *)volume->problems->pdata[i])->text, -1);
+    }
+    fputs("{\"volume\": ", stdout);
+    print_object(volume, NULL);
+    printf(",\n\"problems\": [%s],\n\"files\": [", problems->str);
+}
+
+int subcommand_list(int argc, char **argv)
+{
+    g_auto(GStrv) lists = NULL;
+    gboolean json = FALSE;
+    const GOptionEntry options[] = {
+        {"json", 'j', 0, G_OPTION_ARG_NONE, &json, "Give every field and label, as JSON", NULL},
+        SETTINGS_OPTION(&lists),
+        {0}};
+    const Syntax syntax = {"ltffs list", "SOURCE", "List a volume and its files.", options, 1, 1};
+    if (!command_parse(&syntax, &argc, &argv))
+        return EXIT_USAGE;
+    g_autoptr(GError) error = NULL;
+    g_auto(Settings) settings = {0};
+    if (!settings_parse(&settings, MEDIUM_READ, lists, FALSE, &error))
+        return command_fail(error, EXIT_USAGE);
+    settings.workspace.volume.medium.cache_size = 0;
+    g_autoptr(Volume) volume = settings_open_volume(&settings, argv[1], &error);
+    g_autoptr(GPtrArray) links = g_ptr_array_new();
+    g_autoptr(Tree) tree = volume ? tree_build(volume, links, &error) : NULL;
+    if (!tree)
+        return command_fail(error, EXIT_FAILURE);
+
+    g_autofree FileLabels *labels = g_new(FileLabels, 1);
+    print_heading(volume, json);
+    for (guint i = 0; i < volume->entries->len; i++) {
+        g_auto(Row) row = {0};
+        make_row(tree, links, i, volume->entries->pdata[i], &settings.workspace, &row);
+        if (json) {
+            fputs(i ? ",\n" : "\n", stdout);
+            print_object(volume, &row);
+        } else {
+            print_row(volume, &row, labels);
+        }
+    }
+    if (json)
+        puts("\n]}");
+    fflush(stdout);
+    volume_report_problems(volume, G_MAXUINT);
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,33 @@
+/* mkfs.ltffs */
+#include <stdlib.h>
+
+#include "cmd/command.h"
+#include "volume/format.h"
+
+int main(int argc, char **argv)
+{
+    g_autofree char *dialect = NULL;
+    g_autofree char *id = NULL;
+    g_autofree char *container = NULL;
+    gboolean force = FALSE;
+    const GOptionEntry options[] = {
+        {"dialect", 'd', 0, G_OPTION_ARG_FILENAME, &dialect,
+         "ultrix (the default), ultrix3, ansi, ansitape, ibm or cug", "D"},
+        {"volume", 'L', 0, G_OPTION_ARG_FILENAME, &id, "The volume id, of up to 6 characters",
+         "ID"},
+        {"container", 'c', 0, G_OPTION_ARG_FILENAME, &container,
+         "simh, e11, tpc, aws, het, ltf or plain; by default from the suffix", "C"},
+        {"force", 'f', 0, G_OPTION_ARG_NONE, &force, "Erase whatever the target holds", NULL},
+        {0}};
+    const Syntax syntax = {"mkfs.ltffs", "TARGET", "Make an empty volume on a tape or in an image.",
+                           options,      1,        1};
+    if (!command_parse(&syntax, &argc, &argv))
+        return EXIT_USAGE;
+
+    g_autoptr(GError) error = NULL;
+    FormatOptions format = {dialect_find(dialect ? dialect : "ultrix", &error), id, container,
+                            force};
+    if (!format.dialect || !volume_format(argv[1], &format, &error))
+        return command_fail(error, error_is(error, ERROR_USAGE) ? EXIT_USAGE : EXIT_FAILURE);
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,180 @@
+/* mount.ltffs */
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "base/io.h"
+#include "base/report.h"
+#include "cmd/command.h"
+#include "cmd/settings.h"
+#include "fs/session.h"
+
+/* mount(8)'s exit codes */
+enum {
+    MOUNT_USAGE = 1,
+    MOUNT_SYSTEM = 2,
+    MOUNT_INTERRUPTED = 8,
+    MOUNT_FAILED = 32
+};
+
+static pid_t daemon_pid;
+
+static void forward_signal(int signal_number)
+{
+    kill(daemon_pid, signal_number);
+}
+
+static int wait_until_ready(int ready)
+{
+    struct sigaction action = {.sa_handler = forward_signal, .sa_flags = SA_RESTART};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    char byte;
+    int status;
+    if (read(ready, &byte, 1) == 1)
+        return EXIT_SUCCESS;
+    if (waitpid(daemon_pid, &status, 0) == daemon_pid && WIFEXITED(status))
+        return WEXITSTATUS(status);
+    report("the daemon died before the tape was mounted");
+    return MOUNT_SYSTEM;
+}
+
+/* Lets go of the caller's terminal and directory, then lets the caller go. */
+static void detach(void *context)
+{
+    int ready = *(const int *)context;
+    if (ready < 0)
+        return;
+    g_auto(Fd) null = open("/dev/null", O_RDWR | O_CLOEXEC);
+    setsid();
+    report_use_syslog();
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO && null >= 0; fd++)
+        dup2(null, fd);
+    if (chdir("/") != 0)
+        report("cannot leave the current directory: %s", g_strerror(errno));
+    io_write(ready, "", 1);
+    io_close(ready);
+}
+
+static char *check_mount_point(const char *given, const Settings *settings, GError **error)
+{
+    g_autofree char *directory = realpath(given, NULL);
+    struct stat status;
+    if (!directory || stat(directory, &status) != 0) {
+        fail_errno(error, "mount point %s", given);
+        return NULL;
+    }
+    g_autofree char *staging = area_root(settings->workspace.staging);
+    g_autofree char *staging_below = g_strconcat(staging, "/", NULL);
+    g_autofree char *below = g_strconcat(directory, "/", NULL);
+    if (!S_ISDIR(status.st_mode))
+        fail(error, ERROR_USAGE, "mount point %s is not a directory", given);
+    else if (geteuid() != 0 && access(directory, W_OK) != 0)
+        fail_errno(error, "mount point %s is not yours to mount on", given);
+    else if (g_str_has_prefix(staging_below, below))
+        fail(error, ERROR_USAGE, "mount point %s would hide the staging directory %s", given,
+             staging);
+    else
+        return g_steal_pointer(&directory);
+    return NULL;
+}
+
+/* The name in the mount table and in the journal should mean the same from any directory. */
+static char *absolute_source(const char *source)
+{
+    g_auto(GStrv) paths = volume_split_source(source);
+    for (char **path = paths; *path; path++) {
+        g_autofree char *given = *path;
+        g_autofree char *here = g_get_current_dir();
+        *path = g_path_is_absolute(given) || !*given ? g_strdup(given)
+                                                     : g_build_filename(here, given, NULL);
+    }
+    g_autofree char *joined = g_strjoinv(":", paths);
+    g_auto(GStrv) again = volume_split_source(joined);
+    return g_strv_length(again) == g_strv_length(paths) ? g_steal_pointer(&joined)
+                                                        : g_strdup(source);
+}
+
+/* Each staged file that is open takes a descriptor. */
+static void allow_many_files(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+static int run_daemon(const char *source, Settings *settings, SessionOptions *session,
+                      gboolean verbose)
+{
+    g_autoptr(GError) error = NULL;
+    allow_many_files();
+    progress_init_terminal(&settings->progress);
+    settings->workspace.volume.progress = &settings->progress;
+    Workspace *workspace = workspace_open(source, &settings->workspace, &error);
+    if (!workspace)
+        return command_fail(error, error_is(error, ERROR_CANCELLED) ? MOUNT_INTERRUPTED
+                                   : error_is(error, ERROR_USAGE)   ? MOUNT_USAGE
+                                                                    : MOUNT_FAILED);
+    const Volume *volume = workspace->volume;
+    if (verbose)
+        report("volume %s (%s, %s), %u files, on %s, %s", volume_name(volume),
+               volume_dialect_name(volume), volume->last_reel->format->name, volume->entries->len,
+               session->directory, workspace->writable ? "writable" : "read-only");
+    if (session_run(workspace, session, &error))
+        return EXIT_SUCCESS;
+    return error ? command_fail(error, MOUNT_FAILED) : MOUNT_FAILED;
+}
+
+int main(int argc, char **argv)
+{
+    g_auto(GStrv) lists = NULL;
+    g_autofree char *type = NULL;
+    gboolean sloppy = FALSE, fake = FALSE, unregistered = FALSE, verbose = FALSE;
+    const GOptionEntry options[] = {
+        SETTINGS_OPTION(&lists),
+        {"sloppy", 's', 0, G_OPTION_ARG_NONE, &sloppy, "Ignore unknown options", NULL},
+        {"fake", 'f', 0, G_OPTION_ARG_NONE, &fake, "Check the arguments, and mount nothing", NULL},
+        {"no-mtab", 'n', 0, G_OPTION_ARG_NONE, &unregistered, "Leave libmount's table alone", NULL},
+        {"verbose", 'v', 0, G_OPTION_ARG_NONE, &verbose, "Say what was found", NULL},
+        {"types", 't', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &type, NULL, NULL},
+        {0}};
+    const Syntax syntax = {"mount.ltffs",
+                           "SOURCE DIR",
+                           "Show a tape, in a drive or in an image, as a directory.",
+                           options,
+                           2,
+                           2};
+    if (!command_parse(&syntax, &argc, &argv))
+        return MOUNT_USAGE;
+
+    g_autoptr(GError) error = NULL;
+    g_auto(Settings) settings = {0};
+    g_autofree char *directory = NULL;
+    if (!settings_parse(&settings, MEDIUM_APPEND, lists, sloppy, &error))
+        return command_fail(error, MOUNT_USAGE);
+    if (!(directory = check_mount_point(argv[2], &settings, &error)))
+        return command_fail(error, MOUNT_FAILED);
+    if (fake)
+        return EXIT_SUCCESS;
+    if (settings.log && !report_use_file(settings.log, &error))
+        return command_fail(error, MOUNT_FAILED);
+
+    int ready[] = {-1, -1};
+    if (!settings.foreground && (pipe2(ready, O_CLOEXEC) != 0 || (daemon_pid = fork()) < 0)) {
+        fail_errno(&error, "cannot start the daemon");
+        return command_fail(error, MOUNT_SYSTEM);
+    }
+    io_close(ready[daemon_pid ? 1 : 0]);
+    if (daemon_pid)
+        return wait_until_ready(ready[0]);
+    g_autofree char *source = absolute_source(argv[1]);
+    SessionOptions session = {
+        directory, settings.kernel_options, settings.eject, unregistered, detach, &ready[1]};
+    return run_daemon(source, &settings, &session, verbose);
+}

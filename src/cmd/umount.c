@@ -1,0 +1,95 @@
+/* umount.ltffs */
+#include <stdlib.h>
+
+#include "base/error.h"
+#include "base/io.h"
+#include "base/report.h"
+#include "cmd/command.h"
+#include "fs/control.h"
+
+/* umount(8)'s exit codes */
+enum {
+    UMOUNT_USAGE = 1,
+    UMOUNT_FAILED = 32
+};
+
+typedef struct {
+    gboolean keep_staged;
+    gboolean force;
+    gboolean lazy;
+} Manner;
+
+static int clear_away_dead_mount(const MountInfo *mount, const Manner *manner)
+{
+    g_autoptr(GError) error = NULL;
+    if (!mount_table_detach(mount, manner->lazy, &error))
+        return command_fail(error, UMOUNT_FAILED);
+    if (mount->read_only)
+        return EXIT_SUCCESS;
+    report("%s is unmounted, but its daemon had died, so nothing was committed; the next mount of "
+           "the tape takes up any staged files",
+           mount->directory);
+    return manner->keep_staged ? EXIT_SUCCESS : UMOUNT_FAILED;
+}
+
+static gboolean unmount(int daemon, const MountInfo *mount, const Manner *manner, GError **error)
+{
+    gboolean committed = TRUE, agreed, closed = TRUE;
+    /* A commit cannot be undone, so it should not happen for an unmount that is bound to fail. */
+    if (!manner->lazy && !mount->read_only && mount_table_is_busy(mount))
+        return fail(error, ERROR_BUSY, "%s: target is busy", mount->directory);
+    if (!manner->keep_staged && !control_request(daemon, REQUEST_PREPARE, &committed, error))
+        return FALSE;
+    if (!committed && !manner->force && !manner->lazy)
+        return fail(error, ERROR_REFUSED,
+                    "%s stays mounted: try again, remove what is staged, or leave it staged with "
+                    "'umount.ltffs --keep-staged'",
+                    mount->directory);
+    /* After a lazy unmount the daemon commits once more, when the last file is closed. */
+    if ((manner->keep_staged || (!committed && !manner->lazy)) &&
+        !control_request(daemon, REQUEST_KEEP, &agreed, error))
+        return FALSE;
+    if (!mount_table_detach(mount, manner->lazy, error))
+        return FALSE;
+    if (mount->mounts > 1)
+        report("the tape stays in use through another mount of it");
+    else if (!control_request(daemon, manner->lazy ? REQUEST_GLANCE : REQUEST_WAIT, &closed, error))
+        return FALSE;
+    return closed && (committed || manner->lazy);
+}
+
+int main(int argc, char **argv)
+{
+    Manner manner = {0};
+    gboolean ignored = FALSE, verbose = FALSE;
+    g_autofree char *type = NULL;
+    const GOptionEntry options[] = {
+        {"keep-staged", 'k', 0, G_OPTION_ARG_NONE, &manner.keep_staged,
+         "Do not commit: leave new files in the staging area", NULL},
+        {"force", 'f', 0, G_OPTION_ARG_NONE, &manner.force,
+         "Unmount even if the commit fails, leaving the rest staged", NULL},
+        {"lazy", 'l', 0, G_OPTION_ARG_NONE, &manner.lazy, "Detach even if the mount is busy", NULL},
+        {"verbose", 'v', 0, G_OPTION_ARG_NONE, &verbose, "Say when it is done", NULL},
+        {"no-mtab", 'n', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
+        {"read-only", 'r', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
+        {"types", 't', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &type, NULL, NULL},
+        {0}};
+    const Syntax syntax = {
+        "umount.ltffs", "DIR", "Record the staged files on the tape, wait for that, and unmount.",
+        options,        1,     1};
+    if (!command_parse(&syntax, &argc, &argv))
+        return UMOUNT_USAGE;
+
+    g_autoptr(GError) error = NULL;
+    g_auto(MountInfo) mount = {0};
+    if (!mount_table_find(argv[1], &mount, &error))
+        return command_fail(error, UMOUNT_FAILED);
+    g_auto(Fd) daemon = control_connect(&mount, &error);
+    if (daemon < 0 && error_is(error, ERROR_CHANGED))
+        return clear_away_dead_mount(&mount, &manner);
+    if (daemon < 0 || !unmount(daemon, &mount, &manner, &error))
+        return error ? command_fail(error, UMOUNT_FAILED) : UMOUNT_FAILED;
+    if (verbose)
+        report("%s is unmounted", mount.directory);
+    return EXIT_SUCCESS;
+}

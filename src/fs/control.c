@@ -1,0 +1,126 @@
+#include "fs/control.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/error.h"
+#include "base/io.h"
+#include "base/report.h"
+
+enum {
+    LONGEST_LINE = 32 * 1024
+};
+
+char *control_name_prefix(const MountInfo *mount)
+{
+    return g_strdup_printf("ltffs/%u/%s/", mount->owner, mount->device);
+}
+
+socklen_t control_address(const char *name, struct sockaddr_un *address)
+{
+    *address = (struct sockaddr_un){.sun_family = AF_UNIX};
+    g_strlcpy(address->sun_path + 1, name, sizeof address->sun_path - 1);
+    return (socklen_t)(offsetof(struct sockaddr_un, sun_path) + 1 + strlen(address->sun_path + 1));
+}
+
+gint64 control_peer(int fd)
+{
+    struct ucred peer;
+    socklen_t length = sizeof peer;
+    return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &length) == 0 ? (gint64)peer.uid : -1;
+}
+
+gboolean control_send(int fd, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    g_autofree char *line = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    return send(fd, line, MIN(strlen(line), LONGEST_LINE), MSG_NOSIGNAL) >= 0;
+}
+
+char *control_receive(int fd)
+{
+    char line[LONGEST_LINE];
+    errno = 0;
+    gssize length = recv(fd, line, sizeof line, 0);
+    return length > 0 ? g_strndup(line, (gsize)length) : NULL;
+}
+
+static int try_connect(const char *name, guint32 owner)
+{
+    struct sockaddr_un address;
+    socklen_t length = control_address(name, &address);
+    int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (fd >= 0 && connect(fd, (struct sockaddr *)&address, length) == 0 &&
+        control_peer(fd) == owner)
+        return fd;
+    io_close(fd);
+    return -1;
+}
+
+int control_connect(const MountInfo *mount, GError **error)
+{
+    if (geteuid() != 0 && geteuid() != mount->owner) {
+        fail(error, ERROR_REFUSED,
+             "%s: permission denied: only root, or the user who mounted it, may", mount->directory);
+        return -1;
+    }
+    g_autofree char *table = NULL;
+    g_autofree char *prefix = control_name_prefix(mount);
+    if (!g_file_get_contents("/proc/net/unix", &table, NULL, error))
+        return -1;
+    for (const char *at = table; (at = strstr(at, prefix)); at++) {
+        g_autofree char *name = g_strndup(at, strcspn(at, "\n"));
+        int fd = try_connect(name, mount->owner);
+        if (fd >= 0)
+            return fd;
+    }
+    fail(error, ERROR_CHANGED, "%s: the daemon is not running", mount->directory);
+    return -1;
+}
+
+static void interrupt_poll(int signal_number G_GNUC_UNUSED)
+{
+}
+
+static void show(const char *line)
+{
+    if (*line == REPLY_OUTPUT)
+        puts(line + 1);
+    else if (*line == REPLY_PROGRESS)
+        report_transient(line[1] ? line + 1 : NULL);
+    else if (line[1])
+        report_escaped(line + 1);
+}
+
+gboolean control_request(int fd, const char *request, gboolean *succeeded, GError **error)
+{
+    struct sigaction action = {.sa_handler = interrupt_poll, .sa_flags = (int)SA_RESETHAND};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    control_send(fd, "%s", request);
+    while (TRUE) {
+        if (poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, -1) < 0) {
+            report("stopping after the last whole file");
+            control_send(fd, REQUEST_CANCEL);
+            continue;
+        }
+        g_autofree char *line = control_receive(fd);
+        /* A reply may still be queued behind the error for a request that was never read. */
+        if (!line && errno == ECONNRESET)
+            line = control_receive(fd);
+        if (!line)
+            return fail(error, ERROR_CHANGED, "the daemon died; what was staged stays staged");
+        show(line);
+        if (*line == REPLY_SUCCESS || *line == REPLY_FAILURE) {
+            *succeeded = *line == REPLY_SUCCESS;
+            return TRUE;
+        }
+    }
+}

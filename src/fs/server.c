@@ -1,0 +1,239 @@
+#include "fs/server.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <unistd.h>
+
+#include "base/checksum.h"
+#include "base/escape.h"
+#include "base/io.h"
+#include "base/report.h"
+#include "base/thread.h"
+#include "fs/control.h"
+#include "tree/commit.h"
+
+enum {
+    BACKLOG = 16,
+    /* If the session outlives an unmount by this much, something else still has the mount. */
+    END_PATIENCE = 5 * 1000 * 1000,
+    LAZY_END_PATIENCE = 300 * 1000,
+    SEND_TIMEOUT_SECONDS = 5,
+};
+
+struct Server {
+    Workspace *workspace;
+    int listener;
+    GThread *acceptor;
+    GMutex lock;
+    GCond changed;
+    GList *clients;
+    guint busy; /* clients that are using the workspace */
+    gboolean ended;
+};
+
+typedef struct {
+    Progress progress;
+    Server *server;
+    int fd;
+    gboolean keeps;
+    gboolean deaf; /* it stopped reading, and must not hold up a commit again */
+} Client;
+
+static void reply(Client *client, Reply kind, const char *text)
+{
+    client->deaf = client->deaf || !control_send(client->fd, "%c%s", kind, text);
+}
+
+static void reply_result(Client *client, const GError *error)
+{
+    g_autofree char *text = escape_for_terminal(error ? error->message : "", -1);
+    reply(client, error ? REPLY_FAILURE : REPLY_SUCCESS, text);
+}
+
+static void pass_on_message(const char *line, void *client)
+{
+    reply(client, REPLY_MESSAGE, line);
+}
+
+/* Anything from the client during a commit, even hanging up, asks to stop it. */
+static gboolean pass_on_progress(Progress *progress, const char *line)
+{
+    Client *client = (Client *)progress;
+    struct pollfd events = {.fd = client->fd, .events = POLLIN | POLLOUT};
+    poll(&events, 1, 0);
+    if (events.revents & POLLOUT)
+        reply(client, REPLY_PROGRESS, line ? line : "");
+    return !(events.revents & (POLLIN | POLLHUP));
+}
+
+static void serve_commit(Client *client, gboolean for_unmount)
+{
+    Workspace *workspace = client->server->workspace;
+    g_autoptr(GError) error = NULL;
+    client->progress = (Progress){.show = pass_on_progress};
+    report_listen(pass_on_message, client);
+    if (!for_unmount || workspace_check_idle(workspace, &error))
+        workspace_commit(workspace, &client->progress, &error);
+    report_listen(NULL, NULL);
+    if (error)
+        report("%s", error->message);
+    reply_result(client, error);
+}
+
+static void serve_status(Client *client)
+{
+    g_autoptr(GPtrArray) lines = workspace_status(client->server->workspace);
+    /* A pager may take its time, and nothing waits for this. */
+    setsockopt(client->fd, SOL_SOCKET, SO_SNDTIMEO, &(struct timeval){0}, sizeof(struct timeval));
+    g_mutex_lock(&client->server->lock);
+    client->server->busy--;
+    g_cond_broadcast(&client->server->changed);
+    g_mutex_unlock(&client->server->lock);
+    for (guint i = 0; i < lines->len; i++) {
+        g_autofree char *line = escape_for_terminal(lines->pdata[i], -1);
+        reply(client, REPLY_OUTPUT, line);
+    }
+    reply_result(client, NULL);
+}
+
+/* With the lock held. If the session ends in time, server_finish() gives the answer. */
+static void serve_wait(Client *client, gint64 patience)
+{
+    Server *server = client->server;
+    gint64 deadline = g_get_monotonic_time() + patience;
+    while (!server->ended && g_cond_wait_until(&server->changed, &server->lock, deadline))
+        continue;
+    if (!server->ended)
+        reply(client, REPLY_SUCCESS,
+              "the tape is still in use, through an open file or another mount of it");
+}
+
+static void serve(Client *client, const char *request)
+{
+    Server *server = client->server;
+    gboolean commits =
+        strcmp(request, REQUEST_COMMIT) == 0 || strcmp(request, REQUEST_PREPARE) == 0;
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&server->lock);
+    if (server->ended || strcmp(request, REQUEST_CANCEL) == 0)
+        return;
+    if (strcmp(request, REQUEST_WAIT) == 0) {
+        serve_wait(client, END_PATIENCE);
+    } else if (strcmp(request, REQUEST_GLANCE) == 0) {
+        serve_wait(client, LAZY_END_PATIENCE);
+    } else if (strcmp(request, REQUEST_KEEP) == 0) {
+        client->keeps = TRUE;
+        reply_result(client, NULL);
+    } else if (commits || strcmp(request, REQUEST_STATUS) == 0) {
+        server->busy++;
+        g_clear_pointer(&locker, g_mutex_locker_free);
+        if (!commits) {
+            serve_status(client);
+            return;
+        }
+        serve_commit(client, strcmp(request, REQUEST_PREPARE) == 0);
+        locker = g_mutex_locker_new(&server->lock);
+        server->busy--;
+        g_cond_broadcast(&server->changed);
+    } else {
+        reply(client, REPLY_FAILURE, "the daemon does not know this request");
+    }
+}
+
+static gpointer attend(gpointer data)
+{
+    Client *client = data;
+    Server *server = client->server;
+    for (char *request; (request = control_receive(client->fd)); g_free(request))
+        serve(client, request);
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&server->lock);
+    server->clients = g_list_remove(server->clients, client);
+    io_close(client->fd);
+    g_free(client);
+    g_cond_broadcast(&server->changed);
+    return NULL;
+}
+
+static gpointer accept_clients(gpointer data)
+{
+    Server *server = data;
+    while (TRUE) {
+        int fd = accept4(server->listener, NULL, NULL, SOCK_CLOEXEC);
+        if (fd < 0 && errno == EINVAL) /* server_stop() has shut it down */
+            return NULL;
+        gint64 peer = fd < 0 ? -1 : control_peer(fd);
+        if (peer != 0 && peer != geteuid()) {
+            io_close(fd);
+            g_usleep(1000);
+            continue;
+        }
+        struct timeval timeout = {.tv_sec = SEND_TIMEOUT_SECONDS};
+        setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
+        Client *client = g_new0(Client, 1);
+        client->server = server;
+        client->fd = fd;
+        g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&server->lock);
+        server->clients = g_list_prepend(server->clients, client);
+        g_thread_unref(thread_start("client", attend, client));
+    }
+}
+
+Server *server_start(Workspace *workspace, const MountInfo *mount, GError **error)
+{
+    g_autofree char *prefix = control_name_prefix(mount);
+    g_autofree char *name =
+        g_strdup_printf("%s%" G_GINT64_MODIFIER "x", prefix, checksum_random_id());
+    struct sockaddr_un address;
+    socklen_t length = control_address(name, &address);
+    int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
+    if (fd < 0 || bind(fd, (struct sockaddr *)&address, length) != 0 || listen(fd, BACKLOG) != 0) {
+        fail_errno(error, "cannot make the control socket");
+        io_close(fd);
+        return NULL;
+    }
+    Server *server = g_new0(Server, 1);
+    server->workspace = workspace;
+    server->listener = fd;
+    server->acceptor = thread_start("control", accept_clients, server);
+    return server;
+}
+
+static void pass_on_to_all(const char *line, void *data)
+{
+    Server *server = data;
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&server->lock);
+    for (const GList *link = server->clients; link; link = link->next)
+        reply(link->data, REPLY_MESSAGE, line);
+}
+
+gboolean server_stop(Server *server)
+{
+    shutdown(server->listener, SHUT_RDWR);
+    g_thread_join(server->acceptor);
+    io_close(server->listener);
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&server->lock);
+    gboolean keeps = FALSE;
+    for (const GList *link = server->clients; link; link = link->next)
+        keeps |= ((const Client *)link->data)->keeps;
+    server->ended = TRUE;
+    g_cond_broadcast(&server->changed);
+    while (server->busy)
+        g_cond_wait(&server->changed, &server->lock);
+    report_listen(pass_on_to_all, server);
+    return keeps;
+}
+
+void server_finish(Server *server, gboolean succeeded)
+{
+    report_listen(NULL, NULL);
+    g_mutex_lock(&server->lock);
+    for (const GList *link = server->clients; link; link = link->next) {
+        Client *client = link->data;
+        send(client->fd, &(char){succeeded ? REPLY_SUCCESS : REPLY_FAILURE}, 1,
+             MSG_NOSIGNAL | MSG_DONTWAIT);
+        shutdown(client->fd, SHUT_RDWR);
+    }
+    while (server->clients)
+        g_cond_wait(&server->changed, &server->lock);
+    g_mutex_unlock(&server->lock);
+    g_free(server);
+}

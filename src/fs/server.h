@@ -1,0 +1,19 @@
+/* The daemon's end of the control socket. */
+#pragma once
+
+#include "fs/mount_table.h"
+#include "tree/workspace.h"
+
+typedef struct Server Server;
+
+Server *server_start(Workspace *workspace, const MountInfo *mount, GError **error);
+
+/*
+ * When the session has ended: waits for requests under way, and refuses more. From then on this
+ * thread's messages go to the clients that wait. Returns whether one has asked to keep files
+ * staged.
+ */
+gboolean server_stop(Server *server);
+
+/* Tells the clients that wait how it ended, and frees the server. */
+void server_finish(Server *server, gboolean succeeded);

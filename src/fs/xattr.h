@@ -1,0 +1,11 @@
+/* The user.ltffs.* extended attributes: a file's fields and labels, and on the root the volume's.
+ */
+#pragma once
+
+#include "tree/workspace.h"
+
+/* NULL if there is no such attribute. */
+GString *xattr_get(Workspace *workspace, guint64 inode, const char *name);
+
+/* The names, each ended by a NUL. */
+GString *xattr_list(Workspace *workspace, guint64 inode);

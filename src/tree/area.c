@@ -1,0 +1,233 @@
+#include "tree/area.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/error.h"
+#include "base/io.h"
+
+#define JOURNAL "journal"
+#define NEW_JOURNAL "journal.new"
+#define SYSTEM_ROOT "/var/lib/ltffs/staging"
+
+enum {
+    /* With more files than this, syncing their whole file system at once is quicker. */
+    MOST_SYNCED_SINGLY = 32
+};
+
+char *area_root(const char *chosen)
+{
+    const char *state = g_getenv("XDG_STATE_HOME");
+    if (chosen)
+        return g_canonicalize_filename(chosen, NULL);
+    if (state && g_path_is_absolute(state))
+        return g_build_filename(state, "ltffs", "staging", NULL);
+    if (geteuid() == 0)
+        return g_strdup(SYSTEM_ROOT);
+    return g_build_filename(g_get_home_dir(), ".local", "state", "ltffs", "staging", NULL);
+}
+
+gboolean area_make_root(const char *root, GError **error)
+{
+    return (g_mkdir_with_parents(root, 0700) == 0 && access(root, W_OK | X_OK) == 0) ||
+           fail_errno(error, "cannot use %s for staging", root);
+}
+
+static gboolean is_own_area(const char *root, const char *name)
+{
+    g_autofree char *path = g_build_filename(root, name, NULL);
+    g_autofree char *journal = g_build_filename(path, JOURNAL, NULL);
+    struct stat status;
+    return strlen(name) == 16 && strspn(name, "0123456789abcdef") == 16 &&
+           lstat(path, &status) == 0 && S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
+           access(journal, F_OK) == 0;
+}
+
+static gint compare_names(gconstpointer a, gconstpointer b)
+{
+    return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+GStrv area_list(const char *root, GError **error)
+{
+    g_autoptr(GDir) directory = g_dir_open(root, 0, NULL);
+    if (!directory && errno != ENOENT) {
+        fail_errno(error, "cannot list %s", root);
+        return NULL;
+    }
+    GPtrArray *names = g_ptr_array_new();
+    for (const char *name; directory && (name = g_dir_read_name(directory));) {
+        if (is_own_area(root, name))
+            g_ptr_array_add(names, g_strdup(name));
+    }
+    g_ptr_array_sort(names, compare_names);
+    g_ptr_array_add(names, NULL);
+    return (GStrv)g_ptr_array_free(names, FALSE);
+}
+
+static Area *enter(const char *root, const char *name, GError **error)
+{
+    g_autoptr(Area) area = g_new0(Area, 1);
+    area->path = g_build_filename(root, name, NULL);
+    area->name = strrchr(area->path, '/') + 1;
+    area->journal = -1;
+    area->directory = open(area->path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    if (area->directory < 0) {
+        fail_errno(error, "cannot open the staging area %s", area->path);
+        return NULL;
+    }
+    area->in_use = flock(area->directory, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+    return g_steal_pointer(&area);
+}
+
+void area_free(Area *area)
+{
+    io_close(area->journal);
+    io_close(area->directory);
+    g_free(area->path);
+    g_free(area);
+}
+
+static gboolean replace_journal(Area *area, const GString *records, gboolean durably,
+                                GError **error)
+{
+    g_auto(Fd) fd =
+        openat(area->directory, NEW_JOURNAL, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+    if (fd < 0 || !io_write(fd, records->str, records->len) || (durably && fsync(fd) != 0) ||
+        renameat(area->directory, NEW_JOURNAL, area->directory, JOURNAL) != 0)
+        return fail_errno(error, "cannot write the journal in %s", area->path);
+    io_close(area->journal);
+    area->journal = fd;
+    fd = -1;
+    area->journal_length = records->len;
+    return !durably || fsync(area->directory) == 0 ||
+           fail_errno(error, "cannot sync %s", area->path);
+}
+
+gboolean area_rewrite(Area *area, const GString *records, GError **error)
+{
+    return replace_journal(area, records, TRUE, error);
+}
+
+Area *area_create(const char *root, const JournalBase *base, GError **error)
+{
+    g_autofree char *name = g_strdup_printf("%016" G_GINT64_MODIFIER "x", base->commit_id);
+    g_autofree char *path = g_build_filename(root, name, NULL);
+    if (!area_make_root(root, error))
+        return NULL;
+    if (mkdir(path, 0700) != 0) {
+        fail_errno(error, "cannot make the staging area %s", path);
+        return NULL;
+    }
+    g_autoptr(Area) area = enter(root, name, error);
+    g_autoptr(GString) records = g_string_new(NULL);
+    journal_add_base(records, base);
+    if (area && replace_journal(area, records, FALSE, error))
+        return g_steal_pointer(&area);
+    if (area)
+        area_remove(area, NULL);
+    return NULL;
+}
+
+/* After a power cut the journal may be ahead of the data. */
+static void check_data(const Area *area, Journal *journal)
+{
+    for (guint i = 0; i < journal->names->len; i++) {
+        JournalNode *node = ((JournalName *)journal->names->pdata[i])->node;
+        g_autofree char *path = area_data_path(area, node->id);
+        struct stat status;
+        if (!S_ISREG(node->info.mode))
+            continue;
+        guint64 size = stat(path, &status) == 0 ? (guint64)status.st_size : 0;
+        node->unfinished |= size != node->info.size;
+        node->info.size = size;
+    }
+}
+
+Area *area_open(const char *root, const char *name, Journal **journal, GError **error)
+{
+    if (!is_own_area(root, name)) {
+        fail(error, ERROR_USAGE, "there is no staging area '%s' in %s", name, root);
+        return NULL;
+    }
+    g_autoptr(Area) area = enter(root, name, error);
+    if (!area)
+        return NULL;
+    g_autofree char *path = g_build_filename(area->path, JOURNAL, NULL);
+    g_autofree char *text = NULL;
+    gsize length;
+    area->journal = open(path, O_WRONLY | O_CLOEXEC | O_NOFOLLOW);
+    if (!journal)
+        return g_steal_pointer(&area);
+    if (!g_file_get_contents(path, &text, &length, error) ||
+        !(*journal = journal_parse(text, length, error))) {
+        g_prefix_error(error, "staging area %s: ", area->path);
+        return NULL;
+    }
+    area->journal_length = (*journal)->length;
+    check_data(area, *journal);
+    return g_steal_pointer(&area);
+}
+
+int area_log(Area *area, const GString *records)
+{
+    if (io_write_at(area->journal, records->str, records->len, area->journal_length)) {
+        area->journal_length += records->len;
+        return 0;
+    }
+    int cause = errno;
+    return ftruncate(area->journal, (off_t)area->journal_length) == 0 ? cause : EIO;
+}
+
+char *area_data_path(const Area *area, guint64 id)
+{
+    return g_strdup_printf("%s/%" G_GUINT64_FORMAT, area->path, id);
+}
+
+static gboolean sync_path(const char *path)
+{
+    g_auto(Fd) fd = open(path, O_RDONLY | O_CLOEXEC);
+    return fd >= 0 && fsync(fd) == 0;
+}
+
+gboolean area_sync(Area *area, const GArray *ids, GError **error)
+{
+    g_autofree char *root = g_path_get_dirname(area->path);
+    gboolean synced = TRUE;
+    if (ids->len > MOST_SYNCED_SINGLY)
+        synced = syncfs(area->directory) == 0;
+    for (guint i = 0; synced && ids->len <= MOST_SYNCED_SINGLY && i < ids->len; i++) {
+        g_autofree char *path = area_data_path(area, g_array_index(ids, guint64, i));
+        synced = sync_path(path);
+    }
+    return (synced && fsync(area->journal) == 0 && fsync(area->directory) == 0 &&
+            sync_path(root)) ||
+           fail_errno(error, "cannot sync the staging area %s", area->path);
+}
+
+void area_sweep(Area *area, GHashTable *kept)
+{
+    g_autoptr(GDir) directory = g_dir_open(area->path, 0, NULL);
+    for (const char *name; directory && (name = g_dir_read_name(directory));) {
+        guint64 id;
+        if (g_ascii_string_to_unsigned(name, 10, 0, G_MAXUINT64, &id, NULL) &&
+            !(kept && g_hash_table_contains(kept, &id)))
+            unlinkat(area->directory, name, 0);
+    }
+}
+
+gboolean area_remove(Area *area, GError **error)
+{
+    /* Once the journal is gone nothing is staged, whatever happens to the rest. */
+    if (unlinkat(area->directory, JOURNAL, 0) != 0 && errno != ENOENT)
+        return fail_errno(error, "cannot remove the staging area %s", area->path);
+    fsync(area->directory);
+    unlinkat(area->directory, NEW_JOURNAL, 0);
+    area_sweep(area, NULL);
+    rmdir(area->path);
+    return TRUE;
+}

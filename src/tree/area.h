@@ -1,0 +1,46 @@
+/* A staging area: the private directory that holds one volume's journal and new data. */
+#pragma once
+
+#include "tree/journal.h"
+
+typedef struct {
+    char *path;
+    const char *name;
+    int directory; /* its lock says that a mount or a command is using the area */
+    int journal;
+    guint64 journal_length;
+    gboolean in_use; /* by someone else */
+} Area;
+
+/* The directory that holds this user's areas: `chosen` made absolute, or else the default. */
+char *area_root(const char *chosen);
+gboolean area_make_root(const char *root, GError **error);
+
+/* The names of this user's areas in `root`, sorted. */
+GStrv area_list(const char *root, GError **error);
+
+Area *area_create(const char *root, const JournalBase *base, GError **error);
+
+/* Opens and, unless it is `in_use`, locks an area. Unfinished files stay among the journal's names.
+ */
+Area *area_open(const char *root, const char *name, Journal **journal, GError **error);
+
+void area_free(Area *area);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Area, area_free)
+
+/* Appends whole records or nothing. Returns 0 or an errno. */
+int area_log(Area *area, const GString *records);
+
+/* Replaces the journal, atomically and durably. */
+gboolean area_rewrite(Area *area, const GString *records, GError **error);
+
+/* Makes the journal and the data of these ids durable. */
+gboolean area_sync(Area *area, const GArray *ids, GError **error);
+
+char *area_data_path(const Area *area, guint64 id);
+
+/* Removes the data of every id that is not in `kept`, a set of pointers to ids. */
+void area_sweep(Area *area, GHashTable *kept);
+
+/* Removes the area and all in it. */
+gboolean area_remove(Area *area, GError **error);

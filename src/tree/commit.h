@@ -1,0 +1,19 @@
+/* Moving what is staged onto the tape. */
+#pragma once
+
+#include "tree/workspace.h"
+
+/*
+ * Records every staged file that is not open for writing, and reports what it did. Fails, naming
+ * them, if any stay staged. With nothing staged it does not touch the medium.
+ */
+gboolean workspace_commit(Workspace *workspace, Progress *progress, GError **error);
+
+/* Waits a moment for files that were just closed. Fails, naming one, if any is open for writing. */
+gboolean workspace_check_idle(Workspace *workspace, GError **error);
+
+/* Lines that say what the volume is and what is staged, not yet escaped. */
+GPtrArray *workspace_status(Workspace *workspace);
+
+/* Reports that files stay staged, and where, if any do. */
+void workspace_report_kept(Workspace *workspace);

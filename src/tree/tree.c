@@ -1,0 +1,216 @@
+#include "tree/tree.h"
+
+#include <unistd.h>
+
+#include "base/checksum.h"
+
+static guint link_hash(gconstpointer key)
+{
+    /* The parent's address varies from run to run, so no tape can make names collide. */
+    const Link *link = key;
+    return (guint)checksum_chain(GPOINTER_TO_SIZE(link->parent), link->name, strlen(link->name));
+}
+
+static gboolean link_equal(gconstpointer a, gconstpointer b)
+{
+    const Link *left = a, *right = b;
+    return left->parent == right->parent && strcmp(left->name, right->name) == 0;
+}
+
+static void link_free(Link *link)
+{
+    if (link->owns_name)
+        g_free(link->name);
+    g_free(link);
+}
+
+void node_forget_staged(Node *node)
+{
+    if (node->staged)
+        g_free(node->staged->target);
+    g_clear_pointer(&node->staged, g_free);
+}
+
+static void node_free(gpointer data)
+{
+    Node *node = data;
+    for (Link *link = node->links, *next; link; link = next) {
+        next = link->next_of_node;
+        link_free(link);
+    }
+    node_forget_staged(node);
+    if (node->children)
+        g_ptr_array_unref(node->children);
+    if (node->owns_info)
+        g_free(node->info);
+    g_free(node);
+}
+
+Tree *tree_new(void)
+{
+    Tree *tree = g_new0(Tree, 1);
+    tree->nodes = g_ptr_array_new_with_free_func(node_free);
+    tree->links = g_hash_table_new(link_hash, link_equal);
+    tree->uid = getuid();
+    tree->gid = getgid();
+    FileInfo root = {.mode = S_IFDIR | 0755, .uid = OWNER_UNKNOWN, .gid = OWNER_UNKNOWN};
+    root.mtime = g_get_real_time() / G_USEC_PER_SEC;
+    tree_add_node(tree, NULL, &root)->link_count = 2;
+    return tree;
+}
+
+void tree_free(Tree *tree)
+{
+    g_hash_table_unref(tree->links);
+    g_ptr_array_unref(tree->nodes);
+    g_free(tree);
+}
+
+Node *tree_node(const Tree *tree, guint64 inode)
+{
+    return inode >= TREE_ROOT && inode <= tree->nodes->len ? tree->nodes->pdata[inode - 1] : NULL;
+}
+
+Link *tree_lookup(const Tree *tree, const Node *parent, const char *name)
+{
+    return g_hash_table_lookup(tree->links,
+                               &(Link){.parent = (Node *)parent, .name = (char *)name});
+}
+
+Node *tree_resolve(const Tree *tree, const char *path)
+{
+    g_auto(GStrv) names = g_strsplit(path, "/", -1);
+    Node *node = tree_node(tree, TREE_ROOT);
+    for (char **name = names; node && *name; name++) {
+        const Link *link = tree_lookup(tree, node, *name);
+        node = link ? link->node : NULL;
+    }
+    return node;
+}
+
+Node *tree_add_node(Tree *tree, Entry *entry, const FileInfo *info)
+{
+    Node *node = g_new0(Node, 1);
+    node->entry = entry;
+    node->owns_info = entry == NULL;
+    node->info = entry ? &entry->info : g_memdup2(info, sizeof *info);
+    if (S_ISDIR(node->info->mode))
+        node->children = g_ptr_array_new();
+    g_ptr_array_add(tree->nodes, node);
+    node->inode = tree->nodes->len;
+    return node;
+}
+
+static void enter_parent(Link *link, Node *parent)
+{
+    link->parent = parent;
+    link->slot = parent->children->len;
+    g_ptr_array_add(parent->children, link);
+    if (node_is_directory(link->node))
+        parent->link_count++;
+}
+
+static void leave_parent(Link *link)
+{
+    link->parent->children->pdata[link->slot] = NULL;
+    if (node_is_directory(link->node))
+        link->parent->link_count--;
+}
+
+Link *tree_link(Tree *tree, Node *parent, const char *name, gboolean borrowed, Node *node)
+{
+    Link *link = g_new0(Link, 1);
+    link->node = node;
+    link->name = borrowed ? (char *)name : g_strdup(name);
+    link->owns_name = !borrowed;
+    link->next_of_node = node->links;
+    node->links = link;
+    node->link_count++;
+    if (node_is_directory(node))
+        node->link_count++;
+    enter_parent(link, parent);
+    g_hash_table_add(tree->links, link);
+    return link;
+}
+
+void tree_unlink(Tree *tree, Link *link)
+{
+    Node *node = link->node;
+    g_hash_table_remove(tree->links, link);
+    leave_parent(link);
+    Link **pointer = &node->links;
+    while (*pointer != link)
+        pointer = &(*pointer)->next_of_node;
+    *pointer = link->next_of_node;
+    node->link_count--;
+    if (node_is_directory(node))
+        node->link_count = 0;
+    link_free(link);
+}
+
+void tree_move(Tree *tree, Link *link, Node *parent, const char *name)
+{
+    g_hash_table_remove(tree->links, link);
+    if (link->owns_name)
+        g_free(link->name);
+    link->name = g_strdup(name);
+    link->owns_name = TRUE;
+    if (parent != link->parent) {
+        leave_parent(link);
+        enter_parent(link, parent);
+    }
+    g_hash_table_add(tree->links, link);
+}
+
+char *tree_path(const Node *directory, const char *name)
+{
+    GString *path = g_string_new(name);
+    for (const Link *link = directory->links; link; link = link->parent->links) {
+        if (path->len)
+            g_string_prepend_c(path, '/');
+        g_string_prepend(path, link->name);
+    }
+    return g_string_free(path, FALSE);
+}
+
+char *link_path(const Link *link)
+{
+    return tree_path(link->parent, link->name);
+}
+
+gboolean node_is_empty(const Node *directory)
+{
+    for (guint i = directory->children->len; i-- > 0;) {
+        if (directory->children->pdata[i])
+            return FALSE;
+    }
+    return TRUE;
+}
+
+gboolean node_is_recorded(const Node *node)
+{
+    return node->entry || node->inode == TREE_ROOT || (node->links && node->links->recorded);
+}
+
+const char *node_target(const Node *node)
+{
+    return node->entry ? node->entry->target : node->staged ? node->staged->target : NULL;
+}
+
+FileInfo tree_info(const Tree *tree, const Node *node)
+{
+    FileInfo info = *node->info;
+    info.uid = info.uid == OWNER_UNKNOWN ? tree->uid : info.uid;
+    info.gid = info.gid == OWNER_UNKNOWN ? tree->gid : info.gid;
+    if (node_is_directory(node))
+        info.size = 0;
+    return info;
+}
+
+void ownership_apply(const Ownership *ownership, FileInfo *info)
+{
+    info->uid = ownership->uid == OWNER_UNKNOWN ? info->uid : ownership->uid;
+    info->gid = ownership->gid == OWNER_UNKNOWN ? info->gid : ownership->gid;
+    if (!S_ISLNK(info->mode))
+        info->mode &= ~ownership->umask;
+}
