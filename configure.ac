@@ -17,9 +17,9 @@ AC_PROG_AWK
 AC_CHECK_PROG([PYTHON], [python3], [python3], [false])
 
 PKG_CHECK_MODULES([DEPS], [glib-2.0 >= 2.68 zlib libxxhash >= 0.8.0])
+PKG_CHECK_MODULES([MOUNT], [mount >= 2.30])
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.10])
-PKG_CHECK_EXISTS([fuse3 >= 3.12], [fuse_api=312], [fuse_api=35])
-AC_DEFINE_UNQUOTED([FUSE_USE_VERSION], [$fuse_api], [The libfuse interface in use.])
+AC_DEFINE([FUSE_USE_VERSION], [35], [The libfuse interface in use.])
 AC_SEARCH_LIBS([BZ2_bzBuffToBuffCompress], [bz2], [], [AC_MSG_ERROR([libbz2 is required])])
 AC_CHECK_HEADER([bzlib.h], [], [AC_MSG_ERROR([bzlib.h is required])])
 

@@ -30,10 +30,12 @@ src_libltffs_a_SOURCES = \
 	src/medium/drive_head.c src/medium/drive_head.h \
 	src/medium/image.c src/medium/image.h \
 	src/medium/image_lock.c src/medium/image_lock.h \
+	src/medium/leap.c src/medium/leap.h \
 	src/medium/ltf.c \
 	src/medium/medium.c src/medium/medium.h \
 	src/medium/plain.c \
 	src/medium/port.c src/medium/port.h \
+	src/medium/prefetch.c src/medium/prefetch.h \
 	src/medium/scheduler.c src/medium/scheduler.h \
 	src/medium/simh.c \
 	src/medium/streamer.c src/medium/streamer.h \
@@ -63,7 +65,9 @@ src_libltffs_a_SOURCES = \
 	src/volume/format.c src/volume/format.h \
 	src/volume/index.c src/volume/index.h \
 	src/volume/labels.c src/volume/labels.h \
+	src/volume/late_survey.c src/volume/late_survey.h \
 	src/volume/read.c src/volume/read.h \
+	src/volume/reader.c src/volume/reader.h \
 	src/volume/scan.c src/volume/scan.h \
 	src/volume/scan_cug.c src/volume/scan_cug.h \
 	src/volume/scan_labeled.c src/volume/scan_labeled.h \
@@ -81,6 +85,7 @@ bin_PROGRAMS = src/ltffs
 
 src_mount_ltffs_SOURCES = \
 	src/cmd/mount.c \
+	src/fs/loop.c src/fs/loop.h \
 	src/fs/operations.c src/fs/operations.h \
 	src/fs/server.c src/fs/server.h \
 	src/fs/session.c src/fs/session.h \

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "base/buffer.h"
 #include "base/error.h"
 
 enum {
@@ -75,7 +76,7 @@ int io_open_scratch(const char *directory)
 
 gboolean io_read_pieces(int fd, guint64 size, PieceConsumer consume, void *context, GError **error)
 {
-    g_autofree guint8 *piece = g_malloc((gsize)MIN(size, PIECE_SIZE));
+    g_autofree guint8 *piece = g_malloc((gsize)MIN(size, PIECE_SIZE) + BUFFER_SLACK);
     for (guint64 offset = 0; offset < size; offset += PIECE_SIZE) {
         gsize wanted = (gsize)MIN(size - offset, PIECE_SIZE);
         gssize count = io_read_at(fd, piece, wanted, offset);

@@ -16,6 +16,7 @@ gboolean io_write(int fd, const void *data, gsize length);
 /* A private file with no name, in `directory` if possible, else in $TMPDIR or /var/tmp. */
 int io_open_scratch(const char *directory);
 
-/* Calls `consume` with each piece of the first `size` bytes of `fd`, until it returns FALSE. */
+/* Calls `consume` with each piece of the first `size` bytes of `fd`, until it returns FALSE.
+ * BUFFER_SLACK readable bytes follow each piece. */
 typedef gboolean (*PieceConsumer)(const guint8 *data, gsize length, void *context, GError **error);
 gboolean io_read_pieces(int fd, guint64 size, PieceConsumer consume, void *context, GError **error);

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 
+#include "fs/loop.h"
 #include "fs/xattr.h"
 #include "tree/edit.h"
 #include "tree/handle.h"
@@ -12,7 +13,8 @@
 
 enum {
     /* Requests that wait for a drive must leave room for those that the cache can serve. */
-    MOST_BACKGROUND_REQUESTS = 192
+    MOST_BACKGROUND_REQUESTS = 192,
+    LARGE_READ = 64 * 1024,
 };
 
 static Workspace *workspace_of(fuse_req_t request)
@@ -167,8 +169,7 @@ static void attach(fuse_req_t request, struct fuse_file_info *file, Handle *hand
 {
     file->fh = GPOINTER_TO_SIZE(handle);
     file->keep_cache = workspace_is_steady(workspace_of(request)) != FALSE;
-    /* The page cache deals in whole pages, and would withhold the last good bytes. */
-    file->direct_io = handle->will_fail != FALSE;
+    file->direct_io = handle->uncached != FALSE;
 }
 
 static void op_open(fuse_req_t request, fuse_ino_t inode, struct fuse_file_info *file)
@@ -192,7 +193,10 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
     FileInfo info = new_info(request, S_IFREG | (mode & 07777), 0);
     Handle *handle = NULL;
     struct stat status;
-    int result = handle_create(workspace, parent, name, &info, &status, &handle);
+    /* Uncached writes are quicker, but cannot be mapped, and the kernel clears no set-id bits for
+     * them. */
+    gboolean only_writes = (file->flags & O_ACCMODE) == O_WRONLY && !(mode & (S_ISUID | S_ISGID));
+    int result = handle_create(workspace, parent, name, &info, only_writes, &status, &handle);
     if (result) {
         fuse_reply_err(request, result);
         return;
@@ -216,6 +220,10 @@ static void op_read(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, size_t s
         fuse_reply_data(request, &staged, FUSE_BUF_NO_SPLICE);
         return;
     }
+    if (workspace->volume->last_reel->is_drive)
+        loop_expect_wait();
+    else if (size >= LARGE_READ)
+        loop_expect_work();
     Slice slice;
     int result = handle_read_recorded(workspace, handle, (guint64)offset, size, &slice);
     if (result) {
@@ -226,7 +234,7 @@ static void op_read(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, size_t s
      * The page cache takes a short reply for the end of the file, and fills the page with zeros.
      * Even with direct_io a mapping reads through it; only a process's own read names a lock owner.
      */
-    gboolean for_page_cache = !handle->will_fail || file->lock_owner == 0;
+    gboolean for_page_cache = !handle->uncached || file->lock_owner == 0;
     if (slice.before_damage && for_page_cache)
         fuse_reply_err(request, EIO);
     else

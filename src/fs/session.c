@@ -8,18 +8,13 @@
 #include "base/io.h"
 #include "base/report.h"
 #include "base/thread.h"
+#include "fs/loop.h"
 #include "fs/operations.h"
 #include "fs/server.h"
 #include "tree/commit.h"
 #include "tree/handle.h"
 
 #define IMAGE_READ_AHEAD_KB "4096"
-
-enum {
-    /* Each read that waits for a drive holds a thread, and ls must still find one. */
-    MOST_THREADS = 256,
-    MOST_IDLE_THREADS = 16,
-};
 
 typedef struct {
     Workspace *workspace;
@@ -86,10 +81,8 @@ static gboolean start(Session *session, GError **error)
     fuse_set_log_func(note_complaint);
     if (!(session->fuse = new_fuse_session(session)))
         return fail(error, ERROR_USAGE, "%s", last_complaint);
-    /* libfuse leaves alone any handler that it finds, and the scan had its own. */
-    signal(SIGINT, SIG_DFL);
-    signal(SIGTERM, SIG_DFL);
-    fuse_set_signal_handlers(session->fuse);
+    signal(SIGPIPE, SIG_IGN);
+    loop_hold_signals(TRUE);
     if (fuse_session_mount(session->fuse, directory) != 0)
         return fail(error, ERROR_IO, "cannot mount on %s%s%s", directory,
                     *last_complaint ? ": " : "", last_complaint);
@@ -111,28 +104,11 @@ static gpointer announce(gpointer data)
     return NULL;
 }
 
-/* Returns 0 if the kernel ended the session. */
-static int serve(struct fuse_session *fuse)
-{
-#if FUSE_USE_VERSION >= 312
-    struct fuse_loop_config *config = fuse_loop_cfg_create();
-    fuse_loop_cfg_set_max_threads(config, MOST_THREADS);
-    fuse_loop_cfg_set_idle_threads(config, MOST_IDLE_THREADS);
-    int result = fuse_session_loop_mt(fuse, config);
-    fuse_loop_cfg_destroy(config);
-    return result;
-#else
-    return fuse_session_loop_mt(fuse,
-                                &(struct fuse_loop_config){.max_idle_threads = MOST_IDLE_THREADS});
-#endif
-}
-
 static void end_fuse_session(Session *session)
 {
     if (!session->fuse)
         return;
     fuse_session_unmount(session->fuse);
-    fuse_remove_signal_handlers(session->fuse);
     fuse_session_destroy(session->fuse);
 }
 
@@ -145,7 +121,7 @@ static gboolean commit_and_close(Session *session, gboolean keeps_staged)
     /* A shutdown sends SIGTERM to everything, perhaps just after it has unmounted us. */
     signal(SIGTERM, SIG_IGN);
     signal(SIGHUP, SIG_IGN);
-    signal(SIGPIPE, SIG_IGN);
+    loop_hold_signals(FALSE);
     if (!keeps_staged && !workspace_commit(session->workspace, &progress, &commit_error))
         report("%s", commit_error->message);
     workspace_report_kept(session->workspace);
@@ -165,7 +141,7 @@ gboolean session_run(Workspace *workspace, const SessionOptions *options, GError
         return FALSE;
     }
     GThread *announcer = thread_start("announce", announce, &session);
-    if (serve(session.fuse) == 0)
+    if (loop_run(session.fuse))
         handles_release_closed(workspace);
     gboolean keeps_staged = server_stop(session.server);
     end_fuse_session(&session);

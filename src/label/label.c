@@ -14,11 +14,6 @@ void label_encode(const Label *label, guint8 block[LABEL_SIZE], const Codepage *
         block[i] = (guint8)ebcdic->from_latin1[block[i]];
 }
 
-gboolean label_is(const Label *label, const char *prefix)
-{
-    return memcmp(label->text, prefix, strlen(prefix)) == 0;
-}
-
 const Label *label_find(const LabelGroup *group, const char *kind, char number)
 {
     for (guint i = 0; i < group->count; i++) {
@@ -46,11 +41,6 @@ static const char *start_of(const Label *label, Field field)
 char label_char(const Label *label, Field field)
 {
     return *start_of(label, field);
-}
-
-gboolean label_has(const Label *label, Field field, const char *prefix)
-{
-    return memcmp(start_of(label, field), prefix, strlen(prefix)) == 0;
 }
 
 gboolean label_number(const Label *label, Field field, guint base, guint64 *value)
@@ -84,12 +74,14 @@ void label_append(const Label *label, Field field, GString *out)
 
 void label_copy(const Label *label, Field field, char *text)
 {
-    for (guint i = 0; i < field.width; i++) {
-        char character = start_of(label, field)[i];
-        text[i] = (char)(character ? character : ' ');
-    }
-    text[field.width] = '\0';
-    g_strstrip(text);
+    const char *start = start_of(label, field), *end = start + field.width;
+    while (start < end && (*start == ' ' || !*start))
+        start++;
+    while (start < end && (end[-1] == ' ' || !end[-1]))
+        end--;
+    for (; start < end; start++)
+        *text++ = (char)(*start ? *start : ' ');
+    *text = '\0';
 }
 
 const char *label_put(Label *label, Field field, const char *text)

@@ -28,7 +28,10 @@ void label_decode(Label *label, const guint8 *block, const Codepage *ebcdic);
 void label_encode(const Label *label, guint8 block[LABEL_SIZE], const Codepage *ebcdic);
 
 /* Whether the label starts with `prefix`, such as "HDR1" or "UHL". */
-gboolean label_is(const Label *label, const char *prefix);
+static inline gboolean label_is(const Label *label, const char *prefix)
+{
+    return memcmp(label->text, prefix, strlen(prefix)) == 0;
+}
 
 /* The first label of this kind, such as "HDR", and number; or NULL. */
 const Label *label_find(const LabelGroup *group, const char *kind, char number);
@@ -37,7 +40,11 @@ const Label *label_find(const LabelGroup *group, const char *kind, char number);
 Label *label_add(LabelGroup *group, const char *kind, char number);
 
 char label_char(const Label *label, Field field);
-gboolean label_has(const Label *label, Field field, const char *prefix);
+
+static inline gboolean label_has(const Label *label, Field field, const char *prefix)
+{
+    return memcmp(label->text + field.column - 1, prefix, strlen(prefix)) == 0;
+}
 
 /* FALSE unless the field is digits, perhaps after blanks. */
 gboolean label_number(const Label *label, Field field, guint base, guint64 *value);

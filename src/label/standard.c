@@ -83,17 +83,20 @@ static void describe_hdr2(const Label *hdr2, Description *description)
     description->padded = TRUE;
 }
 
+guint32 standard_block_count(const Label *trailer)
+{
+    return label_decimal(trailer, field_moved(HDR1_BLOCK_COUNT, overflow_of(trailer)),
+                         NUMBER_UNKNOWN);
+}
+
 void standard_describe(const FileLabels *labels, Description *description)
 {
     describe_hdr1(&labels->header.labels[0], description);
     const Label *hdr2 = label_find(&labels->header, "HDR", '2');
     if (hdr2)
         describe_hdr2(hdr2, description);
-    if (labels->trailer.count) {
-        const Label *eof1 = &labels->trailer.labels[0];
-        description->block_count =
-            label_decimal(eof1, field_moved(HDR1_BLOCK_COUNT, overflow_of(eof1)), NUMBER_UNKNOWN);
-    }
+    if (labels->trailer.count)
+        description->block_count = standard_block_count(labels->trailer.labels);
 }
 
 void standard_set_name(Description *description, const char *name)

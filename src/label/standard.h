@@ -33,6 +33,9 @@ typedef struct {
 /* Whether HDR1's system code starts with `system`, even if three-digit years have moved it. */
 gboolean standard_system_is(const Label *hdr1, const char *system);
 
+/* From EOF1 or EOV1; NUMBER_UNKNOWN if it is no number. */
+guint32 standard_block_count(const Label *trailer);
+
 /* Reads HDR1, the standard part of HDR2, and the trailer's block count. */
 void standard_describe(const FileLabels *labels, Description *description);
 

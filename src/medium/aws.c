@@ -142,7 +142,7 @@ static void aws_read(Frames *frames, guint64 *offset, Item *item)
         *item = (Item){.kind = ITEM_BAD, .fault = "the block does not decompress"};
 }
 
-static Score aws_probe(Frames *frames)
+static Score aws_probe(Frames *frames, Score to_beat G_GNUC_UNUSED)
 {
     Chunk first;
     if (!peek_chunk(&frames->window, 0, &first) || first.previous)

@@ -1,8 +1,8 @@
 #include "medium/container.h"
 
 static const Container *const containers[] = {
-    &simh_container, &e11_container, &tpc_container,   &aws_container,
-    &het_container,  &ltf_container, &plain_container,
+    &simh_container, &e11_container,   &aws_container, &het_container,
+    &ltf_container,  &plain_container, &tpc_container,
 };
 
 const Container *container_find(const char *name, GError **error)
@@ -40,7 +40,7 @@ const Container *container_detect(Frames *frames, GError **error)
     const Container *best = NULL, *rival = NULL;
     Score best_score = SCORE_NO;
     for (gsize i = 0; i < G_N_ELEMENTS(containers); i++) {
-        Score score = containers[i]->probe ? containers[i]->probe(frames) : SCORE_NO;
+        Score score = containers[i]->probe ? containers[i]->probe(frames, best_score) : SCORE_NO;
         if (score > best_score) {
             best = containers[i];
             best_score = score;
@@ -62,7 +62,7 @@ const Container *container_detect(Frames *frames, GError **error)
 
 void frames_clear(Frames *frames)
 {
-    buffer_clear(&frames->window.bytes);
+    window_clear(&frames->window);
     buffer_clear(&frames->joined);
     buffer_clear(&frames->expanded);
 }
@@ -70,7 +70,7 @@ void frames_clear(Frames *frames)
 void frames_resynchronize(Frames *frames, guint64 *offset, Item *item,
                           gboolean (*starts_frame)(Window *window, guint64 offset))
 {
-    for (guint64 at = *offset + 1; window_peek(&frames->window, at, 1); at++) {
+    for (guint64 at = *offset + 1; !frames->guessing && window_peek(&frames->window, at, 1); at++) {
         if (starts_frame(&frames->window, at)) {
             *offset = at;
             *item = (Item){.kind = ITEM_LOST, .fault = "the image's framing is broken"};

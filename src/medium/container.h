@@ -10,6 +10,7 @@ typedef struct Container Container;
 typedef struct {
     const Container *container; /* reading may refine it, as from SIMH to E11 */
     gboolean settled;           /* the content or the user has ruled out look-alikes */
+    gboolean guessing;          /* the offset may be anywhere, so a broken frame starts no search */
     Window window;
     Buffer joined;   /* a block that was recorded in pieces */
     Buffer expanded; /* a block before or after compression */
@@ -28,8 +29,8 @@ typedef enum {
 struct Container {
     MediumFormat format;
     const char *suffix;
-    /* NULL for a variant that reading finds. */
-    Score (*probe)(Frames *frames);
+    /* NULL for a variant that reading finds. It may give up if it cannot reach `to_beat`. */
+    Score (*probe)(Frames *frames, Score to_beat);
     /* Reads the item at `*offset` and moves past it. */
     void (*read)(Frames *frames, guint64 *offset, Item *item);
     /* Optional: called before writing starts at `offset`. */

@@ -10,6 +10,7 @@
 #include "base/report.h"
 #include "medium/container.h"
 #include "medium/image_lock.h"
+#include "medium/leap.h"
 #include "medium/port.h"
 
 /* Until an image has an odd block, nothing in it tells E11 from SIMH. This attribute does. */
@@ -86,8 +87,7 @@ static void image_read(Medium *medium, Item *item)
         image->writing = FALSE;
     }
     if (G_UNLIKELY(medium->position != image->read_end || medium->read_hint)) {
-        window->bytes.length = 0; /* a commit may have changed the file since */
-        window->wanted = medium->read_hint;
+        window_reset(window, medium->read_hint);
         medium->read_hint = 0;
     }
     image->frames.container->read(&image->frames, &medium->position, item);
@@ -97,6 +97,16 @@ static void image_read(Medium *medium, Item *item)
         *item = (Item){.kind = ITEM_FAILED, .fault = g_strerror(window->error)};
         window->error = 0;
     }
+}
+
+static guint64 image_skip_file(Medium *medium, guint64 bytes G_GNUC_UNUSED, Item *item)
+{
+    guint64 blocks;
+    medium->position =
+        leap_over_equal_blocks(&((Image *)medium)->frames, medium->position, medium->size, &blocks);
+    for (image_read(medium, item); item->kind == ITEM_BLOCK; image_read(medium, item))
+        blocks++;
+    return blocks;
 }
 
 static gboolean start_writing(Image *image, GError **error)
@@ -112,8 +122,7 @@ static gboolean start_writing(Image *image, GError **error)
         image->unwritten.length = 0;
     if (!drain(image, error))
         return FALSE;
-    frames->window.bytes.length = 0;
-    frames->window.wanted = 0;
+    window_reset(&frames->window, 0);
     if (frames->container->prepare)
         frames->container->prepare(frames, position);
     image->read_end = G_MAXUINT64;
@@ -192,6 +201,7 @@ static void image_release(Medium *medium)
         fstat(image->frames.window.fd, &image->known);
     image->writing = image->modified = FALSE;
     image->unwritten.length = 0;
+    window_clear(&image->frames.window);
     image_unlock_contents(image->frames.window.fd);
 }
 
@@ -210,11 +220,11 @@ static gboolean image_close(Medium *medium, gboolean eject G_GNUC_UNUSED, GError
 {
     Image *image = (Image *)medium;
     int fd = image->frames.window.fd;
+    frames_clear(&image->frames);
     gboolean closed = image->is_reader || fd < 0 || close(fd) == 0 ||
                       fail_errno(error, "cannot close %s", medium->path);
     if (!image->is_reader)
         g_free((char *)medium->path);
-    frames_clear(&image->frames);
     buffer_clear(&image->unwritten);
     g_free(image);
     return closed;
@@ -222,6 +232,7 @@ static gboolean image_close(Medium *medium, gboolean eject G_GNUC_UNUSED, GError
 
 static const MediumOps image_ops = {
     .read = image_read,
+    .skip_file = image_skip_file,
     .write = image_write,
     .flush = image_flush,
     .claim = image_claim,

@@ -31,7 +31,7 @@ static void ltf_read(Frames *frames, guint64 *offset, Item *item)
     *offset += BLOCK;
 }
 
-static Score ltf_probe(Frames *frames)
+static Score ltf_probe(Frames *frames, Score to_beat G_GNUC_UNUSED)
 {
     const guint8 *label = window_peek(&frames->window, 0, BLOCK);
     gboolean labeled = label && memcmp(label, "VOL1", 4) == 0 && g_ascii_isdigit(label[BLOCK - 1]);

@@ -59,7 +59,7 @@ typedef struct Medium Medium;
 
 typedef struct {
     void (*read)(Medium *medium, Item *item);
-    void (*skip_file)(Medium *medium, guint64 bytes, Item *item);
+    guint64 (*skip_file)(Medium *medium, guint64 bytes, Item *item);
     gboolean (*write)(Medium *medium, const Item *item, GError **error);
     gboolean (*flush)(Medium *medium, gboolean with_mark, GError **error);
     gboolean (*claim)(Medium *medium, GError **error);
@@ -111,8 +111,11 @@ static inline void medium_read(Medium *medium, Item *item)
     medium->ops->read(medium, item);
 }
 
-/* Drives only: spaces over about `bytes`, past a mark. `item` is that, or what ended the tape. */
-void medium_skip_file(Medium *medium, guint64 bytes, Item *item);
+/*
+ * Spaces over about `bytes`, and past a mark if nothing stops it first; `item` is what it came to.
+ * A drive returns 0. An image returns how many blocks it took there to be, and may be mistaken.
+ */
+guint64 medium_skip_file(Medium *medium, guint64 bytes, Item *item);
 
 /* Writing erases all that follows. Success proves nothing until medium_flush() succeeds. */
 gboolean medium_write(Medium *medium, const Item *item, GError **error);

@@ -13,7 +13,7 @@ static void plain_read(Frames *frames, guint64 *offset, Item *item)
     *offset += item->length;
 }
 
-static Score plain_probe(Frames *frames)
+static Score plain_probe(Frames *frames, Score to_beat G_GNUC_UNUSED)
 {
     const guint8 *magic = window_peek(&frames->window, 0, 6);
     return magic && memcmp(magic, "070707", 6) == 0 ? SCORE_LIKELY : SCORE_NO;

@@ -103,7 +103,7 @@ static void simh_read(Frames *frames, guint64 *offset, Item *item)
     *offset += size;
 }
 
-static Score simh_probe(Frames *frames)
+static Score simh_probe(Frames *frames, Score to_beat G_GNUC_UNUSED)
 {
     guint64 offset = 0;
     guint32 word;

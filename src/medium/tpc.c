@@ -27,7 +27,7 @@ static gboolean starts_volume(const Item *item)
             memcmp(item->data, "070707", 6) == 0);
 }
 
-static Score tpc_probe(Frames *frames)
+static Score tpc_probe(Frames *frames, Score to_beat)
 {
     guint64 offset = 0;
     guint blocks = 0, repeats = 0, marks = 0;
@@ -37,6 +37,8 @@ static Score tpc_probe(Frames *frames)
         tpc_read(frames, &offset, &item);
         if (i == 0 && starts_volume(&item))
             return SCORE_LIKELY;
+        if (to_beat > SCORE_POSSIBLE)
+            return SCORE_NO;
         blocks += item.kind == ITEM_BLOCK;
         marks += item.kind == ITEM_MARK;
         repeats += item.kind == ITEM_BLOCK && item.length == last.length;

@@ -7,30 +7,85 @@
 enum {
     SMALLEST_LOAD = 4 * 1024,
     LARGEST_LOAD = 256 * 1024, /* stays in the processor's cache until it is decoded */
+    LONG_PASS = 8 * 1024 * 1024,
 };
+
+void window_reset(Window *window, gsize wanted)
+{
+    g_clear_pointer(&window->prefetcher, prefetcher_stop);
+    window->length = 0;
+    window->run = 0;
+    window->wanted = wanted;
+}
+
+void window_clear(Window *window)
+{
+    window_reset(window, 0);
+    buffer_clear(&window->storage);
+}
+
+/* Extends the view with the prefetcher's next piece. */
+static gboolean take_prefetched(Window *window)
+{
+    gsize length;
+    guint8 *piece =
+        window->length <= PREFETCH_HEADROOM ? prefetcher_take(window->prefetcher, &length) : NULL;
+    if (!piece)
+        return FALSE;
+    window->data = memcpy(piece - window->length, window->data, window->length);
+    window->length += length;
+    return TRUE;
+}
+
+/* Moves what is left of the view to the start of the window's own storage. */
+static void gather(Window *window)
+{
+    Buffer *storage = &window->storage;
+    if (window->prefetcher) {
+        storage->length = 0;
+        buffer_append(storage, window->data, window->length);
+        g_clear_pointer(&window->prefetcher, prefetcher_stop);
+        window->run = 0;
+    } else if (window->length) {
+        memmove(storage->data, window->data, window->length);
+    }
+    storage->length = window->length;
+}
+
+static void read_more(Window *window, gsize missing)
+{
+    gsize load = window->wanted ? CLAMP(window->wanted, SMALLEST_LOAD, LARGEST_LOAD) : LARGEST_LOAD;
+    load = MAX(load, missing);
+    gather(window);
+    guint8 *room = buffer_reserve(&window->storage, load);
+    guint64 offset = window->start + window->length;
+    gssize count = io_read_at(window->fd, room, load, offset);
+    if (count < 0) /* the bad sector may lie beyond what is needed now */
+        count = io_read_at(window->fd, room, missing, offset);
+    if (count < 0)
+        window->error = errno;
+    window->data = window->storage.data;
+    window->length += (gsize)MAX(count, 0);
+    window->run += (gsize)MAX(count, 0);
+    if (window->wanted)
+        window->wanted = window->wanted > load ? window->wanted - load : 4 * (gsize)SMALLEST_LOAD;
+    if (window->run >= LONG_PASS && (gsize)count == load &&
+        (!window->wanted || window->wanted > LONG_PASS) && g_get_num_processors() > 1)
+        window->prefetcher = prefetcher_start(window->fd, window->start + window->length);
+}
 
 const guint8 *window_load(Window *window, guint64 offset, gsize length)
 {
-    Buffer *bytes = &window->bytes;
-    gboolean overlaps = offset >= window->start && offset <= window->start + bytes->length;
-    buffer_consume(bytes, overlaps ? (gsize)(offset - window->start) : bytes->length);
-    window->start = offset;
-
-    gsize load = window->wanted ? CLAMP(window->wanted, SMALLEST_LOAD, LARGEST_LOAD) : LARGEST_LOAD;
-    gsize missing = length - bytes->length;
-    load = MAX(load, missing);
-    guint8 *room = buffer_reserve(bytes, load);
-    gssize count = io_read_at(window->fd, room, load, offset + bytes->length);
-    if (count < 0) /* the bad sector may lie beyond what is needed now */
-        count = io_read_at(window->fd, room, missing, offset + bytes->length);
-    if (count < 0) {
-        window->error = errno;
-        return NULL;
+    if (window->length && offset >= window->start && offset <= window->start + window->length) {
+        window->data += offset - window->start;
+        window->length -= (gsize)(offset - window->start);
+    } else {
+        window_reset(window, window->wanted);
     }
-    bytes->length += (gsize)count;
-    if (window->wanted)
-        window->wanted = window->wanted > load ? window->wanted - load : 4 * (gsize)SMALLEST_LOAD;
-    return bytes->length >= length ? bytes->data : NULL;
+    window->start = offset;
+    if (!window->prefetcher || !take_prefetched(window) || window->length < length)
+        read_more(window, length - window->length);
+    return window->length >= length ? window->data : NULL;
 }
 
 const guint8 *window_peek_some(Window *window, guint64 offset, gsize *length)
@@ -38,8 +93,8 @@ const guint8 *window_peek_some(Window *window, guint64 offset, gsize *length)
     const guint8 *data = window_peek(window, offset, *length);
     if (data)
         return data;
-    *length = window->bytes.length;
-    return *length ? window->bytes.data : NULL;
+    *length = window->length;
+    return *length ? window->data : NULL;
 }
 
 Item window_end_item(Window *window, guint64 offset)

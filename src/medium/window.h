@@ -3,23 +3,31 @@
 
 #include "base/buffer.h"
 #include "medium/medium.h"
+#include "medium/prefetch.h"
 
 typedef struct {
     int fd;
-    Buffer bytes;
+    const guint8 *data; /* in `storage`, or in the prefetcher's memory */
     guint64 start;
+    gsize length;
     gsize wanted; /* how much more the user expects to read; 0 for "a lot" */
+    guint64 run;  /* bytes read in sequence */
     int error;    /* errno of a failed read, until the user clears it */
+    Buffer storage;
+    Prefetcher *prefetcher;
 } Window;
+
+/* Forgets what has been read, since the file may have changed. */
+void window_reset(Window *window, gsize wanted);
+void window_clear(Window *window);
 
 const guint8 *window_load(Window *window, guint64 offset, gsize length);
 
 /* The bytes at `offset`, valid until the next call. NULL if the file ends first or fails. */
 static inline const guint8 *window_peek(Window *window, guint64 offset, gsize length)
 {
-    if (G_LIKELY(offset >= window->start &&
-                 offset + length <= window->start + window->bytes.length))
-        return window->bytes.data + (offset - window->start);
+    if (G_LIKELY(offset >= window->start && offset + length <= window->start + window->length))
+        return window->data + (offset - window->start);
     return window_load(window, offset, length);
 }
 

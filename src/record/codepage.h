@@ -36,7 +36,7 @@ typedef struct {
 } Transcoder;
 
 /* Stands for the newline in a Transcoder's output, and cannot come from any other character. */
-#define TRANSCODED_NEWLINE 0x0a
+#define TRANSCODED_NEWLINE '\n'
 
 /* FALSE if there is anything but tabs, newlines and printable characters of the code page. */
 gboolean transcoder_feed(Transcoder *transcoder, const guint8 *text, gsize length, Buffer *out);

@@ -1,6 +1,7 @@
 #include "record/encode.h"
 
 #include "base/error.h"
+#include "record/kernels.h"
 
 enum {
     LARGEST_COUNT = 9999,
@@ -182,6 +183,33 @@ static gboolean feed_chunks(Encoder *encoder, const guint8 *data, gsize length, 
     return TRUE;
 }
 
+/* Most of all text: a D record under 100 bytes that fits in the block. */
+static inline gboolean put_short_line(Encoder *encoder, const guint8 *line, gsize length)
+{
+    Buffer *block = &encoder->block;
+    gsize count = length + 4;
+    if (encoder->encoding->format != 'D' || encoder->record.length || count >= 100 ||
+        block->length + count > encoder->encoding->block_length)
+        return FALSE;
+    guint8 *to = buffer_reserve(block, count);
+    memcpy(to, (guint8[]){'0', '0', (guint8)('0' + count / 10), (guint8)('0' + count % 10)}, 4);
+    memcpy(to + 4, line, 96);
+    block->length += count;
+    return TRUE;
+}
+
+static gboolean put_lines(Encoder *encoder, const guint8 *data, gsize length, GError **error)
+{
+    guint16 newlines[NEWLINE_SPAN + 8];
+    gsize count = kernels_best()->find_newlines(data, length, newlines), start = 0;
+    for (gsize i = 0; i < count; start = newlines[i++] + 1U) {
+        if (!put_short_line(encoder, data + start, newlines[i] - start) &&
+            !put_piece(encoder, data + start, newlines[i] - start, TRUE, error))
+            return FALSE;
+    }
+    return start == length || put_piece(encoder, data + start, length - start, FALSE, error);
+}
+
 static gboolean feed_lines(Encoder *encoder, const guint8 *data, gsize length, GError **error)
 {
     if (encoder->encoding->codepage) {
@@ -192,11 +220,8 @@ static gboolean feed_lines(Encoder *encoder, const guint8 *data, gsize length, G
         data = encoder->transcoded.data;
         length = encoder->transcoded.length;
     }
-    for (const guint8 *end = data + length, *newline; data < end; data = newline + 1) {
-        newline = memchr(data, TRANSCODED_NEWLINE, (gsize)(end - data));
-        if (!newline)
-            return put_piece(encoder, data, (gsize)(end - data), FALSE, error);
-        if (!put_piece(encoder, data, (gsize)(newline - data), TRUE, error))
+    for (gsize at = 0; at < length; at += NEWLINE_SPAN) {
+        if (!put_lines(encoder, data + at, MIN(length - at, NEWLINE_SPAN), error))
             return FALSE;
     }
     return TRUE;

@@ -37,7 +37,10 @@ void encoder_init(Encoder *encoder, const Encoding *encoding, BlockSink sink, vo
 void encoder_clear(Encoder *encoder);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Encoder, encoder_clear)
 
-/* Fails if the sink does, or if the encoding cannot hold the data: see text_profile.h. */
+/*
+ * Fails if the sink does, or if the encoding cannot hold the data: see text_profile.h.
+ * Lines must be followed by BUFFER_SLACK readable bytes.
+ */
 gboolean encoder_feed(Encoder *encoder, const guint8 *data, gsize length, GError **error);
 gboolean encoder_finish(Encoder *encoder, GError **error);
 

@@ -38,7 +38,18 @@ static gsize trim_lines(const guint8 *in, gsize count, gsize width, guint8 *out)
     return total;
 }
 
-static const Kernels portable = {"portable", always, translate, all_in_set, trim_lines};
+static gsize find_newlines(const guint8 *in, gsize length, guint16 *offsets)
+{
+    gsize count = 0;
+    for (gsize i = 0; i < length; i++) {
+        offsets[count] = (guint16)i;
+        count += in[i] == '\n';
+    }
+    return count;
+}
+
+static const Kernels portable = {"portable", always,     translate,
+                                 all_in_set, trim_lines, find_newlines};
 
 const Kernels *const kernels_all[] = {
 #ifdef __x86_64__

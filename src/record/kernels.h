@@ -19,7 +19,13 @@ typedef struct {
     gboolean (*all_in_set)(const guint8 *in, gsize length, ByteSet set);
     /* Copies `count` records of `width` as lines without trailing blanks. Returns their length. */
     gsize (*trim_lines)(const guint8 *in, gsize count, gsize width, guint8 *out);
+    /* Stores the offset of each newline. `offsets` needs room for `length` + 8. Returns how many.
+     */
+    gsize (*find_newlines)(const guint8 *in, gsize length, guint16 *offsets);
 } Kernels;
+
+/* The most bytes to give find_newlines() at once. */
+#define NEWLINE_SPAN 8192
 
 /* Every version that was built, the fastest first and the portable one last, then NULL. */
 extern const Kernels *const kernels_all[];

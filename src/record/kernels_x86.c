@@ -3,7 +3,7 @@
 #ifdef __x86_64__
 #include <immintrin.h>
 
-#define AVX2 __attribute__((target("avx2,bmi2,lzcnt")))
+#define AVX2 __attribute__((target("avx2,bmi,bmi2,lzcnt,popcnt")))
 #define AVX512 __attribute__((target("avx512f,avx512bw,avx512vbmi,bmi2,lzcnt")))
 
 static gboolean has_avx2(void)
@@ -73,7 +73,29 @@ AVX2 static gsize trim_lines_avx2(const guint8 *in, gsize count, gsize width, gu
     return total;
 }
 
-const Kernels kernels_avx2 = {"avx2", has_avx2, translate_avx2, all_in_set_avx2, trim_lines_avx2};
+AVX2 static gsize find_newlines_avx2(const guint8 *in, gsize length, guint16 *offsets)
+{
+    __m256i newline = _mm256_set1_epi8('\n');
+    gsize count = 0;
+    for (gsize i = 0; i < length; i += 64) {
+        guint64 found = top_bits(_mm256_cmpeq_epi8(load32(in + i), newline), 32) |
+                        (guint64)top_bits(_mm256_cmpeq_epi8(load32(in + i + 32), newline), 32)
+                            << 32;
+        found = _bzhi_u64(found, (guint32)MIN(length - i, 64));
+        guint16 *to = offsets + count;
+        count += (gsize)__builtin_popcountll(found);
+        /* Storing a few too many is cheaper than a branch that depends on how many there are. */
+        do {
+#pragma GCC unroll 6
+            for (gsize j = 0; j < 6; j++, found &= found - 1)
+                *to++ = (guint16)(i + _tzcnt_u64(found));
+        } while (found);
+    }
+    return count;
+}
+
+const Kernels kernels_avx2 = {"avx2",          has_avx2,        translate_avx2,
+                              all_in_set_avx2, trim_lines_avx2, find_newlines_avx2};
 
 static gboolean has_avx512(void)
 {
@@ -133,6 +155,6 @@ AVX512 static gsize trim_lines_avx512(const guint8 *in, gsize count, gsize width
     return total;
 }
 
-const Kernels kernels_avx512 = {"avx512", has_avx512, translate_avx512, all_in_set_avx512,
-                                trim_lines_avx512};
+const Kernels kernels_avx512 = {"avx512",          has_avx512,        translate_avx512,
+                                all_in_set_avx512, trim_lines_avx512, find_newlines_avx2};
 #endif

@@ -1,5 +1,7 @@
 #include "record/text_profile.h"
 
+#include "record/kernels.h"
+
 void text_profile_init(TextProfile *profile, const Codepage *codepage)
 {
     *profile = (TextProfile){.is_text = TRUE, .transcoder.codepage = codepage};
@@ -13,6 +15,30 @@ static void end_line(TextProfile *profile)
     profile->line_length = 0;
 }
 
+static void measure_lines(TextProfile *profile, const guint8 *data, gsize length)
+{
+    guint16 newlines[NEWLINE_SPAN + 8];
+    gsize count = kernels_best()->find_newlines(data, length, newlines);
+    guint8 blank = profile->transcoder.codepage ? EBCDIC_BLANK : ' ';
+    gsize start = 0;
+    if (count) {
+        profile->line_length += newlines[0];
+        profile->last_byte = newlines[0] ? data[newlines[0] - 1] : profile->last_byte;
+        end_line(profile);
+        start = newlines[count - 1] + 1U;
+    }
+    guint longest = 0, blanks = 0;
+    for (gsize i = 1; i < count; i++) {
+        longest = MAX(longest, newlines[i] - newlines[i - 1] - 1U);
+        blanks |= data[newlines[i] - 1] == blank;
+    }
+    profile->longest_line = MAX(profile->longest_line, longest);
+    profile->has_trailing_blank |= blanks != 0;
+    profile->line_length += length - start;
+    profile->last_byte = data[length - 1];
+    profile->ends_in_newline = start == length;
+}
+
 gboolean text_profile_feed(TextProfile *profile, const guint8 *data, gsize length)
 {
     if (profile->transcoder.codepage) {
@@ -24,16 +50,8 @@ gboolean text_profile_feed(TextProfile *profile, const guint8 *data, gsize lengt
     } else {
         profile->is_text &= memchr(data, 0, length) == NULL;
     }
-    for (gsize at = 0, count; profile->is_text && at < length; at += count + 1) {
-        const guint8 *newline = memchr(data + at, TRANSCODED_NEWLINE, length - at);
-        count = newline ? (gsize)(newline - data) - at : length - at;
-        profile->line_length += count;
-        if (count)
-            profile->last_byte = data[at + count - 1];
-        profile->ends_in_newline = newline != NULL;
-        if (newline)
-            end_line(profile);
-    }
+    for (gsize at = 0; profile->is_text && at < length; at += NEWLINE_SPAN)
+        measure_lines(profile, data + at, MIN(length - at, NEWLINE_SPAN));
     return profile->is_text;
 }
 

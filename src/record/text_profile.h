@@ -18,7 +18,7 @@ typedef struct {
 /* `codepage` is NULL for a dialect that records text as it is. */
 void text_profile_init(TextProfile *profile, const Codepage *codepage);
 
-/* Returns FALSE as soon as the file is known not to be text. */
+/* Returns FALSE once the file is known not to be text. BUFFER_SLACK bytes must follow `data`. */
 gboolean text_profile_feed(TextProfile *profile, const guint8 *data, gsize length);
 
 /* Completes the profile and frees what it needed meanwhile. */

@@ -9,6 +9,7 @@
 
 #include "base/error.h"
 #include "base/io.h"
+#include "base/thread.h"
 
 #define JOURNAL "journal"
 #define NEW_JOURNAL "journal.new"
@@ -16,7 +17,8 @@
 
 enum {
     /* With more files than this, syncing their whole file system at once is quicker. */
-    MOST_SYNCED_SINGLY = 32
+    MOST_SYNCED_SINGLY = 32,
+    LARGE_FILE = 256 * 1024 * 1024,
 };
 
 char *area_root(const char *chosen)
@@ -209,6 +211,24 @@ gboolean area_sync(Area *area, const GArray *ids, GError **error)
            fail_errno(error, "cannot sync the staging area %s", area->path);
 }
 
+static gpointer close_later(gpointer fd)
+{
+    io_close(GPOINTER_TO_INT(fd));
+    return NULL;
+}
+
+/* Freeing a large file's blocks takes a while, which umount need not wait for. */
+static void remove_data(const Area *area, const char *name)
+{
+    struct stat status;
+    gboolean large =
+        fstatat(area->directory, name, &status, 0) == 0 && status.st_size >= LARGE_FILE;
+    int fd = large ? openat(area->directory, name, O_RDONLY | O_CLOEXEC) : -1;
+    unlinkat(area->directory, name, 0);
+    if (fd >= 0)
+        g_thread_unref(thread_start("free", close_later, GINT_TO_POINTER(fd)));
+}
+
 void area_sweep(Area *area, GHashTable *kept)
 {
     g_autoptr(GDir) directory = g_dir_open(area->path, 0, NULL);
@@ -216,7 +236,7 @@ void area_sweep(Area *area, GHashTable *kept)
         guint64 id;
         if (g_ascii_string_to_unsigned(name, 10, 0, G_MAXUINT64, &id, NULL) &&
             !(kept && g_hash_table_contains(kept, &id)))
-            unlinkat(area->directory, name, 0);
+            remove_data(area, name);
     }
 }
 

@@ -106,7 +106,7 @@ static gboolean check_limits(const Tree *tree, const Entry *entry, const char *p
         return fail(error, ERROR_LIMIT,
                     "the path of file %u is beyond the limit of %d bytes or %d levels",
                     entry->position, LONGEST_PATH, TREE_MAX_DEPTH);
-    return tree->nodes->len < MOST_NODES ||
+    return tree->node_count < MOST_NODES ||
            fail(error, ERROR_LIMIT, "the paths imply more than the limit of %d files", MOST_NODES);
 }
 

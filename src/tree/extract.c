@@ -229,8 +229,8 @@ gboolean extract_tree(const Tree *tree, Volume *volume, const Area *area,
     Extraction extraction = {tree, volume, area, options, used, root, NULL, -1, made, -1};
     gboolean done = TRUE;
     progress_begin(options->progress, "extracting", 0);
-    for (guint i = 0; done && i < tree->nodes->len; i++)
-        done = extract_node(&extraction, tree->nodes->pdata[i], failures, error);
+    for (guint32 inode = TREE_ROOT; done && inode <= tree->node_count; inode++)
+        done = extract_node(&extraction, tree_node(tree, inode), failures, error);
     progress_end(options->progress);
     *failures += finish_directories(&extraction);
     io_close(extraction.open_fd);

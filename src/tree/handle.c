@@ -19,13 +19,15 @@ static int open_node(Workspace *workspace, Node *node, gboolean writes, Handle *
     if (node->entry && writes)
         return EPERM;
     if (node->entry) {
-        handle.will_fail = volume_read_will_fail(node->entry);
+        /* The page cache deals in whole pages, and would withhold the last good bytes. */
+        handle.uncached = volume_read_will_fail(node->entry);
     } else {
         if (!node->staged || !workspace->area)
             return ENOENT;
         g_autofree char *path = area_data_path(workspace->area, node->staged->id);
         if ((handle.fd = open(path, (writes ? O_RDWR : O_RDONLY) | O_CLOEXEC)) < 0)
             return errno;
+        handle.uncached = node->staged->uncached;
         node->staged->handles++;
         node->staged->writers += writes ? 1 : 0;
         workspace->writers += writes ? 1 : 0;
@@ -44,13 +46,14 @@ int handle_open(Workspace *workspace, guint64 inode, gboolean writes, Handle **h
 }
 
 int handle_create(Workspace *workspace, guint64 parent, const char *name, const FileInfo *info,
-                  struct stat *status, Handle **handle)
+                  gboolean only_writes, struct stat *status, Handle **handle)
 {
     g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
     Node *node = NULL;
     int result = staging_wait(workspace);
     if (result || (result = edit_create_locked(workspace, parent, name, info, NULL, TRUE, &node)))
         return result;
+    node->staged->uncached = only_writes;
     if ((result = open_node(workspace, node, TRUE, handle))) {
         edit_remove_link(workspace, node->links);
         return result;
@@ -168,6 +171,7 @@ static void release(Workspace *workspace, Handle *handle)
     g_hash_table_remove(workspace->handles, handle);
     if (staged && handle->writes) {
         workspace->writers--;
+        staged->uncached &= staged->writers > 1;
         if (--staged->writers == 0 && staged->unfinished)
             log_state(workspace, node, FALSE);
         g_cond_broadcast(&workspace->changed);

@@ -10,14 +10,14 @@ typedef struct {
     int fd;       /* else its staged data */
     gboolean writes;
     gboolean created;
-    gboolean refused;   /* it was given bytes that the dialect cannot record */
-    gboolean will_fail; /* reading is known to end in EIO */
+    gboolean refused;  /* it was given bytes that the dialect cannot record */
+    gboolean uncached; /* its data should bypass the page cache */
     gint reported;
 } Handle;
 
 int handle_open(Workspace *workspace, guint64 inode, gboolean writes, Handle **handle);
 int handle_create(Workspace *workspace, guint64 parent, const char *name, const FileInfo *info,
-                  struct stat *status, Handle **handle);
+                  gboolean only_writes, struct stat *status, Handle **handle);
 
 /* For a recorded file. After success the slice must go to volume_release(). */
 int handle_read_recorded(Workspace *workspace, Handle *handle, guint64 offset, gsize size,

@@ -4,6 +4,10 @@
 
 #include "base/checksum.h"
 
+enum {
+    CHUNK_NODES = 1024
+};
+
 static guint link_hash(gconstpointer key)
 {
     /* The parent's address varies from run to run, so no tape can make names collide. */
@@ -31,9 +35,8 @@ void node_forget_staged(Node *node)
     g_clear_pointer(&node->staged, g_free);
 }
 
-static void node_free(gpointer data)
+static void node_clear(Node *node)
 {
-    Node *node = data;
     for (Link *link = node->links, *next; link; link = next) {
         next = link->next_of_node;
         link_free(link);
@@ -43,13 +46,12 @@ static void node_free(gpointer data)
         g_ptr_array_unref(node->children);
     if (node->owns_info)
         g_free(node->info);
-    g_free(node);
 }
 
 Tree *tree_new(void)
 {
     Tree *tree = g_new0(Tree, 1);
-    tree->nodes = g_ptr_array_new_with_free_func(node_free);
+    tree->chunks = g_ptr_array_new_with_free_func(g_free);
     tree->links = g_hash_table_new(link_hash, link_equal);
     tree->uid = getuid();
     tree->gid = getgid();
@@ -62,13 +64,17 @@ Tree *tree_new(void)
 void tree_free(Tree *tree)
 {
     g_hash_table_unref(tree->links);
-    g_ptr_array_unref(tree->nodes);
+    for (guint32 inode = TREE_ROOT; inode <= tree->node_count; inode++)
+        node_clear(tree_node(tree, inode));
+    g_ptr_array_unref(tree->chunks);
     g_free(tree);
 }
 
 Node *tree_node(const Tree *tree, guint64 inode)
 {
-    return inode >= TREE_ROOT && inode <= tree->nodes->len ? tree->nodes->pdata[inode - 1] : NULL;
+    if (inode < TREE_ROOT || inode > tree->node_count)
+        return NULL;
+    return (Node *)tree->chunks->pdata[(inode - 1) / CHUNK_NODES] + (inode - 1) % CHUNK_NODES;
 }
 
 Link *tree_lookup(const Tree *tree, const Node *parent, const char *name)
@@ -90,14 +96,15 @@ Node *tree_resolve(const Tree *tree, const char *path)
 
 Node *tree_add_node(Tree *tree, Entry *entry, const FileInfo *info)
 {
-    Node *node = g_new0(Node, 1);
+    if (tree->node_count % CHUNK_NODES == 0)
+        g_ptr_array_add(tree->chunks, g_new0(Node, CHUNK_NODES));
+    Node *node = tree_node(tree, ++tree->node_count);
+    node->inode = tree->node_count;
     node->entry = entry;
     node->owns_info = entry == NULL;
     node->info = entry ? &entry->info : g_memdup2(info, sizeof *info);
     if (S_ISDIR(node->info->mode))
         node->children = g_ptr_array_new();
-    g_ptr_array_add(tree->nodes, node);
-    node->inode = tree->nodes->len;
     return node;
 }
 

@@ -19,6 +19,7 @@ typedef struct {
     guint handles;
     guint writers;
     gboolean unfinished; /* written to through a handle that is still open */
+    gboolean uncached;   /* its writer bypasses the page cache, so everyone must */
     gboolean flushed;    /* and closed since, though perhaps through only one of its descriptors */
 } Staged;
 
@@ -47,7 +48,8 @@ struct Link {
 };
 
 typedef struct {
-    GPtrArray *nodes;
+    GPtrArray *chunks; /* of nodes, which are never freed singly */
+    guint32 node_count;
     GHashTable *links;
     guint32 uid, gid; /* for files whose owner the tape does not give */
 } Tree;

@@ -11,7 +11,9 @@
 enum {
     MOST_PROBLEMS_SHOWN = 20,
     STATFS_BLOCK = 512,
+    /* cp and others size their buffers by this, and each request to us has a price. */
     PREFERRED_IO = 128 * 1024,
+    PREFERRED_WRITE = 1024 * 1024,
 };
 
 static gboolean check_writing(Workspace *workspace, GError **error)
@@ -113,7 +115,7 @@ void workspace_stat(const Workspace *workspace, const Node *node, struct stat *s
         .st_gid = info.gid,
         .st_rdev = info.device,
         .st_size = (off_t)info.size,
-        .st_blksize = PREFERRED_IO,
+        .st_blksize = node->staged && S_ISREG(info.mode) ? PREFERRED_WRITE : PREFERRED_IO,
         .st_blocks = (blkcnt_t)((info.size + STATFS_BLOCK - 1) / STATFS_BLOCK),
         .st_atim = time,
         .st_mtim = time,
@@ -209,7 +211,7 @@ void workspace_statfs(Workspace *workspace, struct statvfs *status)
                        ? disk_free
                        : workspace->room - MIN(workspace->room, workspace->staged_cost);
     guint64 total = workspace->capacity ? workspace->capacity : used + free + STATFS_BLOCK - 1;
-    guint files = workspace->tree->nodes->len;
+    guint files = workspace->tree->node_count;
     *status = (struct statvfs){
         .f_bsize = STATFS_BLOCK,
         .f_frsize = STATFS_BLOCK,

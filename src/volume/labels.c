@@ -2,7 +2,7 @@
 
 #include "base/checksum.h"
 #include "base/io.h"
-#include "volume/read.h"
+#include "volume/reader.h"
 #include "volume/scanner.h"
 
 gboolean labels_from_item(const Item *item, const Codepage *ebcdic, Label *label)

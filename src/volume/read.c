@@ -1,184 +1,23 @@
 #include "volume/read.h"
 
-#include "volume/survey.h"
+#include "volume/late_survey.h"
 
 enum {
-    MOST_IDLE_READERS = 8,
+    PAGE = 4096,
     /* A file up to this size is checked whole before its first byte is given out. */
     CHECKED_FIRST = 4 * 1024 * 1024,
+    /* So is a file in an image that is read this far beyond what has been checked. */
+    FAR_AHEAD = 32 * 1024 * 1024,
 };
-
-struct Reader {
-    Medium *media[VOLUME_MAX_REELS];
-    Decoder decoder;
-};
-
-/* The survey of a file that the scan spaced over, which goes on as the file is read. */
-typedef struct {
-    GMutex advancing;
-    Survey *survey;
-    Position position;
-    guint64 reach; /* under the readers' lock, as is `users` */
-    guint users;
-} LateSurvey;
-
-struct Readers {
-    GMutex lock;
-    GPtrArray *idle;
-    GHashTable *late_surveys; /* by Entry */
-};
-
-static void reader_free(gpointer data)
-{
-    Reader *reader = data;
-    for (gsize i = 0; i < G_N_ELEMENTS(reader->media); i++)
-        medium_free(reader->media[i]);
-    decoder_clear(&reader->decoder);
-    g_free(reader);
-}
-
-static void late_survey_free(gpointer data)
-{
-    LateSurvey *late = data;
-    survey_free(late->survey);
-    g_free(late);
-}
-
-Readers *readers_new(void)
-{
-    Readers *readers = g_new0(Readers, 1);
-    readers->idle = g_ptr_array_new_with_free_func(reader_free);
-    readers->late_surveys = g_hash_table_new_full(NULL, NULL, NULL, late_survey_free);
-    return readers;
-}
-
-void readers_free(Readers *readers)
-{
-    g_ptr_array_unref(readers->idle);
-    g_hash_table_unref(readers->late_surveys);
-    g_free(readers);
-}
-
-Reader *reader_borrow(Volume *volume)
-{
-    GPtrArray *idle = volume->readers->idle;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&volume->readers->lock);
-    return idle->len ? g_ptr_array_steal_index(idle, idle->len - 1) : g_new0(Reader, 1);
-}
-
-void reader_return(Volume *volume, Reader *reader)
-{
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&volume->readers->lock);
-    if (volume->readers->idle->len < MOST_IDLE_READERS)
-        g_ptr_array_add(volume->readers->idle, reader);
-    else
-        reader_free(reader);
-}
-
-Medium *reader_seek(Volume *volume, Reader *reader, guint reel, Position position, gsize bytes)
-{
-    if (!reader->media[reel])
-        reader->media[reel] = medium_open_reader(volume->reels->pdata[reel]);
-    Medium *medium = reader->media[reel];
-    medium->position = position;
-    medium->read_hint = MAX(bytes, 1);
-    return medium;
-}
-
-static gboolean fail_in_file(const Volume *volume, const Entry *entry, ErrorCode code,
-                             const char *what, GError **error)
-{
-    g_autofree char *message = volume_damage_message(volume, entry, what);
-    return fail(error, code, "%s", message);
-}
-
-static gboolean fail_at_block(const Volume *volume, const Entry *entry, guint64 block,
-                              const char *fault, GError **error)
-{
-    g_autofree char *what = g_strdup_printf("block %" G_GUINT64_FORMAT ": %s", block,
-                                            fault ? fault : "the data ends before it should");
-    return fail_in_file(volume, entry, ERROR_IO, what, error);
-}
-
-/* NULL if the file has been surveyed as far as `end` already. */
-static LateSurvey *join_survey(Volume *volume, Entry *entry, guint64 end)
-{
-    Readers *readers = volume->readers;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&readers->lock);
-    if (g_atomic_int_get(&entry->surveyed))
-        return NULL;
-    LateSurvey *late = g_hash_table_lookup(readers->late_surveys, entry);
-    if (!late) {
-        gboolean on_drive = volume->last_reel->is_drive;
-        Reading reading = {entry->recipe, entry->info.size};
-        ViewPlan plan = {
-            .shown = reading, .verifies = entry->has_checksum, .shown_is_original = TRUE};
-        late = g_new0(LateSurvey, 1);
-        late->survey = survey_new(on_drive);
-        late->position = entry->section.data;
-        entry->index = index_new(on_drive);
-        survey_start(late->survey, entry, &plan);
-        g_hash_table_insert(readers->late_surveys, entry, late);
-    }
-    if (late->reach >= end)
-        return NULL;
-    late->users++;
-    return late;
-}
-
-static gboolean advance_survey(Volume *volume, Entry *entry, LateSurvey *late, Reader *reader,
-                               guint64 end, GError **error)
-{
-    Survey *survey = late->survey;
-    gsize wanted = (gsize)(MIN(end, entry->info.size) - MIN(end, survey_reach(survey)));
-    Medium *medium = reader_seek(volume, reader, entry->section.reel, late->position, wanted);
-    Item item = {.kind = ITEM_BLOCK};
-    while (item_is_data(&item) && survey_reach(survey) < end && !survey_has_stopped(survey)) {
-        medium_read(medium, &item);
-        if (item_is_data(&item)) {
-            survey_item(survey, late->position, &item);
-            late->position = medium->position;
-        }
-    }
-    /* The scan got past here, so this may be the drive's fault, and a later read may succeed. */
-    if (item_is_last(&item))
-        return fail_at_block(volume, entry, survey_block_count(survey) + 1, item.fault, error);
-    if (item.kind == ITEM_MARK)
-        survey_end_section(survey, entry->section.block_count);
-    if (item.kind == ITEM_MARK || survey_has_stopped(survey)) {
-        survey_finish(survey);
-        g_atomic_int_set(&entry->surveyed, TRUE);
-    }
-    survey_rest(survey);
-    return TRUE;
-}
-
-/* Makes sure that all that can be checked about the file's bytes before `end` has been. */
-static gboolean survey_until(Volume *volume, Entry *entry, Reader *reader, guint64 end,
-                             GError **error)
-{
-    if (end >= entry->info.size || entry->info.size <= CHECKED_FIRST)
-        end = G_MAXUINT64;
-    LateSurvey *late = g_atomic_int_get(&entry->surveyed) ? NULL : join_survey(volume, entry, end);
-    if (!late)
-        return TRUE;
-    g_mutex_lock(&late->advancing);
-    gboolean advanced = g_atomic_int_get(&entry->surveyed) ||
-                        advance_survey(volume, entry, late, reader, end, error);
-    guint64 reach = survey_reach(late->survey);
-    g_mutex_unlock(&late->advancing);
-
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&volume->readers->lock);
-    late->reach = MAX(late->reach, reach);
-    if (--late->users == 0 && g_atomic_int_get(&entry->surveyed))
-        g_hash_table_remove(volume->readers->late_surveys, entry);
-    return advanced;
-}
 
 gboolean volume_survey(Volume *volume, Entry *entry, GError **error)
 {
+    LateSurvey *late = late_survey_begin_turn(volume, entry, G_MAXUINT64, G_MAXUINT64);
+    if (!late)
+        return TRUE;
     Reader *reader = reader_borrow(volume);
-    gboolean surveyed = survey_until(volume, entry, reader, G_MAXUINT64, error);
+    gboolean surveyed = late_survey_advance(volume, entry, late, reader, G_MAXUINT64, error);
+    late_survey_end_turn(volume, entry, late);
     reader_return(volume, reader);
     return surveyed;
 }
@@ -188,9 +27,35 @@ gboolean volume_read_will_fail(const Entry *entry)
     return g_atomic_int_get(&entry->surveyed) && entry->damage && !entry->recipe.salvage;
 }
 
+/*
+ * The kernel copies a reply page by page, and much faster from whole pages. So this moves what has
+ * been decoded until the byte at `offset` starts one. Returns by how much.
+ */
+static gsize align_to_page(Buffer *out, gsize offset, gsize expected)
+{
+    buffer_reserve(out, expected + out->length + PAGE);
+    gsize padding = -(GPOINTER_TO_SIZE(out->data) + offset) % PAGE;
+    memmove(out->data + padding, out->data, out->length);
+    out->length += padding;
+    return padding;
+}
+
+/* A block that the survey has yet to see goes to it too, so that it is decoded only once. */
+static const char *decode_item(Decoder *decoder, Position position, const Medium *medium,
+                               const Item *item, LateSurvey *late)
+{
+    gsize before = decoder->out.length;
+    const char *fault = survey_decode(decoder, item);
+    if (late && late->position == position && !survey_has_stopped(late->survey)) {
+        survey_decoded_item(late->survey, position, item, decoder, before, fault);
+        late->position = medium->position;
+    }
+    return fault;
+}
+
 /* Decodes until the bytes from `start` to `end` are in the reader's buffer, and points at them. */
 static gboolean decode_range(Volume *volume, const Entry *entry, guint64 start, guint64 end,
-                             Slice *slice, GError **error)
+                             LateSurvey *late, Slice *slice, GError **error)
 {
     Decoder *decoder = &slice->reader->decoder;
     Buffer *out = &decoder->out;
@@ -200,25 +65,31 @@ static gboolean decode_range(Volume *volume, const Entry *entry, guint64 start, 
     for (guint32 i = 0; i < point.section; i++)
         section = section->next;
     gsize wanted = (gsize)(end - point.offset);
-    Medium *medium = reader_seek(volume, slice->reader, section->reel, point.position,
-                                 wanted + wanted / 8 + 2048);
+    wanted += wanted / (entry->recipe.output == OUTPUT_BYTES ? 128 : 8) + 2048;
+    Medium *medium = reader_seek(volume, slice->reader, section->reel, point.position, wanted);
     decoder->recipe = &entry->recipe;
     decoder->state = point.state;
     out->length = 0;
 
     const char *fault = NULL;
-    for (gboolean ended = FALSE; point.offset + out->length < end + decoder->state.held;) {
+    gsize padding = 0;
+    gboolean ended = FALSE, aligned = FALSE;
+    while (point.offset + out->length < end + decoder->state.held + padding) {
         if (ended || (fault && !entry->recipe.salvage))
-            return fail_at_block(volume, entry, point.block, fault, error);
+            return volume_fail_at_block(volume, entry, point.block, fault, error);
         if (point.offset + out->length <= start) {
             point.offset += out->length;
             out->length = 0;
+        } else if (!aligned) {
+            padding = align_to_page(out, (gsize)(start - point.offset), (gsize)(end - start));
+            aligned = TRUE;
         }
+        Position position = medium->position;
         Item item;
         medium_read(medium, &item);
         point.block++;
         if (item_is_data(&item)) {
-            fault = survey_decode(decoder, &item);
+            fault = decode_item(decoder, position, medium, &item, late);
         } else if (item.kind == ITEM_MARK && section->next) {
             section = section->next;
             medium = reader_seek(volume, slice->reader, section->reel, section->data, wanted);
@@ -229,26 +100,49 @@ static gboolean decode_range(Volume *volume, const Entry *entry, guint64 start, 
             ended = TRUE;
         }
     }
-    slice->data = out->data + (start - point.offset);
+    slice->data = out->data + padding + (start - point.offset);
     slice->length = (gsize)(end - start);
     return TRUE;
+}
+
+/* Makes sure that all that can be checked about the bytes before `end` has been. May fill the
+ * slice. */
+static gboolean survey_for(Volume *volume, Entry *entry, guint64 offset, guint64 end, Slice *slice,
+                           GError **error)
+{
+    gboolean to_the_end = end == entry->info.size || entry->info.size <= CHECKED_FIRST;
+    LateSurvey *late =
+        late_survey_begin_turn(volume, entry, offset, to_the_end ? G_MAXUINT64 : end);
+    if (!late)
+        return TRUE;
+    if (!volume->last_reel->is_drive && offset > late->reach + FAR_AHEAD)
+        to_the_end = TRUE;
+    else if (offset < end && !decode_range(volume, entry, offset, end, late, slice, NULL))
+        to_the_end = TRUE;
+    gboolean advanced = late_survey_advance(volume, entry, late, slice->reader,
+                                            to_the_end ? G_MAXUINT64 : end, error);
+    late_survey_end_turn(volume, entry, late);
+    return advanced;
 }
 
 static gboolean read_slice(Volume *volume, Entry *entry, guint64 offset, gsize size, Slice *slice,
                            GError **error)
 {
-    guint64 end = offset + size;
-    if (!survey_until(volume, entry, slice->reader, end, error))
+    guint64 end = MIN(offset + size, entry->info.size);
+    if (!g_atomic_int_get(&entry->surveyed) &&
+        !survey_for(volume, entry, offset, end, slice, error))
         return FALSE;
     if (volume_read_will_fail(entry)) {
-        if (offset >= entry->sound)
-            return fail_in_file(volume, entry, ERROR_DAMAGED, entry->damage, error);
-        slice->before_damage = end > entry->sound;
+        if (offset >= entry->sound) {
+            g_autofree char *message = volume_damage_message(volume, entry, entry->damage);
+            return fail(error, ERROR_DAMAGED, "%s", message);
+        }
+        slice->before_damage = offset + size > entry->sound;
         end = MIN(end, entry->sound);
+        slice->length = (gsize)MIN(slice->length, end - offset);
     }
-    end = MIN(end, entry->info.size);
-    return offset >= end ||
-           decode_range(volume, entry, entry->skip + offset, entry->skip + end, slice, error);
+    return slice->length || offset >= end ||
+           decode_range(volume, entry, entry->skip + offset, entry->skip + end, NULL, slice, error);
 }
 
 gboolean volume_read(Volume *volume, Entry *entry, guint64 offset, gsize size, Slice *slice,

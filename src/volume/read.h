@@ -1,10 +1,7 @@
 /* Reading a recorded file at any offset, from any number of threads. */
 #pragma once
 
-#include "volume/volume.h"
-
-/* One thread's positions and buffers. */
-typedef struct Reader Reader;
+#include "volume/reader.h"
 
 typedef struct {
     const guint8 *data;
@@ -26,12 +23,3 @@ gboolean volume_survey(Volume *volume, Entry *entry, GError **error);
 
 /* Whether reading the file is known by now to end in an error. */
 gboolean volume_read_will_fail(const Entry *entry);
-
-Readers *readers_new(void);
-void readers_free(Readers *readers);
-
-Reader *reader_borrow(Volume *volume);
-void reader_return(Volume *volume, Reader *reader);
-
-/* The reader's medium for a reel, at `position`, to read about `bytes` from. */
-Medium *reader_seek(Volume *volume, Reader *reader, guint reel, Position position, gsize bytes);

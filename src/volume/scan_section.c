@@ -6,14 +6,17 @@
 #include "volume/labels.h"
 
 enum {
-    CACHE_COST_OF_A_BLOCK = 16
+    CACHE_COST_OF_A_BLOCK = 16,
+    /* A smaller file in an image takes no time to read, and so to check, during the scan. */
+    WORTH_SPACING_IN_AN_IMAGE = 64 * 1024 * 1024,
 };
 
 /* What the scan learns about one section on its way through. */
 typedef struct {
     Entry *entry;
     Section *section;
-    gboolean spaced; /* over the data, without reading it */
+    gboolean spaced;       /* over the data, without reading it */
+    guint64 spaced_blocks; /* as an image counted them */
     const char *header_fault;
     const char *trailer_fault;
     gboolean incomplete; /* our own labels in the trailer are */
@@ -107,13 +110,20 @@ static void check_order(Scanner *scanner)
                      now->identifier, before->identifier);
 }
 
+static gboolean is_spaceable(const Scanner *scanner, const ViewOptions *view)
+{
+    const Description *file = &scanner->description;
+    return view_size_is_given(file, view) &&
+           (scanner->medium->is_drive ||
+            (file->info.size >= WORTH_SPACING_IN_AN_IMAGE && scanner->volume->reels->len == 1));
+}
+
 static gboolean may_space_over(const Scanner *scanner, const Visit *visit)
 {
     const Description *file = &scanner->description;
     const VolumeOptions *options = &scanner->volume->options;
-    return scanner->medium->is_drive && !scanner->reads_everything && !visit->header_fault &&
-           S_ISREG(file->info.mode) && file->info.size && file->section <= 1 &&
-           view_size_is_given(file, &options->view) &&
+    return !scanner->reads_everything && !visit->header_fault && S_ISREG(file->info.mode) &&
+           file->info.size && file->section <= 1 && is_spaceable(scanner, &options->view) &&
            !(options->wants_data &&
              options->wants_data(visit->entry->path, options->wants_data_context));
 }
@@ -142,14 +152,15 @@ static void start_survey(Scanner *scanner, const Visit *visit)
         survey_fault(scanner->survey, "before block 1: %s", file->fault);
 }
 
-static void space_over_data(Scanner *scanner)
+static void space_over_data(Scanner *scanner, Visit *visit)
 {
     const Description *file = &scanner->description;
     /* Counts and filling can make text take several times its size; twice is rare. */
     guint64 bytes =
         file->info.size * (file->original == ORIGINAL_LINES ? 2 : 1) + file->block_length;
     guint64 blocks = bytes / MAX(file->block_length, 1);
-    medium_skip_file(scanner->medium, bytes + blocks * CACHE_COST_OF_A_BLOCK, &scanner->item);
+    visit->spaced_blocks =
+        medium_skip_file(scanner->medium, bytes + blocks * CACHE_COST_OF_A_BLOCK, &scanner->item);
     scanner->item_cost = 0;
 }
 
@@ -157,8 +168,7 @@ static void read_data(Scanner *scanner)
 {
     const Description *file = &scanner->description;
     /* The fingerprint must be the same in every view, so it takes only data that is always read. */
-    gboolean sampled = !file->commit_id &&
-                       (!scanner->medium->is_drive || !view_size_is_given(file, &(ViewOptions){0}));
+    gboolean sampled = !file->commit_id && !is_spaceable(scanner, &(ViewOptions){0});
     for (gboolean after_loss = FALSE; item_is_data(&scanner->item); scanner_advance(scanner)) {
         if (after_loss && (scan_is_at(scanner, "EOF") || scan_is_at(scanner, "HDR1")))
             return;
@@ -182,16 +192,26 @@ static void take_data(Scanner *scanner, Visit *visit)
         survey_fault(scanner->survey, "in a later section's header labels: %s",
                      visit->header_fault);
     if (visit->spaced)
-        space_over_data(scanner);
+        space_over_data(scanner, visit);
     else
         read_data(scanner);
 }
 
-/* Blocks that were spaced over are not counted until they are read. */
+/* Whether spacing over the data has come to this very file's EOF1, where the count allows it. */
+static gboolean has_spaced_well(const Scanner *scanner, const Visit *visit)
+{
+    const Label *hdr1 = scanner->labels.header.labels;
+    Label eof1;
+    if (!labels_from_item(&scanner->item, scanner->volume->label_codepage, &eof1) ||
+        !label_is(&eof1, "EOF1"))
+        return FALSE;
+    return scanner->medium->is_drive ||
+           (memcmp(eof1.text + 4, hdr1->text + 4, HDR1_GENERATION.column - 5) == 0 &&
+            standard_block_count(&eof1) == visit->spaced_blocks % BLOCK_COUNT_MODULUS);
+}
+
 static void read_after_all(Scanner *scanner, Visit *visit)
 {
-    if (!visit->spaced)
-        return;
     visit->spaced = FALSE;
     scanner->medium->position = visit->section->data;
     scanner_advance(scanner);
@@ -224,7 +244,7 @@ static void take_trailer(Scanner *scanner, Visit *visit)
     Entry *entry = visit->entry;
     if (scanner->item.kind == ITEM_MARK)
         scanner_advance(scanner);
-    if (visit->spaced && !scan_is_at(scanner, "EOF1"))
+    if (visit->spaced && !has_spaced_well(scanner, visit))
         read_after_all(scanner, visit);
     visit->section->trailer = scanner->at;
     entry->witness = 0;

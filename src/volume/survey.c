@@ -137,28 +137,57 @@ const char *survey_decode(Decoder *decoder, const Item *item)
     return item->fault;
 }
 
+static void take_bytes(Survey *survey, Track *track, const guint8 *data, gsize length)
+{
+    guint64 room = track->reading.limit - MIN(track->reading.limit, track->produced);
+    gsize kept = (gsize)MIN(length, room);
+    if (track == survey->summed)
+        checksum_add(survey->checksum, data, kept);
+    if (S_ISLNK(survey->entry->info.mode) && survey->target->len <= LONGEST_TARGET && kept)
+        g_string_append_len(survey->target, (const char *)data, (gssize)kept);
+    track->produced += length;
+}
+
 static void take_output(Survey *survey, Track *track)
 {
     Buffer *out = &track->decoder.out;
-    guint64 room = track->reading.limit - MIN(track->reading.limit, track->produced);
-    gsize kept = (gsize)MIN(out->length, room);
-    if (track == survey->summed)
-        checksum_add(survey->checksum, out->data, kept);
-    if (S_ISLNK(survey->entry->info.mode) && survey->target->len <= LONGEST_TARGET && kept)
-        g_string_append_len(survey->target, (const char *)out->data, (gssize)kept);
-    track->produced += out->length;
+    take_bytes(survey, track, out->data, out->length);
     out->length = 0;
 }
 
-static const char *follow(Survey *survey, Track *track, Position position, const Item *item)
+static void offer_checkpoint(Survey *survey, Track *track, Position position)
 {
     Checkpoint point = {track->produced, position, track->decoder.state, survey->section,
                         (guint32)survey->blocks};
     if (track != &survey->tracks[ORIGINAL])
         index_offer(&track->index, survey->on_drive, &point);
+}
+
+static const char *follow(Survey *survey, Track *track, Position position, const Item *item)
+{
+    offer_checkpoint(survey, track, position);
     const char *fault = survey_decode(&track->decoder, item);
     take_output(survey, track);
     return fault;
+}
+
+static void count_block(Survey *survey, const Item *item, const char *fault)
+{
+    survey->blocks++;
+    survey->last_block_length = item->length;
+    if (fault)
+        survey_fault(survey, "block %" G_GUINT64_FORMAT ": %s", survey->blocks, fault);
+}
+
+void survey_decoded_item(Survey *survey, Position position, const Item *item,
+                         const Decoder *decoder, gsize start, const char *fault)
+{
+    Track *track = &survey->tracks[SHOWN];
+    offer_checkpoint(survey, track, position);
+    track->decoder.state = decoder->state;
+    if (decoder->out.length > start)
+        take_bytes(survey, track, decoder->out.data + start, decoder->out.length - start);
+    count_block(survey, item, fault);
 }
 
 static gsize shown_track(const Survey *survey)
@@ -170,27 +199,21 @@ void survey_item(Survey *survey, Position position, const Item *item)
 {
     if (item->kind == ITEM_BLOCK && !survey->shares_index)
         survey->entry->has_data = TRUE;
-    if (!survey_has_stopped(survey)) {
-        const char *faults[TRACKS] = {NULL};
-        for (gsize i = 0; i < TRACKS; i++) {
-            Track *track = &survey->tracks[i];
-            faults[i] = track->active ? follow(survey, track, position, item) : NULL;
-            track->active &= faults[i] != decode_unprintable;
-        }
-        /* A fallback that fails, as with a record too long for an RDW, matters only if it is used.
-         */
-        const char *fault = faults[shown_track(survey)];
-        if (fault)
-            survey_fault(survey, "block %" G_GUINT64_FORMAT ": %s", survey->blocks + 1, fault);
-        else if (faults[FALLBACK])
-            survey->fallback_fault = faults[FALLBACK];
-        if (survey->fallback_fault && shown_track(survey) == FALLBACK) {
-            survey_fault(survey, "%s", survey->fallback_fault);
-            survey_condemn(survey);
-        }
+    const char *faults[TRACKS] = {NULL};
+    for (gsize i = 0; i < TRACKS && !survey_has_stopped(survey); i++) {
+        Track *track = &survey->tracks[i];
+        faults[i] = track->active ? follow(survey, track, position, item) : NULL;
+        track->active &= faults[i] != decode_unprintable;
     }
-    survey->blocks++;
-    survey->last_block_length = item->length;
+    count_block(survey, item, faults[shown_track(survey)]);
+    /* A fallback that fails, as on a record too long for an RDW, matters only once it is used. */
+    if (shown_track(survey) == SHOWN && faults[FALLBACK])
+        survey->fallback_fault = faults[FALLBACK];
+    if (shown_track(survey) == FALLBACK && survey->fallback_fault) {
+        survey_fault(survey, "before block %" G_GUINT64_FORMAT ": %s", survey->blocks,
+                     survey->fallback_fault);
+        survey_condemn(survey);
+    }
 }
 
 void survey_end_section(Survey *survey, guint32 block_count)

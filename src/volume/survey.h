@@ -17,6 +17,11 @@ void survey_start(Survey *survey, Entry *entry, const ViewPlan *plan);
 
 void survey_item(Survey *survey, Position position, const Item *item);
 
+/* The same for an item that `decoder` has just decoded in the shown way, from `start` in its
+ * output. */
+void survey_decoded_item(Survey *survey, Position position, const Item *item,
+                         const Decoder *decoder, gsize start, const char *fault);
+
 /* Checks the number of blocks against the trailer's, and goes on to the next section. */
 void survey_end_section(Survey *survey, guint32 block_count);
 

@@ -78,7 +78,8 @@ static void plan_auto(const Description *file, Reading raw, Reading records, Rea
     } else {
         plan->shown = text;
         if (file->layout == 'F' || file->layout == 'V') {
-            plan->shown.recipe.only_printable = plan->has_fallback = TRUE;
+            plan->shown.recipe.only_printable = TRUE;
+            plan->has_fallback = TRUE;
             plan->fallback = records;
             plan->fallback.recipe.output = file->layout == 'V' ? OUTPUT_RDW : OUTPUT_BYTES;
         }

@@ -2,7 +2,7 @@
 
 #include "base/io.h"
 #include "base/report.h"
-#include "volume/read.h"
+#include "volume/late_survey.h"
 #include "volume/scan.h"
 
 static void problem_free(gpointer data)
@@ -52,7 +52,8 @@ Volume *volume_open(const char *source, const VolumeOptions *options, GError **e
     volume->entries = g_ptr_array_new_with_free_func((GDestroyNotify)entry_free);
     volume->problems = g_ptr_array_new_with_free_func(problem_free);
     volume->label_spool = -1;
-    volume->readers = readers_new();
+    volume->idle_readers = g_ptr_array_new_with_free_func(reader_free);
+    volume->late_surveys = g_hash_table_new_full(NULL, NULL, NULL, late_survey_free);
     if (!open_reels(volume, error) || !scan_volume(volume, error))
         return NULL;
     volume->options.progress = NULL;
@@ -62,7 +63,8 @@ Volume *volume_open(const char *source, const VolumeOptions *options, GError **e
 gboolean volume_close(Volume *volume, gboolean eject, GError **error)
 {
     gboolean closed = TRUE;
-    readers_free(volume->readers);
+    g_ptr_array_unref(volume->idle_readers);
+    g_hash_table_unref(volume->late_surveys);
     if (volume->reels->len)
         closed = medium_close(g_ptr_array_steal_index(volume->reels, volume->reels->len - 1), eject,
                               error);
@@ -102,6 +104,15 @@ char *volume_damage_message(const Volume *volume, const Entry *entry, const char
     g_autofree char *name = entry_display_name(entry);
     return g_strdup_printf("volume %s, file %u (%s): %s", volume_name(volume), entry->position,
                            name, damage);
+}
+
+gboolean volume_fail_at_block(const Volume *volume, const Entry *entry, guint64 block,
+                              const char *fault, GError **error)
+{
+    g_autofree char *what = g_strdup_printf("block %" G_GUINT64_FORMAT ": %s", block,
+                                            fault ? fault : "the data ends before it should");
+    g_autofree char *message = volume_damage_message(volume, entry, what);
+    return fail(error, ERROR_IO, "%s", message);
 }
 
 guint volume_report_files(const Volume *volume, guint most)

@@ -45,8 +45,6 @@ typedef struct {
     gboolean is_ours; /* TAIL_TORN by a commit of ours, which may write over it */
 } Tail;
 
-typedef struct Readers Readers;
-
 typedef struct {
     char *source;
     VolumeOptions options;
@@ -72,7 +70,10 @@ typedef struct {
 
     int label_spool;
     guint64 label_spool_size;
-    Readers *readers;
+
+    GMutex reading; /* guards these two */
+    GPtrArray *idle_readers;
+    GHashTable *late_surveys; /* by Entry */
 } Volume;
 
 /* The reels of a set. A string that names an existing file is never split. */
@@ -95,6 +96,10 @@ const char *volume_dialect_name(const Volume *volume);
 
 /* "volume X, file N (path): what is wrong" */
 char *volume_damage_message(const Volume *volume, const Entry *entry, const char *damage);
+
+/* Fails with that message. A NULL `fault` says that the data ends too soon. */
+gboolean volume_fail_at_block(const Volume *volume, const Entry *entry, guint64 block,
+                              const char *fault, GError **error);
 
 /* Report up to `most` damaged files, problems, or each of both; and count all that is damage. */
 guint volume_report_files(const Volume *volume, guint most);

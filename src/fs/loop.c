@@ -1,0 +1,191 @@
+#include "fs/loop.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include "base/io.h"
+#include "base/thread.h"
+
+enum {
+    MOST_THREADS = 256,
+    MOST_COMPUTING = 4,
+    /* A program's next request mostly follows within this many microseconds. */
+    SPIN_TIME = 100,
+    /* If no request has been taken for this many milliseconds, all threads must be stuck. */
+    STALL_TIME = 10,
+    /* After a signal, for the releases of files that were closed just before it. */
+    DRAIN_TIME = 20 * 1000,
+};
+
+typedef struct {
+    struct fuse_session *session;
+    int stop_event;  /* readable once the threads should end */
+    int watch_event; /* wakes the main thread */
+    guint processors;
+
+    GMutex lock;
+    GCond called;
+    GPtrArray *threads;
+    guint parked;
+    guint calls;     /* to parked threads, not yet answered */
+    guint listening; /* threads that wait for a request, or are about to */
+    guint64 taken;
+    gboolean watched; /* the main thread is looking out for a stall */
+    gboolean stopping;
+} Loop;
+
+static _Thread_local Loop *current_loop;
+
+static gpointer work(gpointer data);
+
+static void call_listener(Loop *loop, guint most_awake)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&loop->lock);
+    if (loop->listening || loop->stopping || loop->threads->len - loop->parked >= most_awake)
+        return;
+    loop->listening++;
+    if (loop->parked) {
+        loop->parked--;
+        loop->calls++;
+        g_cond_signal(&loop->called);
+    } else {
+        g_ptr_array_add(loop->threads, thread_start("serve", work, loop));
+    }
+}
+
+void loop_expect_work(void)
+{
+    call_listener(current_loop, MIN(current_loop->processors, MOST_COMPUTING));
+}
+
+void loop_expect_wait(void)
+{
+    call_listener(current_loop, MOST_THREADS);
+}
+
+/* With nothing to do: one thread sleeps on the kernel, and the others until they are called. */
+static void rest(Loop *loop)
+{
+    g_mutex_lock(&loop->lock);
+    gboolean parks = loop->listening > 1;
+    if (parks) {
+        loop->listening--;
+        loop->parked++;
+        while (!loop->calls && !loop->stopping)
+            g_cond_wait(&loop->called, &loop->lock);
+        loop->calls -= loop->calls ? 1 : 0;
+    }
+    g_mutex_unlock(&loop->lock);
+    struct pollfd events[] = {{.fd = fuse_session_fd(loop->session), .events = POLLIN},
+                              {.fd = loop->stop_event, .events = POLLIN}};
+    if (!parks)
+        poll(events, G_N_ELEMENTS(events), -1);
+}
+
+/* FALSE once the session has ended. */
+static gboolean receive(Loop *loop, struct fuse_buf *request)
+{
+    gint64 spin_until = loop->processors > 1 ? g_get_monotonic_time() + SPIN_TIME : 0;
+    while (!g_atomic_int_get(&loop->stopping)) {
+        int result = fuse_session_receive_buf(loop->session, request);
+        if (result != -EAGAIN && result != -EINTR)
+            return result > 0;
+        if (g_atomic_int_get(&loop->listening) > 1 || g_get_monotonic_time() >= spin_until)
+            rest(loop);
+    }
+    return FALSE;
+}
+
+static gpointer work(gpointer data)
+{
+    Loop *loop = current_loop = data;
+    struct fuse_buf request = {0};
+    while (receive(loop, &request)) {
+        g_mutex_lock(&loop->lock);
+        loop->listening--;
+        loop->taken++;
+        if (!loop->watched)
+            eventfd_write(loop->watch_event, 1);
+        loop->watched = TRUE;
+        g_mutex_unlock(&loop->lock);
+
+        fuse_session_process_buf(loop->session, &request);
+
+        g_mutex_lock(&loop->lock);
+        loop->listening++;
+        g_mutex_unlock(&loop->lock);
+    }
+    free(request.mem);
+    eventfd_write(loop->stop_event, 1);
+    return NULL;
+}
+
+static sigset_t ending_signals(void)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGHUP);
+    return signals;
+}
+
+void loop_hold_signals(gboolean held)
+{
+    sigset_t signals = ending_signals();
+    pthread_sigmask(held ? SIG_BLOCK : SIG_UNBLOCK, &signals, NULL);
+}
+
+/* Adds a thread whenever all are stuck. Returns FALSE for a signal. */
+static gboolean watch(Loop *loop, int signal_fd)
+{
+    struct pollfd events[] = {{.fd = loop->stop_event, .events = POLLIN},
+                              {.fd = signal_fd, .events = POLLIN},
+                              {.fd = loop->watch_event, .events = POLLIN}};
+    guint64 seen = 0;
+    for (gboolean watched = FALSE; !events[0].revents && !events[1].revents;) {
+        eventfd_t count;
+        poll(events, G_N_ELEMENTS(events), watched ? STALL_TIME : -1);
+        if (events[2].revents)
+            eventfd_read(loop->watch_event, &count);
+        g_mutex_lock(&loop->lock);
+        gboolean quiet = loop->taken == seen;
+        seen = loop->taken;
+        watched = loop->watched = !quiet || !loop->listening;
+        g_mutex_unlock(&loop->lock);
+        if (quiet)
+            call_listener(loop, MOST_THREADS);
+    }
+    struct signalfd_siginfo taken;
+    return read(signal_fd, &taken, sizeof taken) < 0 || events[0].revents;
+}
+
+gboolean loop_run(struct fuse_session *session)
+{
+    sigset_t signals = ending_signals();
+    g_auto(Fd) signal_fd = signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
+    g_auto(Fd) stop_event = eventfd(0, EFD_CLOEXEC);
+    g_auto(Fd) watch_event = eventfd(0, EFD_CLOEXEC);
+    g_autoptr(GPtrArray) threads = g_ptr_array_new();
+    Loop loop = {session, stop_event, watch_event, g_get_num_processors(), .threads = threads};
+    fcntl(fuse_session_fd(session), F_SETFL, O_NONBLOCK);
+    call_listener(&loop, 1);
+    gboolean unmounted = watch(&loop, signal_fd);
+    if (!unmounted)
+        g_usleep(DRAIN_TIME);
+
+    g_mutex_lock(&loop.lock);
+    g_atomic_int_set(&loop.stopping, TRUE);
+    g_cond_broadcast(&loop.called);
+    g_mutex_unlock(&loop.lock);
+    eventfd_write(stop_event, 1);
+    for (guint i = 0; i < threads->len; i++)
+        g_thread_join(threads->pdata[i]);
+    return unmounted;
+}

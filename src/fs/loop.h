@@ -1,0 +1,20 @@
+/*
+ * The threads that serve a FUSE session. libfuse's own loop wakes a new thread for every request,
+ * and waking one costs more than most requests do. Here one thread serves until it needs help.
+ */
+#pragma once
+
+#include <fuse_lowlevel.h>
+#include <glib.h>
+
+/* Holds back SIGINT, SIGTERM and SIGHUP in this thread, for loop_run() to take. */
+void loop_hold_signals(gboolean held);
+
+/* Serves until the kernel ends the session, which returns TRUE, or one of those signals comes. */
+gboolean loop_run(struct fuse_session *session);
+
+/* From an operation that will keep a processor busy: lets another one share the load. */
+void loop_expect_work(void);
+
+/* From an operation that may wait for long: makes sure that other requests need not. */
+void loop_expect_wait(void);

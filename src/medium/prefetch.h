@@ -1,0 +1,19 @@
+/* A thread that reads a file ahead, so that a long pass copies on one processor and decodes on
+ * another. */
+#pragma once
+
+#include <glib.h>
+
+/* The bytes before each piece that its taker may write to. */
+#define PREFETCH_HEADROOM (128 * 1024)
+
+typedef struct Prefetcher Prefetcher;
+
+Prefetcher *prefetcher_start(int fd, guint64 offset);
+void prefetcher_stop(Prefetcher *prefetcher);
+
+/*
+ * The next piece, or NULL at the end of the file or after an error. It and the piece before it stay
+ * valid until the next call.
+ */
+guint8 *prefetcher_take(Prefetcher *prefetcher, gsize *length);
