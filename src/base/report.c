@@ -8,7 +8,7 @@
 #include "base/escape.h"
 
 static GMutex lock;
-static gboolean to_syslog;
+static ReportTarget report_target;
 static gboolean transient_shown;
 static FILE *log_file;
 static _Thread_local ReportListener thread_listener;
@@ -25,9 +25,9 @@ void report_escaped(const char *line)
 {
     g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
     erase_transient();
-    if (to_syslog)
+    if (report_target == REPORT_TO_SYSLOG)
         syslog(LOG_NOTICE, "%s", line);
-    else
+    else if (report_target == REPORT_TO_STDERR)
         fprintf(stderr, "%s: %s\n", g_get_prgname(), line);
     if (log_file) {
         g_autoptr(GDateTime) now = g_date_time_new_now_utc();
@@ -65,10 +65,11 @@ void report_detail(const char *format, ...)
     va_end(arguments);
 }
 
-void report_use_syslog(void)
+void report_set_target(ReportTarget target)
 {
-    openlog("ltffs", LOG_PID, LOG_DAEMON);
-    to_syslog = TRUE;
+    if (target == REPORT_TO_SYSLOG)
+        openlog("ltffs", LOG_PID, LOG_DAEMON);
+    report_target = target;
 }
 
 gboolean report_use_file(const char *path, GError **error)

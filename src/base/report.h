@@ -12,8 +12,13 @@ void report_escaped(const char *line);
 /* Good news: for the log and a daemon's terminal, but not for the client of a command. */
 void report_detail(const char *format, ...) G_GNUC_PRINTF(1, 2);
 
-/* From now on messages go to the system log, not to standard error. */
-void report_use_syslog(void);
+typedef enum {
+    REPORT_TO_STDERR,
+    REPORT_TO_SYSLOG,
+    REPORT_TO_NOWHERE,
+} ReportTarget;
+
+void report_set_target(ReportTarget target);
 
 /* Messages are also appended to `path`. */
 gboolean report_use_file(const char *path, GError **error);

@@ -51,7 +51,7 @@ static void detach(void *context)
         return;
     g_auto(Fd) null = open("/dev/null", O_RDWR | O_CLOEXEC);
     setsid();
-    report_use_syslog();
+    report_set_target(REPORT_TO_SYSLOG);
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO && null >= 0; fd++)
         dup2(null, fd);
     if (chdir("/") != 0)

@@ -105,6 +105,8 @@ static gboolean apply_flag(Settings *settings, const char *flag, MediumAccess ac
         volume->medium.access = strcmp(flag, "ro") == 0 ? MEDIUM_READ : access;
     else if (strcmp(flag, "salvage") == 0)
         volume->view.salvage = TRUE;
+    else if (strcmp(flag, "nolistxattr") == 0)
+        settings->workspace.hides_attribute_names = TRUE;
     else if (strcmp(flag, "eject") == 0)
         settings->eject = TRUE;
     else if (strcmp(flag, "foreground") == 0)

@@ -57,5 +57,7 @@ GString *xattr_get(Workspace *workspace, guint64 inode, const char *name)
 
 GString *xattr_list(Workspace *workspace, guint64 inode)
 {
-    return run(workspace, inode, (Query){NULL, g_string_new(NULL)});
+    GString *names = g_string_new(NULL);
+    return workspace->options.hides_attribute_names ? names
+                                                    : run(workspace, inode, (Query){NULL, names});
 }

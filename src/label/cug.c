@@ -42,6 +42,7 @@ gboolean cug_parse_header(const guint8 header[CUG_HEADER_SIZE], FileInfo *info, 
     guint32 type = (guint32)mode & S_IFMT;
     info->mode = (type == S_IFDIR || type == S_IFLNK ? type : S_IFREG) |
                  (mode ? (guint32)mode & 07777 : 0666);
+    info->mode |= type == S_IFLNK ? 0777 : 0;
     info->mtime = (gint64)time;
     *name_size = (gsize)name;
     return name >= 1 && name <= CUG_LONGEST_NAME;

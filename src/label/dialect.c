@@ -45,8 +45,10 @@ void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labe
     dialect_recognize(vol1, &labels->header.labels[0], ebcdic)->describe(labels, description);
     user_describe(labels, description);
     switch (description->info.mode & S_IFMT) {
-    case S_IFDIR:
     case S_IFLNK:
+        description->info.mode = S_IFLNK | 0777; /* as Linux has every link */
+        break;
+    case S_IFDIR:
     case S_IFCHR:
     case S_IFBLK:
     case S_IFIFO:

@@ -87,7 +87,7 @@ int edit_create_locked(Workspace *workspace, guint64 parent, const char *name, c
                        const char *target, gboolean unfinished, Node **node)
 {
     g_auto(Place) place = {0};
-    JournalNode record = {workspace->next_id, *info, (char *)target, unfinished};
+    JournalNode record = {workspace->next_id, *info, (char *)target, unfinished, 0};
     record.info.size = target ? strlen(target) : 0;
     file_info_touch(&record.info);
     int status = find_free_place(workspace, parent, name, &record.info, &place);

@@ -36,9 +36,10 @@ void journal_add_node(GString *text, const JournalNode *node)
     const FileInfo *info = &node->info;
     g_string_append_printf(text,
                            "node %" G_GUINT64_FORMAT " %d %u %u %u %" G_GINT64_FORMAT
-                           " %u %" G_GUINT64_FORMAT " %" G_GUINT64_FORMAT,
+                           " %u %" G_GUINT64_FORMAT " %" G_GUINT64_FORMAT " %u",
                            node->id, node->unfinished ? 1 : 0, info->mode, info->uid, info->gid,
-                           info->mtime, info->nanoseconds, info->device, info->size);
+                           info->mtime, info->nanoseconds, info->device, info->size,
+                           node->recorded_at);
     end_with_text(text, node->target ? node->target : "");
 }
 
@@ -141,6 +142,7 @@ static void replay_node(Replay *replay)
     node->info.nanoseconds = (guint32)take_number(replay);
     node->info.device = take_number(replay);
     node->info.size = take_number(replay);
+    node->recorded_at = (guint32)take_number(replay);
     g_free(node->target);
     node->target = take_text(replay);
     if (!S_ISLNK(node->info.mode))

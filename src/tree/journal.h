@@ -18,6 +18,7 @@ typedef struct {
     FileInfo info;
     char *target;
     gboolean unfinished;
+    guint32 recorded_at; /* the position of another name of it that is on the tape, or 0 */
 } JournalNode;
 
 typedef struct {

@@ -16,10 +16,11 @@ static gboolean is_own_tail(const Volume *volume, const Journal *journal)
     for (guint i = journal->base.files; i < volume->entries->len; i++) {
         const Entry *entry = volume->entries->pdata[i];
         /* CUG members carry no id; nor does a header that was cut before our label. */
-        gboolean own = entry->commit_id
-                           ? entry->commit_id == journal->base.commit_id
-                           : journal->commit_begun && ((entry->damage && !entry->has_data) ||
-                                                       g_hash_table_contains(paths, entry->path));
+        gboolean own =
+            entry->commit_id
+                ? entry->commit_id == journal->base.commit_id
+                : journal->commit_begun && (((entry->damage || entry->torn) && !entry->has_data) ||
+                                            g_hash_table_contains(paths, entry->path));
         if (!own)
             return FALSE;
     }
@@ -138,6 +139,38 @@ static gboolean is_recorded(Workspace *workspace, const Journal *journal, const 
     return TRUE;
 }
 
+/* A full tape may have taken one name of a file, and left another staged. */
+static void find_recorded_name(const Workspace *workspace, const JournalNode *record,
+                               GHashTable *nodes)
+{
+    const GPtrArray *entries = workspace->volume->entries;
+    if (!record->recorded_at || record->recorded_at > entries->len)
+        return;
+    const Entry *entry = entries->pdata[record->recorded_at - 1];
+    g_autofree char *path = tree_clean_path(entry->path);
+    Node *node = tree_resolve(workspace->tree, path);
+    if (node && node->entry == entry)
+        g_hash_table_insert(nodes, (gpointer)&record->id, node);
+}
+
+void recover_explain_blank(const char *staging, const char *source)
+{
+    g_autofree char *root = area_root(staging);
+    g_auto(GStrv) names = area_list(root, NULL);
+    for (char **name = names; name && *name; name++) {
+        g_autoptr(Journal) journal = NULL;
+        g_autoptr(Area) area = area_open(root, *name, &journal, NULL);
+        if (area && journal->commit_begun && !journal->base.files &&
+            strcmp(journal->base.source, source) == 0 &&
+            strcmp(journal->base.dialect, cug_dialect.name) == 0)
+            report(
+                "the first commit to this archive was interrupted in its first block; make it anew "
+                "with "
+                "'mkfs.ltffs --force --dialect cug', and the next mount takes up the files in %s",
+                area->path);
+    }
+}
+
 static void keep_lost(Workspace *workspace, const JournalName *name)
 {
     report("%s was still being written when its mount ended, so it will not be committed; "
@@ -148,13 +181,23 @@ static void keep_lost(Workspace *workspace, const JournalName *name)
     g_array_append_val(workspace->lost_ids, name->node->id);
 }
 
-/* Directories first, so that one that was staged is never taken for one that a path implies. */
-static gint compare_for_placing(gconstpointer a, gconstpointer b)
+/* Places the staged directories above a name before it, or they would be taken for implied ones. */
+static void place(Workspace *workspace, GHashTable *waiting, const char *path, GHashTable *nodes)
 {
-    const JournalName *left = *(JournalName *const *)a, *right = *(JournalName *const *)b;
-    gsize left_depth = S_ISDIR(left->node->info.mode) ? strlen(left->path) : G_MAXSIZE;
-    gsize right_depth = S_ISDIR(right->node->info.mode) ? strlen(right->path) : G_MAXSIZE;
-    return (left_depth > right_depth) - (left_depth < right_depth);
+    const char *slash = strrchr(path, '/');
+    const JournalName *name = g_hash_table_lookup(waiting, path);
+    if (!name)
+        return;
+    g_hash_table_remove(waiting, path);
+    g_autofree char *parent = slash ? g_strndup(path, (gsize)(slash - path)) : NULL;
+    if (parent)
+        place(workspace, waiting, parent, nodes);
+    g_autofree char *clean = tree_clean_path(path);
+    Link *link = recover_name(workspace->tree, name, clean, nodes);
+    if (link)
+        staging_charge(workspace, link);
+    else
+        staging_charge_directory(workspace, tree_node(workspace->tree, TREE_ROOT));
 }
 
 static gboolean set_aside_unfinished(Workspace *workspace, Journal *journal, GError **error)
@@ -187,26 +230,20 @@ gboolean recover_files(Workspace *workspace, Journal *journal, GError **error)
         return FALSE;
 
     g_autoptr(GHashTable) nodes = g_hash_table_new(g_int64_hash, g_int64_equal);
-    g_autoptr(GPtrArray) waiting = g_ptr_array_new();
+    g_autoptr(GHashTable) waiting = g_hash_table_new(g_str_hash, g_str_equal);
     for (guint i = 0; i < journal->names->len; i++) {
         JournalName *name = journal->names->pdata[i];
+        find_recorded_name(workspace, name->node, nodes);
         if (!name->node->unfinished && !is_recorded(workspace, journal, name, nodes))
-            g_ptr_array_add(waiting, name);
+            g_hash_table_insert(waiting, name->path, name);
     }
-    g_ptr_array_sort(waiting, compare_for_placing);
-    for (guint i = 0; i < waiting->len; i++) {
-        const JournalName *name = waiting->pdata[i];
-        g_autofree char *path = tree_clean_path(name->path);
-        Link *link = recover_name(workspace->tree, name, path, nodes);
-        if (link)
-            staging_charge(workspace, link);
-        else
-            staging_charge_directory(workspace, tree_node(workspace->tree, TREE_ROOT));
-    }
-    if (waiting->len)
+    guint count = g_hash_table_size(waiting);
+    for (guint i = 0; i < journal->names->len; i++)
+        place(workspace, waiting, ((JournalName *)journal->names->pdata[i])->path, nodes);
+    if (count)
         report("volume %s: recovered %u staged files from an earlier mount; they are in the tree, "
                "and the next commit records them",
-               volume_name(workspace->volume), waiting->len);
+               volume_name(workspace->volume), count);
     else if (journal->commit_begun)
         report("volume %s: the files staged by an earlier mount are all on the tape",
                volume_name(workspace->volume));

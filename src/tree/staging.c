@@ -58,7 +58,9 @@ void staging_add_node(const Node *node, const FileInfo *info, GString *records)
 {
     const Staged *staged = node->staged;
     JournalNode record = {staged->id, info ? *info : *node->info, staged->target,
-                          staged->unfinished};
+                          staged->unfinished, 0};
+    if (node->entry && !node_is_directory(node))
+        record.recorded_at = node->entry->position;
     journal_add_node(records, &record);
 }
 

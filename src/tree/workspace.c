@@ -69,9 +69,14 @@ static gboolean prepare(Workspace *workspace, GError **error)
 
 Workspace *workspace_open(const char *source, const WorkspaceOptions *options, GError **error)
 {
-    Volume *volume = volume_open(source, &options->volume, error);
-    if (!volume)
+    GError *failure = NULL;
+    Volume *volume = volume_open(source, &options->volume, &failure);
+    if (!volume) {
+        if (error_is(failure, ERROR_NOT_TAPE) || error_is(failure, ERROR_BLANK))
+            recover_explain_blank(options->staging, source);
+        g_propagate_error(error, failure);
         return NULL;
+    }
     Workspace *workspace = g_new0(Workspace, 1);
     workspace->options = *options;
     workspace->volume = volume;

@@ -13,6 +13,7 @@ typedef struct {
     const char *staging; /* NULL for the default */
     guint64 capacity;    /* 0 if unknown */
     Ownership ownership;
+    gboolean hides_attribute_names;
 } WorkspaceOptions;
 
 /* Any thread may call the functions of this folder that take a Workspace. */

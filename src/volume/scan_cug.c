@@ -83,8 +83,9 @@ static gboolean take_header(Stream *stream, FileInfo *info, Buffer *name, guint6
             name->length = 0;
             if (!take(stream, name_size, name))
                 return FALSE;
-            buffer_fill(name, 0, 1);
-            return TRUE;
+            if (strnlen((const char *)name->data, name_size) == name_size - 1)
+                return TRUE;
+            name->length = 1;
         }
         buffer_consume(name, 1);
     }

@@ -1,0 +1,249 @@
+#!/usr/bin/env python3
+"""Times ltffs beside other programs, and measures its memory. Run it with `make bench`.
+
+usage: bench.py [WORK...]      by default all; see WORKS below
+
+It needs about 25 GB in $BENCH_DIR (default /var/tmp), and fails if a figure is beyond its limit.
+"""
+import io
+import itertools
+import json
+import os
+import random
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+
+sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+import tapes  # noqa: E402
+
+MB = 1 << 20
+SIZE = 512 * MB
+RUNS = int(os.environ.get("BENCH_RUNS", 9))
+verdicts = []
+
+
+def sh(command):
+    return subprocess.run(command, shell=True, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def mounted(tape, work):
+    return f"mount.ltffs {tape} mnt -o staging=staging && {work} && umount.ltffs mnt"
+
+
+def beside(mount, work):
+    return f"{mount} mnt && {work} && fusermount3 -u mnt"
+
+
+def medians(*commands, prepare="true", runs=RUNS):
+    """Alternates the commands, so that a drift in the machine's speed falls on all of them."""
+    times = [[] for _ in commands]
+    for _ in range(3):
+        subprocess.run(["hyperfine", "--style=none", "--warmup=1", f"--runs={max(runs // 3, 1)}",
+                        "--prepare", prepare, "--export-json=times.json", *commands],
+                       check=True, stderr=subprocess.DEVNULL)
+        for collected, result in zip(times, json.load(open("times.json"))["results"]):
+            collected += result["times"]
+    return [sorted(collected)[len(collected) // 2] for collected in times]
+
+
+def verdict(name, detail, figure, limit, unit="x"):
+    verdicts.append(figure <= limit)
+    print(f"{name:46} {detail:25} {figure:7.2f} {unit:2} (at most {limit:g})"
+          f"{'' if figure <= limit else '  MISSED'}", flush=True)
+
+
+def race(name, ours, theirs, limit, **options):
+    sh("sync")
+    our_time, their_time = medians(ours, theirs, **options)
+    verdict(name, f"{our_time:.3f} s / {their_time:.3f} s", our_time / their_time, limit)
+
+
+def same(ours, theirs):
+    if sh(ours) != sh(theirs):
+        sys.exit(f"wrong bytes: '{ours}' and '{theirs}' differ")
+
+
+def repeat(path, unit, times):
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    with open(path, "wb") as file:
+        file.writelines(itertools.repeat(unit, times))
+
+
+def words(rng, length):
+    return bytes(rng.choices(b"abcdefghijklmnopqrstuvwxyz      ", k=length))
+
+
+def ultrix_file(name, size, text):
+    """NAME/file holds the bytes, and NAME.tap the same as ltf would have recorded them."""
+    if os.path.exists(f"{name}.tap"):
+        return
+    rng = random.Random(1)
+    if text:  # with its count, a record averages 36 bytes
+        lines = [words(rng, rng.randrange(65)) for _ in range(250000)]
+        unit, blocks = b"\n".join(lines) + b"\n", tapes.d_blocks(lines)
+    else:
+        unit = rng.randbytes(8 * MB)
+        blocks = tapes.f_blocks(unit)
+    times = -(-size // len(unit))
+    repeat(f"{name}/file", unit, times)
+    items = tapes.ultrix_file("file", kind="asc" if text else "bin", blocks=blocks * times,
+                              size=len(unit) * times)
+    tapes.write(f"{name}.tap", [tapes.ultrix_volume(), *items, tapes.MARK])
+
+
+def both_writers(name, text):
+    ultrix_file(name, SIZE, text)
+    if not os.path.exists(f"{name}-own.tap"):
+        sh(f"mkfs.ltffs {name}-own.tap && " + mounted(f"{name}-own.tap", f"cp {name}/file mnt"))
+    return [(f"{name}.tap", "ltf's"), (f"{name}-own.tap", "checksummed")]
+
+
+def cat(name, text, limit):
+    for tape, writer in both_writers(name, text):
+        sh(mounted(tape, f"cmp mnt/file {name}/file"))
+        work = "cat mnt/file >/dev/null"
+        race(f"cat 512 MB {name}, {writer} / bindfs", mounted(tape, work),
+             beside(f"bindfs {name}", work), limit)
+
+
+def cards():
+    rng = random.Random(2)
+    lines = [words(rng, rng.randrange(81)).decode().upper() for _ in range(409 * 256)]
+    blocks = tapes.f_blocks(tapes.cards(lines), 32720) * 65
+    tapes.write("cards.aws", [tapes.ibm_volume(), *tapes.ibm_file("CARDS", blocks, "F", 32720, 80),
+                              tapes.MARK], "aws")
+    unit = "".join(line.rstrip() + "\n" for line in lines).encode()
+    repeat("cards/file", unit, 65)
+    sh(mounted("cards.aws", "cmp mnt/cards cards/file"))
+    race("cat 512 MB of FB 80 cards / hetget", mounted("cards.aws", "cat mnt/cards >/dev/null"),
+         "hetget -a -s cards.aws /dev/null 1", 0.15)
+
+
+def small_files(count, per_directory):
+    for number in range(count):
+        yield f"d{number // per_directory:04}/f{number:07}.txt", b"file %d\n" % number
+
+
+def tree_tape(count, per_directory):
+    name = f"tree-{count}-{per_directory}.tap"
+    if not os.path.exists(name):
+        tapes.write(name, tapes.ultrix_tape((path, data, {"kind": "asc", "block": 512})
+                                            for path, data in small_files(count, per_directory)))
+    return name
+
+
+FIND = "find mnt -type f -printf '%s %p\\n'"
+
+
+def find():
+    with tarfile.open("tree.tar", "w") as archive:
+        for path, data in small_files(100000, 100):
+            member = tarfile.TarInfo(path)
+            member.size = len(data)
+            archive.addfile(member, io.BytesIO(data))
+    tape, peer = tree_tape(100000, 100), "archivemount -o readonly tree.tar"
+    same(mounted(tape, FIND + " | sort"), beside(peer, FIND + " | sort"))
+    race("find over 100,000 files / archivemount", mounted(tape, FIND + " >/dev/null"),
+         beside(peer, FIND + " >/dev/null"), 0.2, runs=3)
+
+
+FRESH = "rm -f copy1 copy2 && mkfs.ltffs --force new.tap && sync"
+
+
+def commit():
+    for name in "binary", "text":
+        ultrix_file(name, SIZE, name == "text")
+        ours = mounted("new.tap", f"cp {name}/file mnt")
+        sh(f"{FRESH} && {ours} && " + mounted("new.tap", f"cmp mnt/file {name}/file"))
+        race(f"cp in 512 MB {name}, commit / cp, sync twice", ours,
+             f"cp {name}/file copy1 && sync && cp {name}/file copy2 && sync", 1.25, prepare=FRESH)
+
+
+def random_reads():
+    for tape, writer in both_writers("text", True):
+        work = "random-reads mnt/file"
+        same(mounted(tape, work), "random-reads text/file")
+        race(f"10,000 random reads, {writer} / bindfs", mounted(tape, work),
+             beside("bindfs text", work), 2)
+
+
+def peak_memory(tape, work):
+    """The daemon's highest resident size, which is a little more than its private memory."""
+    daemon = subprocess.Popen(["mount.ltffs", tape, "mnt", "-o", "foreground,staging=staging"],
+                              stderr=subprocess.DEVNULL)
+    while subprocess.call("ltffs status mnt >/dev/null 2>&1", shell=True):
+        if daemon.poll() is not None:
+            sys.exit(f"cannot mount {tape}")
+        time.sleep(0.05)
+    sh(work)
+    peak = re.search(r"VmHWM:\s*(\d+)", open(f"/proc/{daemon.pid}/status").read())
+    sh("umount.ltffs mnt")
+    daemon.wait()
+    return int(peak[1]) * 1024
+
+
+def growth(name, small, large, work, prepare="true"):
+    """`small` and `large` are (tape, argument of work)."""
+    sh("sync")
+    times = medians(*(mounted(tape, work(argument)) for tape, argument in (small, large)),
+                    prepare=prepare, runs=3)
+    verdict(f"{name}: time", f"{times[1]:.3f} s / {times[0]:.3f} s", times[1] / times[0], 12)
+    memory = [(sh(prepare), peak_memory(tape, work(argument)))[1] for tape, argument in (small, large)]
+    verdict(f"{name}: memory", f"{memory[1] / MB:.1f} MB / {memory[0] / MB:.1f} MB",
+            memory[1] / memory[0], 12)
+    return memory
+
+
+def large_file():
+    ultrix_file("text", SIZE, True)
+    ultrix_file("huge", 10 * SIZE, True)
+    sh(mounted("huge.tap", "cmp mnt/file huge/file"))
+    memory = growth("read 5 GB / 512 MB", ("text.tap", None), ("huge.tap", None),
+                    lambda _: "cat mnt/file >/dev/null")
+    verdict("memory while reading 5 GB", "", memory[1] / MB, 64, "MB")
+    os.remove("huge.tap")
+    memory = growth("commit 5 GB / 512 MB", ("new.tap", "text"), ("new.tap", "huge"),
+                    lambda name: f"cp {name}/file mnt && ltffs commit mnt", FRESH)
+    verdict("memory while committing 5 GB", "", memory[1] / MB, 64, "MB")
+    sh(mounted("new.tap", "cmp mnt/file huge/file") + " && rm -r huge new.tap")
+
+
+def many_files():
+    def work(_):
+        return FIND + " >/dev/null"
+    growth("100,000 / 10,000 in a directory", (tree_tape(10000, 10000), None),
+           (tree_tape(100000, 100000), None), work)
+    memory = growth("1,000,000 / 100,000 files", (tree_tape(100000, 100), None),
+                    (tree_tape(1000000, 100), None), work)
+    name = len("f0000000.txt")
+    verdict("memory a file, less its name", "", memory[1] / 1000000 - name, 400, "B")
+
+
+WORKS = {"binary": lambda: cat("binary", False, 1.0), "text": lambda: cat("text", True, 1.5),
+         "cards": cards, "find": find, "commit": commit, "random": random_reads,
+         "many": many_files, "large": large_file}
+
+
+def main(names):
+    missing = [tool for tool in ("hyperfine", "bindfs", "hetget", "archivemount") if not shutil.which(tool)]
+    if missing or set(names) - set(WORKS):
+        sys.exit(f"missing {', '.join(missing)}: run build-aux/setup --bench" if missing else __doc__)
+    with tempfile.TemporaryDirectory(dir=os.environ.get("BENCH_DIR", "/var/tmp")) as directory:
+        os.chdir(directory)
+        os.mkdir("mnt")
+        try:
+            for name in names or WORKS:
+                WORKS[name]()
+        finally:
+            subprocess.call(["fusermount3", "-quz", "mnt"])
+    print(f"{sum(verdicts)} of {len(verdicts)} figures hold")
+    return 0 if all(verdicts) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

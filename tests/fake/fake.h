@@ -1,0 +1,46 @@
+/*
+ * A stand-in for src/medium/port.c. A path that ends in ".drive" is a tape drive that behaves as
+ * Linux's st does, with its tape in that file as a SIMH image; blocks flagged there are unreadable.
+ *
+ * $FAKE_DRIVE is a comma-separated list of: empty, protected, rewinding, fixed (block mode is left
+ * on), noseek, notell, stays (before a bad block), closefails, limit=BYTES (the largest read),
+ * size=BYTES (before early warning), and gate (reads wait while PATH.gate exists).
+ * $FAKE_FAULT is KIND:N, for a fault at the Nth operation from the first write, counting from 0.
+ * PATH.motion gets a Motion.
+ */
+#pragma once
+
+#include <glib.h>
+
+typedef enum {
+    FAULT_NONE,
+    FAULT_KILL,  /* SIGKILL; st then writes its automatic mark */
+    FAULT_POWER, /* the same with no mark */
+    FAULT_ERROR, /* EIO, once */
+    FAULT_DEAD,  /* EIO from then on */
+    FAULT_LATE,  /* writes are lost until the next flush, which fails */
+    FAULT_FULL,  /* the medium ends here */
+    FAULT_KINDS,
+} Fault;
+
+extern const char *const fault_names[FAULT_KINDS];
+
+/* The fault strikes at the operation after the next `operations`. */
+void fake_arm(Fault fault, guint operations);
+gboolean fake_has_struck(void);
+
+/* Counts an operation, and returns the fault that is in force for it. */
+Fault fake_step(gboolean writes);
+
+/* Whether a flush has a late fault to report, which that ends. */
+gboolean fake_flush_fails(void);
+
+typedef struct {
+    guint64 moved; /* bytes of tape that have passed the head, in either direction */
+    guint64 reversals;
+    guint64 bytes_read;
+    guint64 writes;
+    guint64 flushes;
+    guint64 seeks;
+    guint64 ejected;
+} Motion;

@@ -1,0 +1,38 @@
+#!/usr/bin/env python3
+"""usage: seeds.py DIRECTORY      Writes a seed corpus for each fuzz target, from the sample tapes."""
+import os
+import struct
+import sys
+
+sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+import samples  # noqa: E402
+import tapes  # noqa: E402
+
+FRAMINGS = {"U": [0], "F": [1], "D": [2, 5], "S": [3], "V": [4]}
+
+
+def main(top):
+    def put(target, name, data):
+        os.makedirs(f"{top}/{target}", exist_ok=True)
+        with open(f"{top}/{target}/{name}", "wb") as seed:
+            seed.write(data)
+
+    put("container", "cpio", samples.CPIO)
+    for name, items in samples.TAPES.items():
+        for container in samples.containers_for(items):
+            put("container", f"{name}.{container}", b"".join(tapes.FRAMERS[container](items)))
+        ebcdic = items[0][0] == 0xE5
+        for number, (labels, blocks) in enumerate(tapes.sections(items, "cp037" if ebcdic else "latin-1")):
+            vol1 = items[0].decode("cp037" if ebcdic else "latin-1")
+            texts = [vol1] + [text for key, text in labels.items() if key != "VOL1"]
+            put("label", f"{name}.{number}", "".join(text[:80] for text in texts).encode("latin-1"))
+            data = b"".join(struct.pack("<H", len(block)) + block for block in blocks)
+            for framing in FRAMINGS.get(labels.get("HDR2", "    U")[4], []):
+                for output in range(4):
+                    recipe = bytes([next(b for b in range(256) if b % 6 == framing and b // 8 % 4 == output),
+                                    ebcdic | 2, 80, 0])
+                    put("record", f"{name}.{number}.{framing}.{output}", recipe + data)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

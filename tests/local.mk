@@ -1,0 +1,58 @@
+FAKES = tests/fake/fake.h tests/fake/faults.c tests/fake/drive.c
+
+unit_tests = tests/record.test tests/text.test tests/crash.test
+check_PROGRAMS = $(unit_tests) tests/cut-check tests/fake-mount.ltffs tests/fake-mkfs.ltffs \
+	tests/fake-fsck.ltffs tests/fake-ltffs
+tests_record_test_SOURCES = tests/unit/record_test.c tests/unit/same_bytes.h
+tests_text_test_SOURCES = tests/unit/text_test.c
+tests_crash_test_SOURCES = tests/unit/crash_test.c $(FAKES)
+tests_cut_check_SOURCES = tests/unit/cut_check.c
+
+# The same commands, with the fakes linked in place of src/medium/port.c.
+tests_fake_mount_ltffs_SOURCES = $(src_mount_ltffs_SOURCES) $(FAKES)
+tests_fake_mount_ltffs_LDADD = $(src_mount_ltffs_LDADD)
+tests_fake_mkfs_ltffs_SOURCES = $(src_mkfs_ltffs_SOURCES) $(FAKES)
+tests_fake_fsck_ltffs_SOURCES = $(src_fsck_ltffs_SOURCES) $(FAKES)
+tests_fake_ltffs_SOURCES = $(src_ltffs_SOURCES) $(FAKES)
+
+command_tests = tests/test_round_trip.py tests/test_drive.py tests/test_ultrix.py \
+	tests/test_dialects.py tests/test_damage.py tests/test_writing.py tests/test_commit.py \
+	tests/test_mount.py tests/test_tools.py tests/test_peers.py
+
+TESTS = $(command_tests) $(unit_tests)
+TEST_EXTENSIONS = .test .py
+TEST_LOG_DRIVER = env AM_TAP_AWK='$(AWK)' $(SHELL) $(top_srcdir)/build-aux/tap-driver.sh
+PY_LOG_DRIVER = $(TEST_LOG_DRIVER)
+PY_LOG_COMPILER = $(PYTHON) -B $(srcdir)/tests/harness.py
+BUILT_FIRST = PATH="$(abs_builddir)/src:$(abs_builddir)/tests:$$PATH:/usr/sbin"
+AM_TESTS_ENVIRONMENT = export $(BUILT_FIRST);
+
+EXTRA_PROGRAMS = tests/random-reads $(fuzzers)
+tests_random_reads_SOURCES = tests/bench/random_reads.c
+
+bench: all tests/random-reads
+	$(BUILT_FIRST) $(PYTHON) -B $(srcdir)/tests/bench/bench.py $(WORKS)
+
+# These need clang, and -fsanitize=fuzzer-no-link in CFLAGS: see HACKING.
+fuzzers = tests/container-fuzz tests/label-fuzz tests/record-fuzz
+tests_container_fuzz_SOURCES = tests/fuzz/container_fuzz.c tests/fuzz/fuzz.h
+tests_container_fuzz_LDFLAGS = -fsanitize=fuzzer
+tests_label_fuzz_SOURCES = tests/fuzz/label_fuzz.c
+tests_label_fuzz_LDFLAGS = -fsanitize=fuzzer
+tests_record_fuzz_SOURCES = tests/fuzz/record_fuzz.c
+tests_record_fuzz_LDFLAGS = -fsanitize=fuzzer
+
+FUZZ_FLAGS = -seed=1 -runs=50000
+
+fuzz-seeds:
+	$(PYTHON) -B $(srcdir)/tests/fuzz/seeds.py corpus
+
+fuzz-container fuzz-label fuzz-record: $(fuzzers) fuzz-seeds
+	target=`echo $@ | cut -d- -f2`; \
+	tests/$$target-fuzz -timeout=10 -malloc_limit_mb=256 $(FUZZ_FLAGS) corpus/$$target
+
+.PHONY: bench fuzz-seeds fuzz-container fuzz-label fuzz-record
+CLEANFILES = $(EXTRA_PROGRAMS)
+EXTRA_DIST += $(command_tests) tests/harness.py tests/samples.py tests/tapes.py \
+	tests/bench/bench.py tests/fuzz/seeds.py tests/system/test_install.py \
+	tests/system/test_reference.py tests/system/test_real_drive.py

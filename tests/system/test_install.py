@@ -1,0 +1,84 @@
+"""The installed package, as root and as another user. Needs root, and the build in the current directory."""
+import os
+from pathlib import Path
+
+from harness import Case
+
+BUILD = os.getcwd()
+SOURCE = Path(__file__).resolve().parents[2]
+
+# Each script gets a mount namespace in which installing changes nothing that lasts.
+ISOLATE = """
+for top in /usr /etc /var/lib; do
+    mkdir -p layers$top/upper layers$top/work
+    mount -t overlay -o lowerdir=$top,upperdir=$PWD/layers$top/upper,workdir=$PWD/layers$top/work none $top
+done
+mount -t tmpfs none /run
+mknod -m 666 /run/fuse c 10 229; mount --bind /run/fuse /dev/fuse
+unset XDG_STATE_HOME; export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin
+chmod 755 .
+trap 'umount -il mnt home/mnt 2>/dev/null || :' EXIT
+as() { setpriv --reuid=$1 --regid=$1 --clear-groups env HOME=$PWD/home "${@:2}"; }
+refused() { ! "$@"; }
+"""
+
+
+class Installed(Case):
+    def installed(self, script):
+        self.need_root()
+        result = self.call("unshare", "--mount", "bash", "-ec", f"{ISOLATE}make -C {BUILD} install >/dev/null\n{script}")
+        return result.stdout + result.stderr
+
+    def test_plain_umount_waits_and_reports(self):
+        said = self.installed("""
+            mkfs.ltffs t.tap; head -c 30M /dev/urandom >data
+            echo "$PWD/t.tap $PWD/mnt ltffs noauto,nofail 0 0" >>/etc/fstab
+            n=0
+            for mount in "mount.ltffs t.tap mnt" "mount -t ltffs t.tap mnt" "mount -t fuse.ltffs t.tap mnt" "mount $PWD/mnt"; do
+                for umount in "umount mnt" "umount $PWD/mnt"; do
+                    $mount; cp data mnt/$((++n)); $umount
+                    (($(stat -c %s t.tap) > n * 30 * 1024 * 1024))
+                    flock -n t.tap true
+                done
+            done
+            mount mnt; echo x >mnt/x; touch t.tap
+            refused umount $PWD/mnt; test -e mnt/x; ls /var/lib/ltffs/staging/*/journal
+            umount.ltffs --keep-staged mnt; refused grep ltffs /run/mount/utab""")
+        self.assertIn("not recorded: x", said)
+
+    def test_user_who_is_not_root(self):
+        said = self.installed("""
+            mkdir -p home/mnt; echo hello >home/f; chown -R nobody home; cd home
+            as 65534 mkfs.ltffs t.tap
+            as 65534 mount.ltffs t.tap mnt; as 65534 cp -a f mnt/1; as 65534 chmod 0 mnt/1
+            refused as 1 ltffs commit mnt; refused as 1 umount.ltffs mnt
+            ltffs commit mnt
+            as 65534 cp f mnt/2; as 65534 umount mnt; grep -qa 'HDR12 ' t.tap
+            echo "$PWD/t.tap $PWD/mnt ltffs noauto,user 0 0" >>/etc/fstab
+            as 65534 mount $PWD/mnt; as 65534 cmp f mnt/1; as 65534 cp f mnt/3; as 65534 umount $PWD/mnt
+            grep -qa 'HDR13 ' t.tap
+            as 65534 mount.ltffs t.tap mnt; as 65534 cp f mnt/4; umount $PWD/mnt; grep -qa 'HDR14 ' t.tap
+            mount.ltffs t.tap mnt -o allow_other; refused as 1 cat mnt/1; as 1 cmp f mnt/2; umount mnt
+            cd ..""")
+        self.assertIn("only root, or the user who mounted it", said)
+
+    def test_completion(self):
+        said = self.installed("""
+            . /usr/local/share/bash-completion/completions/ltffs
+            try() { COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _ltffs "$1"; echo "${COMPREPLY[*]}"; }
+            try ltffs l; try ltffs copy --ver; try mkfs.ltffs --dialect u; try mount.ltffs -o ro,sal""")
+        self.assertEqual(said.splitlines(), ["list labels", "--verify --version", "ultrix ultrix3", "ro,salvage"])
+
+    def test_uninstall_removes_everything(self):
+        self.sh(f"make -C {BUILD} install DESTDIR=$PWD/root")
+        self.assertEqual(sorted(os.listdir("root/sbin")), ["mount.fuse.ltffs", "mount.ltffs", "umount.fuse.ltffs", "umount.ltffs"])
+        self.assertEqual(self.sh(f"make -sC {BUILD} uninstall DESTDIR=$PWD/root >/dev/null; find root ! -type d").stdout, "")
+
+    def test_tarball_and_clone_stand_alone(self):
+        for fetch in (f"make -C {BUILD} dist; tar xf {BUILD}/ltffs-*.tar.gz; mv ltffs-* tree; cd tree",
+                      f"git clone -q {SOURCE} tree; cd tree; autoreconf -i"):
+            self.need_root()
+            self.call("unshare", "--mount", "bash", "-ec", f"""{ISOLATE}
+                ({fetch}; ./configure CFLAGS=-O0; make -j2 install); rm -rf tree
+                mkfs.ltffs -f t.tap; mount -t ltffs t.tap mnt; cp -a /etc/apt mnt; umount mnt
+                mount -t ltffs t.tap mnt; diff -r /etc/apt mnt/apt; umount mnt; make -C {BUILD} uninstall""")

@@ -1,0 +1,86 @@
+"""Tapes that other systems wrote, from $REFERENCE/tapes, and a large real tree."""
+import os
+import re
+import shutil
+from pathlib import Path
+
+import tapes
+from harness import METADATA, Case, describe, snapshot
+
+TAPES = Path(os.environ["REFERENCE"], "tapes").resolve()
+
+
+class Reference(Case):
+    def compare_with_mount(self, source, options):
+        shutil.rmtree("out", ignore_errors=True)
+        extracted = self.call("ltffs", "extract", "-o", options, source, "out", status=None)
+        out, damaged = snapshot("out", *METADATA), 0
+        with self.mounted(source, options):
+            for path in self.mnt.rglob("*"):
+                name = str(path.relative_to(self.mnt))
+                if "user.ltffs.damage" in os.listxattr(path, follow_symlinks=False):
+                    self.assertEqual(out.pop(name)[0], self.read_damaged(path))
+                    self.assertIn(os.getxattr(path, "user.ltffs.damage").decode(), extracted.stderr)
+                    damaged += 1
+                else:
+                    self.assertEqual(out.pop(name), describe(path, METADATA))
+        self.assertEqual((out, extracted.returncode), ({}, int(damaged > 0)))
+
+    def test_extract_gives_the_same_tree_as_the_mount(self):
+        cases = [(":".join(str(path.parent / name) for name in names.split(":")), options or "ro")
+                 for path in sorted(TAPES.rglob("*.expect"))
+                 for names, options in re.findall(r"^mount\t([^\t\n]+)\t?(.*)$", path.read_text(), re.M)]
+        self.assertGreater(len(cases), 70)
+        for source, options in cases:
+            with self.subTest(f"{os.path.basename(source)} {options}"):
+                self.compare_with_mount(source, options + ",ro")
+
+    def test_we_write_what_ltf_wrote(self):
+        def by_path(image):
+            """For each path: format, lengths, mode, owner, size, the path labels, and the data."""
+            return {labels["HDR3"][44:] + "".join(labels.get(f"{kind}{n}", "")[4:] for kind in ("HDR", "EOF")
+                                                  for n in range(3 + (kind == "HDR"), 10)):
+                    (labels["HDR1"][4:21], labels["HDR1"][41:], labels["HDR2"][:29], labels["HDR2"][36:], labels["HDR3"][:14], data)
+                    for labels, data in tapes.sections(tapes.read_simh(image))}
+
+        for name, block in ("ultrix4-tree.tap", 2048), ("ultrix4-block-odd.tap", 333), ("ultrix4-block-20480.tap", 20480):
+            with self.subTest(name):
+                self.sh("rm -rf copy")
+                with self.mounted(TAPES / "ultrix" / name, "ro"):
+                    self.sh("cp -a mnt/proj copy")
+                with self.mounted(self.mkfs("t.tap", "--force"), f"blocksize={block}"):
+                    self.sh("cp -a copy mnt/proj")
+                self.assertEqual(by_path("t.tap"), by_path(TAPES / "ultrix" / name))
+
+    def test_appending_to_each_tape_that_allows_it(self):
+        writable = 0
+        for tape in sorted(path for path in TAPES.glob("*/*") if path.suffix != ".expect"):
+            shutil.copyfile(tape, "t")
+            if "read-only" in self.mount("t"):
+                self.umount()
+                continue
+            before = snapshot(self.mnt)
+            self.put({"ADDED.TXT": b"added\n"})
+            self.umount()
+            with self.subTest(tape.name):
+                self.assertEqual(self.tree("t"), {**before, "ADDED.TXT": b"added\n"})
+                self.fsck("t")
+            writable += 1
+        self.assertGreater(writable, 30)
+
+    def test_simh_to_het_and_back(self):
+        for name in "ultrix/ultrix4-block-odd.tap", "dec/rt11-v4-bootable.tap", "other/prime-drb-emacs23.tap":
+            self.sh(f"ltffs copy -f {TAPES / name} t.het; ltffs copy -f t.het t.tap; cmp t.tap {TAPES / name}")
+
+    def test_usr_include(self):
+        self.mkfs()
+        tools = {"cp": "cp -a /usr/include mnt/cp", "rsync": "rsync -aH /usr/include/ mnt/rsync",
+                 "tar": "mkdir mnt/tar; tar c --format=posix -C /usr/include . | tar x -C mnt/tar"}
+        for command in tools.values():
+            with self.mounted():
+                self.sh(command)
+        original = snapshot("/usr/include", *METADATA)
+        with self.mounted(options="ro"):
+            for name in tools:
+                self.assert_same(snapshot(self.mnt / name, *METADATA), original)
+        self.fsck()
