@@ -1,3 +1,4 @@
+#!/usr/bin/env python3
 """What the tests that run the commands share. As a program: runs a test file, and reports in TAP."""
 import contextlib
 import errno

@@ -36,6 +36,7 @@ def grow(rng, top, count):
             directories.append(path)
         elif kind == 1:
             path.symlink_to("/".join(name(rng) for _ in range(rng.choice([1, 2, 200]))))
+            os.utime(path, (0, rng.randrange(2**30)), follow_symlinks=False)
         elif kind == 2 and files:
             os.link(rng.choice(files), path)
         else:

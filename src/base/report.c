@@ -6,6 +6,7 @@
 
 #include "base/error.h"
 #include "base/escape.h"
+#include "base/thread.h"
 
 static GMutex lock;
 static ReportTarget report_target;
@@ -23,7 +24,7 @@ static void erase_transient(void)
 
 void report_escaped(const char *line)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    HOLD_LOCK(&lock);
     erase_transient();
     if (report_target == REPORT_TO_SYSLOG)
         syslog(LOG_NOTICE, "%s", line);
@@ -86,7 +87,7 @@ void report_listen(ReportListener listener, void *data)
 
 void report_transient(const char *line)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    HOLD_LOCK(&lock);
     erase_transient();
     if (line && isatty(STDERR_FILENO)) {
         fputs(line, stderr);

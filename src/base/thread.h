@@ -4,3 +4,6 @@
 
 /* Starts a thread that gets no signals, so that they all interrupt the main one. */
 GThread *thread_start(const char *name, GThreadFunc run, gpointer data);
+
+/* Locks `mutex` until the end of the enclosing block. */
+#define HOLD_LOCK(mutex) g_autoptr(GMutexLocker) held_lock G_GNUC_UNUSED = g_mutex_locker_new(mutex)

@@ -46,7 +46,7 @@ static gpointer work(gpointer data);
 
 static void call_listener(Loop *loop, guint most_awake)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&loop->lock);
+    HOLD_LOCK(&loop->lock);
     if (loop->listening || loop->stopping || loop->threads->len - loop->parked >= most_awake)
         return;
     loop->listening++;

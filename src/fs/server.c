@@ -66,10 +66,27 @@ static gboolean pass_on_progress(Progress *progress, const char *line)
     return !(events.revents & (POLLIN | POLLHUP));
 }
 
+/* Counts the client as using the workspace, unless that is being closed. */
+static gboolean enter_workspace(Server *server)
+{
+    HOLD_LOCK(&server->lock);
+    server->busy += server->ended ? 0 : 1;
+    return !server->ended;
+}
+
+static void leave_workspace(Server *server)
+{
+    HOLD_LOCK(&server->lock);
+    server->busy--;
+    g_cond_broadcast(&server->changed);
+}
+
 static void serve_commit(Client *client, gboolean for_unmount)
 {
     Workspace *workspace = client->server->workspace;
     g_autoptr(GError) error = NULL;
+    if (!enter_workspace(client->server))
+        return;
     client->progress = (Progress){.show = pass_on_progress};
     report_listen(pass_on_message, client);
     if (!for_unmount || workspace_check_idle(workspace, &error))
@@ -78,17 +95,17 @@ static void serve_commit(Client *client, gboolean for_unmount)
     if (error)
         report("%s", error->message);
     reply_result(client, error);
+    leave_workspace(client->server);
 }
 
 static void serve_status(Client *client)
 {
+    if (!enter_workspace(client->server))
+        return;
     g_autoptr(GPtrArray) lines = workspace_status(client->server->workspace);
+    leave_workspace(client->server);
     /* A pager may take its time, and nothing waits for this. */
     setsockopt(client->fd, SOL_SOCKET, SO_SNDTIMEO, &(struct timeval){0}, sizeof(struct timeval));
-    g_mutex_lock(&client->server->lock);
-    client->server->busy--;
-    g_cond_broadcast(&client->server->changed);
-    g_mutex_unlock(&client->server->lock);
     for (guint i = 0; i < lines->len; i++) {
         g_autofree char *line = escape_for_terminal(lines->pdata[i], -1);
         reply(client, REPLY_OUTPUT, line);
@@ -96,11 +113,19 @@ static void serve_status(Client *client)
     reply_result(client, NULL);
 }
 
-/* With the lock held. If the session ends in time, server_finish() gives the answer. */
+static void serve_keep(Client *client)
+{
+    HOLD_LOCK(&client->server->lock);
+    client->keeps = TRUE;
+    if (!client->server->ended)
+        reply_result(client, NULL);
+}
+
 static void serve_wait(Client *client, gint64 patience)
 {
     Server *server = client->server;
     gint64 deadline = g_get_monotonic_time() + patience;
+    HOLD_LOCK(&server->lock);
     while (!server->ended && g_cond_wait_until(&server->changed, &server->lock, deadline))
         continue;
     if (!server->ended)
@@ -108,35 +133,21 @@ static void serve_wait(Client *client, gint64 patience)
               "the tape is still in use, through an open file or another mount of it");
 }
 
+/* Once the session has ended, server_finish() gives every answer. */
 static void serve(Client *client, const char *request)
 {
-    Server *server = client->server;
-    gboolean commits =
-        strcmp(request, REQUEST_COMMIT) == 0 || strcmp(request, REQUEST_PREPARE) == 0;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&server->lock);
-    if (server->ended || strcmp(request, REQUEST_CANCEL) == 0)
-        return;
-    if (strcmp(request, REQUEST_WAIT) == 0) {
-        serve_wait(client, END_PATIENCE);
-    } else if (strcmp(request, REQUEST_GLANCE) == 0) {
-        serve_wait(client, LAZY_END_PATIENCE);
-    } else if (strcmp(request, REQUEST_KEEP) == 0) {
-        client->keeps = TRUE;
-        reply_result(client, NULL);
-    } else if (commits || strcmp(request, REQUEST_STATUS) == 0) {
-        server->busy++;
-        g_clear_pointer(&locker, g_mutex_locker_free);
-        if (!commits) {
-            serve_status(client);
-            return;
-        }
+    if (strcmp(request, REQUEST_STATUS) == 0)
+        serve_status(client);
+    else if (strcmp(request, REQUEST_COMMIT) == 0 || strcmp(request, REQUEST_PREPARE) == 0)
         serve_commit(client, strcmp(request, REQUEST_PREPARE) == 0);
-        locker = g_mutex_locker_new(&server->lock);
-        server->busy--;
-        g_cond_broadcast(&server->changed);
-    } else {
+    else if (strcmp(request, REQUEST_KEEP) == 0)
+        serve_keep(client);
+    else if (strcmp(request, REQUEST_WAIT) == 0)
+        serve_wait(client, END_PATIENCE);
+    else if (strcmp(request, REQUEST_GLANCE) == 0)
+        serve_wait(client, LAZY_END_PATIENCE);
+    else if (strcmp(request, REQUEST_CANCEL) != 0)
         reply(client, REPLY_FAILURE, "the daemon does not know this request");
-    }
 }
 
 static gpointer attend(gpointer data)
@@ -145,7 +156,7 @@ static gpointer attend(gpointer data)
     Server *server = client->server;
     for (char *request; (request = control_receive(client->fd)); g_free(request))
         serve(client, request);
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&server->lock);
+    HOLD_LOCK(&server->lock);
     server->clients = g_list_remove(server->clients, client);
     io_close(client->fd);
     g_free(client);
@@ -171,7 +182,7 @@ static gpointer accept_clients(gpointer data)
         Client *client = g_new0(Client, 1);
         client->server = server;
         client->fd = fd;
-        g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&server->lock);
+        HOLD_LOCK(&server->lock);
         server->clients = g_list_prepend(server->clients, client);
         g_thread_unref(thread_start("client", attend, client));
     }
@@ -200,7 +211,7 @@ Server *server_start(Workspace *workspace, const MountInfo *mount, GError **erro
 static void pass_on_to_all(const char *line, void *data)
 {
     Server *server = data;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&server->lock);
+    HOLD_LOCK(&server->lock);
     for (const GList *link = server->clients; link; link = link->next)
         reply(link->data, REPLY_MESSAGE, line);
 }
@@ -210,7 +221,7 @@ gboolean server_stop(Server *server)
     shutdown(server->listener, SHUT_RDWR);
     g_thread_join(server->acceptor);
     io_close(server->listener);
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&server->lock);
+    HOLD_LOCK(&server->lock);
     gboolean keeps = FALSE;
     for (const GList *link = server->clients; link; link = link->next)
         keeps |= ((const Client *)link->data)->keeps;

@@ -78,7 +78,7 @@ void prefetcher_stop(Prefetcher *prefetcher)
 
 guint8 *prefetcher_take(Prefetcher *prefetcher, gsize *length)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&prefetcher->lock);
+    HOLD_LOCK(&prefetcher->lock);
     while (prefetcher->taken == prefetcher->filled && !prefetcher->ended)
         g_cond_wait(&prefetcher->changed, &prefetcher->lock);
     if (prefetcher->taken == prefetcher->filled)

@@ -217,7 +217,7 @@ void scheduler_fetch(Scheduler *scheduler, Position position, CachedRun *run, It
 {
     if (cached_run_take(run, position, item))
         return;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    HOLD_LOCK(&scheduler->lock);
     if (block_cache_load(scheduler->cache, position, run)) {
         renew_read_ahead(scheduler, position, run);
         cached_run_take(run, position, item);
@@ -234,7 +234,7 @@ void scheduler_fetch(Scheduler *scheduler, Position position, CachedRun *run, It
 
 void scheduler_pause(Scheduler *scheduler)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    HOLD_LOCK(&scheduler->lock);
     scheduler->paused = TRUE;
     while (scheduler->moving)
         g_cond_wait(&scheduler->changed, &scheduler->lock);
@@ -242,7 +242,7 @@ void scheduler_pause(Scheduler *scheduler)
 
 void scheduler_resume(Scheduler *scheduler, Position head)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    HOLD_LOCK(&scheduler->lock);
     scheduler->paused = FALSE;
     scheduler->head = head;
     scheduler->streamed = scheduler->credit = 0;
@@ -251,7 +251,7 @@ void scheduler_resume(Scheduler *scheduler, Position head)
 
 void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    HOLD_LOCK(&scheduler->lock);
     block_cache_add(scheduler->cache, position, item);
     if (item_is_data(item))
         scheduler->limit = MAX(scheduler->limit, position + 1);
@@ -259,14 +259,14 @@ void scheduler_note_read(Scheduler *scheduler, Position position, const Item *it
 
 void scheduler_note_skipped(Scheduler *scheduler, Position position, guint64 bytes)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    HOLD_LOCK(&scheduler->lock);
     scheduler->first_gap = MIN(scheduler->first_gap, position);
     scheduler->gap_bytes += MIN(bytes, G_MAXUINT64 - scheduler->gap_bytes);
 }
 
 void scheduler_note_write(Scheduler *scheduler, Position position)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scheduler->lock);
+    HOLD_LOCK(&scheduler->lock);
     block_cache_forget_from(scheduler->cache, position);
     scheduler->limit = G_MAXUINT64;
 }

@@ -1,6 +1,7 @@
 #include "medium/window.h"
 
 #include <errno.h>
+#include <unistd.h>
 
 #include "base/io.h"
 
@@ -15,6 +16,7 @@ void window_reset(Window *window, gsize wanted)
     g_clear_pointer(&window->prefetcher, prefetcher_stop);
     window->length = 0;
     window->run = 0;
+    window->at_end = FALSE;
     window->wanted = wanted;
 }
 
@@ -54,12 +56,18 @@ static void gather(Window *window)
 
 static void read_more(Window *window, gsize missing)
 {
-    gsize load = window->wanted ? CLAMP(window->wanted, SMALLEST_LOAD, LARGEST_LOAD) : LARGEST_LOAD;
+    gsize load = (gsize)CLAMP(window->wanted ? window->wanted : window->run, SMALLEST_LOAD, LARGEST_LOAD);
+    guint64 offset = window->start + window->length;
+    /* A length that is damaged should not cost memory that the file could never fill. */
+    if (missing > LARGEST_LOAD) {
+        guint64 size = (guint64)lseek(window->fd, 0, SEEK_END);
+        missing = (gsize)MIN(missing, size - MIN(size, offset) + 1);
+    }
     load = MAX(load, missing);
     gather(window);
     guint8 *room = buffer_reserve(&window->storage, load);
-    guint64 offset = window->start + window->length;
     gssize count = io_read_at(window->fd, room, load, offset);
+    window->at_end = count >= 0 && (gsize)count < load;
     if (count < 0) /* the bad sector may lie beyond what is needed now */
         count = io_read_at(window->fd, room, missing, offset);
     if (count < 0)
@@ -83,7 +91,7 @@ const guint8 *window_load(Window *window, guint64 offset, gsize length)
         window_reset(window, window->wanted);
     }
     window->start = offset;
-    if (!window->prefetcher || !take_prefetched(window) || window->length < length)
+    if (!window->at_end && (!window->prefetcher || !take_prefetched(window) || window->length < length))
         read_more(window, length - window->length);
     return window->length >= length ? window->data : NULL;
 }

@@ -12,6 +12,7 @@ typedef struct {
     gsize length;
     gsize wanted; /* how much more the user expects to read; 0 for "a lot" */
     guint64 run;  /* bytes read in sequence */
+    gboolean at_end; /* the view reaches the end of the file */
     int error;    /* errno of a failed read, until the user clears it */
     Buffer storage;
     Prefetcher *prefetcher;

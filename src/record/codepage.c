@@ -1,6 +1,7 @@
 #include "record/codepage.h"
 
 #include "base/error.h"
+#include "base/thread.h"
 
 enum {
     EBCDIC_TAB = 0x05,
@@ -71,7 +72,7 @@ const Codepage *codepage_get(const char *name, GError **error)
 {
     static GMutex lock;
     static GSList *known;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    HOLD_LOCK(&lock);
     for (const GSList *link = known; link; link = link->next) {
         if (g_ascii_strcasecmp(((const Codepage *)link->data)->name, name) == 0)
             return link->data;

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "base/report.h"
+#include "base/thread.h"
 #include "tree/build.h"
 #include "tree/staging.h"
 
@@ -49,7 +50,7 @@ static gboolean check_no_writer(const Workspace *workspace, GError **error)
 
 gboolean workspace_check_idle(Workspace *workspace, GError **error)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     wait_for_releases(workspace);
     return check_no_writer(workspace, error);
 }
@@ -216,7 +217,7 @@ static gboolean append(Batch *batch, Progress *progress, GError **error)
 
 gboolean workspace_commit(Workspace *workspace, Progress *progress, GError **error)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     wait_for_releases(workspace);
     if (staging_wait(workspace) != 0 || !workspace->area)
         return TRUE;
@@ -263,7 +264,7 @@ static void add_to_tally(Node *node, Link *link G_GNUC_UNUSED, const char *path,
 
 GPtrArray *workspace_status(Workspace *workspace)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     const Volume *volume = workspace->volume;
     const char *reason = workspace->read_only_reason;
     GPtrArray *lines = g_ptr_array_new_with_free_func(g_free);
@@ -287,7 +288,7 @@ GPtrArray *workspace_status(Workspace *workspace)
 
 void workspace_report_kept(Workspace *workspace)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     Tally tally = {0};
     staging_walk(workspace, add_to_tally, &tally);
     if (tally.count)

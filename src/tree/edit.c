@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/thread.h"
 #include "tree/build.h"
 #include "tree/staging.h"
 
@@ -114,7 +115,7 @@ int edit_create_locked(Workspace *workspace, guint64 parent, const char *name, c
 int edit_create(Workspace *workspace, guint64 parent, const char *name, const FileInfo *info,
                 const char *target, struct stat *status)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     Node *node = NULL;
     int result = staging_wait(workspace);
     if (!result)
@@ -127,7 +128,7 @@ int edit_create(Workspace *workspace, guint64 parent, const char *name, const Fi
 int edit_link(Workspace *workspace, guint64 inode, guint64 parent, const char *name,
               struct stat *status)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     g_auto(Place) place = {0};
     int result = staging_wait(workspace);
     Node *node = tree_node(workspace->tree, inode);
@@ -183,7 +184,7 @@ int edit_remove_link(Workspace *workspace, Link *link)
 
 int edit_remove(Workspace *workspace, guint64 parent, const char *name)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     int status = staging_wait(workspace);
     Link *link = workspace_find(workspace, tree_node(workspace->tree, parent), name);
     return status ? status : link ? edit_remove_link(workspace, link) : ENOENT;
@@ -218,7 +219,7 @@ static void recharge(Workspace *workspace, Link *link)
 int edit_rename(Workspace *workspace, guint64 parent, const char *name, guint64 new_parent,
                 const char *new_name, gboolean may_replace)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     g_auto(Place) place = {0};
     int status = staging_wait(workspace);
     Link *link = workspace_find(workspace, tree_node(workspace->tree, parent), name);
@@ -326,7 +327,7 @@ static int change_staged(Workspace *workspace, Node *node, guint flags, FileInfo
 int edit_attributes(Workspace *workspace, guint64 inode, guint flags, const FileInfo *values,
                     struct stat *status)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     int result = staging_wait(workspace);
     Node *node = tree_node(workspace->tree, inode);
     if (result || !node)

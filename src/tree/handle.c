@@ -6,6 +6,7 @@
 
 #include "base/io.h"
 #include "base/report.h"
+#include "base/thread.h"
 #include "tree/edit.h"
 #include "tree/staging.h"
 
@@ -39,7 +40,7 @@ static int open_node(Workspace *workspace, Node *node, gboolean writes, Handle *
 
 int handle_open(Workspace *workspace, guint64 inode, gboolean writes, Handle **handle)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     int status = writes ? staging_wait(workspace) : 0;
     Node *node = tree_node(workspace->tree, inode);
     return status ? status : node ? open_node(workspace, node, writes, handle) : ENOENT;
@@ -48,7 +49,7 @@ int handle_open(Workspace *workspace, guint64 inode, gboolean writes, Handle **h
 int handle_create(Workspace *workspace, guint64 parent, const char *name, const FileInfo *info,
                   gboolean only_writes, struct stat *status, Handle **handle)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     Node *node = NULL;
     int result = staging_wait(workspace);
     if (result || (result = edit_create_locked(workspace, parent, name, info, NULL, TRUE, &node)))
@@ -90,7 +91,7 @@ static int log_state(Workspace *workspace, Node *node, gboolean unfinished)
 static int start_write(Workspace *workspace, Handle *handle, const void *data, gsize size,
                        guint64 offset, guint64 *old_size)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     const Dialect *dialect = workspace->volume->dialect;
     Node *node = handle->node;
     *old_size = node->info->size;
@@ -122,7 +123,7 @@ int handle_write(Workspace *workspace, Handle *handle, const void *data, gsize s
         return 0;
     }
     status = errno;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     if (ftruncate(handle->fd, (off_t)old_size) == 0)
         staging_resize(workspace, handle->node, old_size);
     return status;
@@ -132,7 +133,7 @@ int handle_flush(Workspace *workspace, Handle *handle)
 {
     if (!handle->writes)
         return 0;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     Node *node = handle->node;
     node->staged->flushed = TRUE;
     if (!handle->refused)
@@ -185,13 +186,13 @@ static void release(Workspace *workspace, Handle *handle)
 
 void handle_release(Workspace *workspace, Handle *handle)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     release(workspace, handle);
 }
 
 void handles_release_closed(Workspace *workspace)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     g_autoptr(GList) handles = g_hash_table_get_keys(workspace->handles);
     for (const GList *link = handles; link; link = link->next) {
         Handle *handle = link->data;

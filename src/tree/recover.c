@@ -79,6 +79,9 @@ Journal *recover_find(Workspace *workspace)
         g_autoptr(Area) area = area_open(workspace->staging_root, *name, &journal, &error);
         if (!area) {
             report("%s", error->message);
+        } else if (area->in_use && waits_for(volume, journal)) {
+            report("the files in %s may be for this volume, but another program is using them",
+                   area->path);
         } else if (!area->in_use && !found && waits_for(volume, journal)) {
             found = g_steal_pointer(&journal);
             workspace->area = g_steal_pointer(&area);

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "base/report.h"
+#include "base/thread.h"
 #include "tree/build.h"
 #include "tree/handle.h"
 #include "tree/recover.h"
@@ -130,7 +131,7 @@ void workspace_stat(const Workspace *workspace, const Node *node, struct stat *s
 
 int workspace_getattr(Workspace *workspace, guint64 inode, struct stat *status)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     const Node *node = tree_node(workspace->tree, inode);
     if (!node)
         return ENOENT;
@@ -156,7 +157,7 @@ int workspace_lookup(Workspace *workspace, guint64 parent, const char *name, str
 {
     if (strlen(name) > TREE_LONGEST_NAME)
         return ENAMETOOLONG;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     const Link *link = workspace_find(workspace, tree_node(workspace->tree, parent), name);
     if (!link)
         return ENOENT;
@@ -166,7 +167,7 @@ int workspace_lookup(Workspace *workspace, guint64 parent, const char *name, str
 
 int workspace_readlink(Workspace *workspace, guint64 inode, char **target)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     const Node *node = tree_node(workspace->tree, inode);
     *target = node ? g_strdup(node_target(node)) : NULL;
     return *target ? 0 : EINVAL;
@@ -175,7 +176,7 @@ int workspace_readlink(Workspace *workspace, guint64 inode, char **target)
 int workspace_list(Workspace *workspace, guint64 inode, guint64 offset, NameTaker take,
                    void *context)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     const Node *directory = tree_node(workspace->tree, inode);
     if (!directory || !node_is_directory(directory))
         return ENOTDIR;
@@ -198,7 +199,7 @@ int workspace_list(Workspace *workspace, guint64 inode, guint64 offset, NameTake
 
 Entry *workspace_entry(Workspace *workspace, guint64 inode)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     const Node *node = tree_node(workspace->tree, inode);
     return node ? node->entry : NULL;
 }
@@ -208,7 +209,7 @@ void workspace_statfs(Workspace *workspace, struct statvfs *status)
     struct statvfs disk = {0};
     if (workspace->writable)
         statvfs(workspace->staging_root, &disk);
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&workspace->lock);
+    HOLD_LOCK(&workspace->lock);
     guint64 used = workspace->used + workspace->staged_cost;
     /* Where the tape's length is unknown, the staging disk is the only limit that we know of. */
     guint64 disk_free = (guint64)disk.f_bavail * disk.f_frsize;

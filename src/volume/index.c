@@ -1,5 +1,7 @@
 #include "volume/index.h"
 
+#include "base/thread.h"
+
 enum {
     /* A random read decodes half of this for nothing. A drive has time to spare for that. */
     IMAGE_SPACING = 32 * 1024,
@@ -51,7 +53,7 @@ void index_offer(Index **index_pointer, gboolean on_drive, const Checkpoint *poi
         return;
     if (!index)
         index = *index_pointer = index_new(on_drive);
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&index->lock);
+    HOLD_LOCK(&index->lock);
     if (index->points->len == MOST_POINTS)
         thin_out(index);
     g_array_append_vals(index->points, point, 1);
@@ -62,7 +64,7 @@ void index_find(Index *index, guint64 offset, Checkpoint *point)
 {
     if (!index)
         return;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&index->lock);
+    HOLD_LOCK(&index->lock);
     guint low = 0, high = index->points->len;
     while (low < high) {
         guint middle = low + (high - low) / 2;

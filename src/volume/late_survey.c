@@ -1,5 +1,7 @@
 #include "volume/late_survey.h"
 
+#include "base/thread.h"
+
 void late_survey_free(gpointer data)
 {
     LateSurvey *late = data;
@@ -38,7 +40,7 @@ static void pass_on(Volume *volume, Entry *entry, LateSurvey *late)
 
 LateSurvey *late_survey_begin_turn(Volume *volume, Entry *entry, guint64 offset, guint64 end)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&volume->reading);
+    HOLD_LOCK(&volume->reading);
     if (g_atomic_int_get(&entry->surveyed))
         return NULL;
     LateSurvey *late = g_hash_table_lookup(volume->late_surveys, entry);
@@ -59,7 +61,7 @@ LateSurvey *late_survey_begin_turn(Volume *volume, Entry *entry, guint64 offset,
 void late_survey_end_turn(Volume *volume, Entry *entry, LateSurvey *late)
 {
     survey_rest(late->survey);
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&volume->reading);
+    HOLD_LOCK(&volume->reading);
     late->reach = survey_reach(late->survey);
     late->taken = FALSE;
     pass_on(volume, entry, late);

@@ -1,5 +1,7 @@
 #include "volume/reader.h"
 
+#include "base/thread.h"
+
 enum {
     MOST_IDLE_READERS = 12
 };
@@ -16,13 +18,13 @@ void reader_free(gpointer data)
 Reader *reader_borrow(Volume *volume)
 {
     GPtrArray *idle = volume->idle_readers;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&volume->reading);
+    HOLD_LOCK(&volume->reading);
     return idle->len ? g_ptr_array_steal_index(idle, idle->len - 1) : g_new0(Reader, 1);
 }
 
 void reader_return(Volume *volume, Reader *reader)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&volume->reading);
+    HOLD_LOCK(&volume->reading);
     if (volume->idle_readers->len < MOST_IDLE_READERS)
         g_ptr_array_add(volume->idle_readers, reader);
     else

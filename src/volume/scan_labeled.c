@@ -109,6 +109,12 @@ static gboolean pass_logical_end(Scanner *scanner)
 {
     Volume *volume = scanner->volume;
     guint64 marks = 0;
+    /* Past its end a reel may be blank for a long way, so a drive looks only if it matters. */
+    gboolean may_write =
+        volume->options.medium.access != MEDIUM_READ && !scanner->medium->write_obstacle;
+    if (scanner->medium->is_drive && !may_write && !volume->options.view.salvage &&
+        !scanner->adrift && scanner->files_on_reel)
+        return FALSE;
     for (; scanner->item.kind == ITEM_MARK; marks++)
         scanner_advance(scanner);
     if (!item_is_data(&scanner->item))

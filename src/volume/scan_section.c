@@ -155,9 +155,10 @@ static void start_survey(Scanner *scanner, const Visit *visit)
 static void space_over_data(Scanner *scanner, Visit *visit)
 {
     const Description *file = &scanner->description;
-    /* Counts and filling can make text take several times its size; twice is rare. */
+    /* About: counts and filling make ordinary text an eighth longer. */
+    guint64 size = file->info.size;
     guint64 bytes =
-        file->info.size * (file->original == ORIGINAL_LINES ? 2 : 1) + file->block_length;
+        size + (file->original == ORIGINAL_LINES ? size / 8 : 0) + file->block_length / 2;
     guint64 blocks = bytes / MAX(file->block_length, 1);
     visit->spaced_blocks =
         medium_skip_file(scanner->medium, bytes + blocks * CACHE_COST_OF_A_BLOCK, &scanner->item);

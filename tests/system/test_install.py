@@ -54,7 +54,7 @@ class Installed(Case):
             refused as 1 ltffs commit mnt; refused as 1 umount.ltffs mnt
             ltffs commit mnt
             as 65534 cp f mnt/2; as 65534 umount mnt; grep -qa 'HDR12 ' t.tap
-            echo "$PWD/t.tap $PWD/mnt ltffs noauto,user 0 0" >>/etc/fstab
+            echo "$PWD/t.tap $PWD/mnt ltffs noauto,user,staging=$PWD/staging 0 0" >>/etc/fstab
             as 65534 mount $PWD/mnt; as 65534 cmp f mnt/1; as 65534 cp f mnt/3; as 65534 umount $PWD/mnt
             grep -qa 'HDR13 ' t.tap
             as 65534 mount.ltffs t.tap mnt; as 65534 cp f mnt/4; umount $PWD/mnt; grep -qa 'HDR14 ' t.tap
