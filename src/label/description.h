@@ -87,7 +87,7 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Description, description_clear)
 
 /* Takes each field that has a value. `text` is NULL for a number. */
 typedef void (*FieldVisitor)(const char *name, const char *text, gint64 number, void *context);
-void description_visit(const Description *description, FieldVisitor visit, void *context);
+void description_visit(const Description *file, FieldVisitor visit, void *context);
 
 /* "D", "FBA", "VS" and so on; empty with no HDR2. */
 void description_record_format(const Description *description, char text[8]);

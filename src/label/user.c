@@ -96,7 +96,8 @@ static void parse_items(char *text, Description *description)
 {
     for (char *end; (end = strchr(text, ';')); text = end + 1) {
         *end = '\0';
-        if (end - text < 2 || text[1] != '=' || !parse_item(text[0], text + 2, description))
+        if (strcspn(text, "=") != 1 || end - text < 2 ||
+            !parse_item(text[0], text + 2, description))
             description->fault = malformed;
     }
     if (text[strspn(text, " ")])

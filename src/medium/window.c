@@ -56,7 +56,8 @@ static void gather(Window *window)
 
 static void read_more(Window *window, gsize missing)
 {
-    gsize load = (gsize)CLAMP(window->wanted ? window->wanted : window->run, SMALLEST_LOAD, LARGEST_LOAD);
+    gsize load =
+        (gsize)CLAMP(window->wanted ? window->wanted : window->run, SMALLEST_LOAD, LARGEST_LOAD);
     guint64 offset = window->start + window->length;
     /* A length that is damaged should not cost memory that the file could never fill. */
     if (missing > LARGEST_LOAD) {
@@ -91,7 +92,8 @@ const guint8 *window_load(Window *window, guint64 offset, gsize length)
         window_reset(window, window->wanted);
     }
     window->start = offset;
-    if (!window->at_end && (!window->prefetcher || !take_prefetched(window) || window->length < length))
+    if (!window->at_end &&
+        (!window->prefetcher || !take_prefetched(window) || window->length < length))
         read_more(window, length - window->length);
     return window->length >= length ? window->data : NULL;
 }

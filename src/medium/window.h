@@ -10,10 +10,10 @@ typedef struct {
     const guint8 *data; /* in `storage`, or in the prefetcher's memory */
     guint64 start;
     gsize length;
-    gsize wanted; /* how much more the user expects to read; 0 for "a lot" */
-    guint64 run;  /* bytes read in sequence */
+    gsize wanted;    /* how much more the user expects to read; 0 for "a lot" */
+    guint64 run;     /* bytes read in sequence */
     gboolean at_end; /* the view reaches the end of the file */
-    int error;    /* errno of a failed read, until the user clears it */
+    int error;       /* errno of a failed read, until the user clears it */
     Buffer storage;
     Prefetcher *prefetcher;
 } Window;

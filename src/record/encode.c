@@ -66,7 +66,8 @@ static gboolean end_block(Encoder *encoder, GError **error)
         write_descriptor(block->data, block->length, 0);
     else if (encoding->format == 'D' || encoding->format == 'S')
         buffer_fill(block, '^', encoding->block_length - block->length);
-    else if (encoding->format == 'F' && block->length % encoding->record_length)
+    else if (encoding->format == 'F' && encoding->record_length &&
+             block->length % encoding->record_length)
         buffer_fill(block, encoding->fill,
                     encoding->record_length - block->length % encoding->record_length);
     gsize length = block->length;

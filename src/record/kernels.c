@@ -63,7 +63,7 @@ const Kernels *const kernels_all[] = {
 const Kernels *kernels_best(void)
 {
     static _Thread_local const Kernels *best;
-    for (gsize i = 0; !best; i++) {
+    for (gsize i = 0; !best && kernels_all[i]; i++) {
         if (kernels_all[i]->is_supported())
             best = kernels_all[i];
     }

@@ -68,7 +68,7 @@ static int open_directory(Extraction *extraction, const Node *directory)
 
 static int enter(Extraction *extraction, const Node *directory)
 {
-    if (directory != extraction->open_directory || extraction->open_fd < 0) {
+    if (extraction->open_fd < 0 || directory != extraction->open_directory) {
         io_close(extraction->open_fd);
         extraction->open_fd = open_directory(extraction, directory);
         extraction->open_directory = directory;

@@ -2,9 +2,8 @@
 
 #include "base/thread.h"
 
-void late_survey_free(gpointer data)
+void late_survey_free(LateSurvey *late)
 {
-    LateSurvey *late = data;
     survey_free(late->survey);
     g_free(late);
 }
@@ -13,7 +12,7 @@ static LateSurvey *start(const Volume *volume, Entry *entry)
 {
     gboolean on_drive = volume->last_reel->is_drive;
     ViewPlan plan = {.shown = {entry->recipe, entry->info.size},
-                     .verifies = entry->has_checksum,
+                     .verifies = entry->has_checksum != 0,
                      .shown_is_original = TRUE};
     LateSurvey *late = g_new0(LateSurvey, 1);
     late->survey = survey_new(on_drive);

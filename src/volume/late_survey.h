@@ -27,4 +27,4 @@ void late_survey_end_turn(Volume *volume, Entry *entry, LateSurvey *late);
 gboolean late_survey_advance(Volume *volume, Entry *entry, LateSurvey *late, Reader *reader,
                              guint64 end, GError **error);
 
-void late_survey_free(gpointer late);
+void late_survey_free(LateSurvey *late);

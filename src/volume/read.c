@@ -115,9 +115,8 @@ static gboolean survey_for(Volume *volume, Entry *entry, guint64 offset, guint64
         late_survey_begin_turn(volume, entry, offset, to_the_end ? G_MAXUINT64 : end);
     if (!late)
         return TRUE;
-    if (!volume->last_reel->is_drive && offset > late->reach + FAR_AHEAD)
-        to_the_end = TRUE;
-    else if (offset < end && !decode_range(volume, entry, offset, end, late, slice, NULL))
+    gboolean far_ahead = !volume->last_reel->is_drive && offset > late->reach + FAR_AHEAD;
+    if (far_ahead || (offset < end && !decode_range(volume, entry, offset, end, late, slice, NULL)))
         to_the_end = TRUE;
     gboolean advanced = late_survey_advance(volume, entry, late, slice->reader,
                                             to_the_end ? G_MAXUINT64 : end, error);

@@ -6,9 +6,8 @@ enum {
     MOST_IDLE_READERS = 12
 };
 
-void reader_free(gpointer data)
+void reader_free(Reader *reader)
 {
-    Reader *reader = data;
     for (gsize i = 0; i < G_N_ELEMENTS(reader->media); i++)
         medium_free(reader->media[i]);
     decoder_clear(&reader->decoder);

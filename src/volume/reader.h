@@ -10,7 +10,7 @@ typedef struct {
 
 Reader *reader_borrow(Volume *volume);
 void reader_return(Volume *volume, Reader *reader);
-void reader_free(gpointer reader);
+void reader_free(Reader *reader);
 
 /* The reader's medium for a reel, at `position`, to read about `bytes` from. */
 Medium *reader_seek(Volume *volume, Reader *reader, guint reel, Position position, gsize bytes);

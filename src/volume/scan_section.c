@@ -384,7 +384,7 @@ static void close_section(Scanner *scanner, const Visit *visit)
     if (!entry->torn)
         g_strlcpy(volume->set_id, file->set_id, sizeof volume->set_id);
     scanner->files_on_reel++;
-    scanner->previous_was_torn = entry->torn;
+    scanner->previous_was_torn = entry->torn != 0;
     if (entry->torn && !entry->damage && scanner->item.kind != ITEM_FAILED &&
         item_is_last(&scanner->item)) {
         volume->tail.state = TAIL_UNCLOSED;

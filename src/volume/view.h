@@ -37,8 +37,8 @@ typedef struct {
 gboolean view_parse(const char *name, View *view, GError **error);
 
 /* `first_block` may be NULL. Fails only if iconv lacks the code page. */
-gboolean view_plan(const Description *description, const ViewOptions *options,
-                   const guint8 *first_block, gsize length, ViewPlan *plan, GError **error);
+gboolean view_plan(const Description *file, const ViewOptions *options, const guint8 *first_block,
+                   gsize length, ViewPlan *plan, GError **error);
 
 /* Whether the labels alone say how many bytes the file holds. */
 gboolean view_size_is_given(const Description *description, const ViewOptions *options);

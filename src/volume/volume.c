@@ -52,8 +52,9 @@ Volume *volume_open(const char *source, const VolumeOptions *options, GError **e
     volume->entries = g_ptr_array_new_with_free_func((GDestroyNotify)entry_free);
     volume->problems = g_ptr_array_new_with_free_func(problem_free);
     volume->label_spool = -1;
-    volume->idle_readers = g_ptr_array_new_with_free_func(reader_free);
-    volume->late_surveys = g_hash_table_new_full(NULL, NULL, NULL, late_survey_free);
+    volume->idle_readers = g_ptr_array_new_with_free_func((GDestroyNotify)reader_free);
+    volume->late_surveys =
+        g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)late_survey_free);
     if (!open_reels(volume, error) || !scan_volume(volume, error))
         return NULL;
     volume->options.progress = NULL;

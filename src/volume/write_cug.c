@@ -106,7 +106,8 @@ static gboolean put_file(Writer *writer, const NewFile *file, Entry *entry, GErr
     if (!measure(file, &entry->info.size, &entry->checksum, error))
         return FALSE;
     entry->sound = entry->info.size;
-    entry->surveyed = entry->has_data = TRUE;
+    entry->surveyed = TRUE;
+    entry->has_data = TRUE;
     entry->section.data = entry->section.trailer = entry->section.start;
     entry->witness_blocks = writer->medium->format->unframed ? 0 : 1;
     entry->fingerprint = cug_fingerprint(volume_fingerprint(volume, volume->entries->len),

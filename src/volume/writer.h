@@ -34,7 +34,7 @@ void writer_free(Writer *writer);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Writer, writer_free)
 
 /* A BlockSink whose context is the writer. */
-gboolean writer_put_block(const guint8 *block, gsize length, void *writer, GError **error);
+gboolean writer_put_block(const guint8 *block, gsize length, void *context, GError **error);
 gboolean writer_put_mark(Writer *writer, GError **error);
 
 /* The labels and a mark after them, unless `marked` is FALSE. */

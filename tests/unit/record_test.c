@@ -37,7 +37,7 @@ static void compare_kernels(GRand *random, const Kernels *fast, const Kernels *p
     fill(random, &in, length, alphabets[below(random, G_N_ELEMENTS(alphabets))]);
     fill(random, &table, 256, below(random, 2) ? NULL : "abcdefgh");
     if (length && below(random, 2))
-        in.data[below(random, length)] = (guint8)below(random, 256);
+        memset(in.data + below(random, length), (int)below(random, 256), 1);
 
     g_assert_cmpint(fast->translate(table.data, in.data, length, a), ==,
                     portable->translate(table.data, in.data, length, b));
