@@ -1,7 +1,7 @@
 # The library under every command. It has no FUSE in it.
 noinst_LIBRARIES = src/libltffs.a
 src_libltffs_a_SOURCES = \
-	src/base/buffer.h \
+	src/base/buffer.c src/base/buffer.h \
 	src/base/checksum.c src/base/checksum.h \
 	src/base/error.c src/base/error.h \
 	src/base/escape.c src/base/escape.h \
@@ -47,6 +47,7 @@ src_libltffs_a_SOURCES = \
 	src/record/kernels.c src/record/kernels.h \
 	src/record/kernels_x86.c \
 	src/record/output.c src/record/output.h \
+	src/record/short_lines.h \
 	src/record/text_profile.c src/record/text_profile.h \
 	src/tree/area.c src/tree/area.h \
 	src/tree/build.c src/tree/build.h \

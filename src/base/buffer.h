@@ -13,14 +13,14 @@ typedef struct {
     gsize capacity;
 } Buffer;
 
+void buffer_grow(Buffer *buffer, gsize needed);
+
 /* Room for `extra` bytes and the slack, after the present length. */
 static inline guint8 *buffer_reserve(Buffer *buffer, gsize extra)
 {
     gsize needed = buffer->length + extra + BUFFER_SLACK;
-    if (G_UNLIKELY(needed > buffer->capacity || !buffer->data)) {
-        buffer->capacity = needed + needed / 2;
-        buffer->data = g_realloc(buffer->data, buffer->capacity);
-    }
+    if (G_UNLIKELY(needed > buffer->capacity || !buffer->data))
+        buffer_grow(buffer, needed);
     return buffer->data + buffer->length;
 }
 

@@ -14,7 +14,7 @@
 #include "tree/commit.h"
 #include "tree/handle.h"
 
-#define IMAGE_READ_AHEAD_KB "4096"
+#define IMAGE_READ_AHEAD_KB "16384"
 
 typedef struct {
     Workspace *workspace;

@@ -33,6 +33,7 @@ typedef struct {
     guint64 unwritten_at;
     Buffer unwritten;
     Position read_end; /* where the last read stopped */
+    gboolean preloaded;
 } Image;
 
 static const MediumOps image_ops;
@@ -87,8 +88,10 @@ static void image_read(Medium *medium, Item *item)
         image->writing = FALSE;
     }
     if (G_UNLIKELY(medium->position != image->read_end || medium->read_hint)) {
-        window_reset(window, medium->read_hint);
+        if (!image->preloaded)
+            window_reset(window, medium->read_hint);
         medium->read_hint = 0;
+        image->preloaded = FALSE;
     }
     image->frames.container->read(&image->frames, &medium->position, item);
     image->read_end = medium->position;
@@ -97,6 +100,15 @@ static void image_read(Medium *medium, Item *item)
         *item = (Item){.kind = ITEM_FAILED, .fault = g_strerror(window->error)};
         window->error = 0;
     }
+}
+
+static void image_preload(Medium *medium, Position from, Position to)
+{
+    Image *image = (Image *)medium;
+    Window *window = &image->frames.window;
+    window_reset(window, 1);
+    image->preloaded = window_peek(window, from, (gsize)(to - from)) != NULL;
+    window->error = 0; /* it may be about bytes that no read needs */
 }
 
 static guint64 image_skip_file(Medium *medium, guint64 bytes G_GNUC_UNUSED, Item *item)
@@ -238,6 +250,7 @@ static const MediumOps image_ops = {
     .claim = image_claim,
     .release = image_release,
     .open_reader = image_open_reader,
+    .preload = image_preload,
     .close = image_close,
 };
 

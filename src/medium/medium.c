@@ -85,6 +85,12 @@ Medium *medium_open_reader(Medium *medium)
     return medium->ops->open_reader(medium);
 }
 
+void medium_preload(Medium *medium, Position from, Position to)
+{
+    if (medium->ops->preload && from < to)
+        medium->ops->preload(medium, from, to);
+}
+
 guint64 medium_block_cost(const MediumFormat *format, gsize length)
 {
     return length + format->block_overhead + (format->block_overhead ? length % 2 : 0);

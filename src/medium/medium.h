@@ -65,6 +65,7 @@ typedef struct {
     gboolean (*claim)(Medium *medium, GError **error);
     void (*release)(Medium *medium);
     Medium *(*open_reader)(Medium *medium);
+    void (*preload)(Medium *medium, Position from, Position to); /* optional */
     gboolean (*close)(Medium *medium, gboolean eject, GError **error);
 } MediumOps;
 
@@ -134,6 +135,9 @@ void medium_release(Medium *medium);
 
 /* A second position on the same tape, for reading in one other thread. Free it first. */
 Medium *medium_open_reader(Medium *medium);
+
+/* Fetches a part of an image that never changes, for the next run of reads. A drive ignores it. */
+void medium_preload(Medium *medium, Position from, Position to);
 
 gboolean medium_can_hold(const MediumFormat *format, const guint8 *data, gsize length);
 

@@ -5,10 +5,10 @@
 #include "base/thread.h"
 
 enum {
-    PIECES = 8,
-    PIECE_SIZE = 512 * 1024,
+    PIECES = 7,
+    PIECE_SIZE = 448 * 1024,
     PIECE_ROOM = PREFETCH_HEADROOM + PIECE_SIZE + 4096,
-    HELD = 2, /* by the taker */
+    AHEAD = PIECES - 2, /* the taker holds two */
 };
 
 G_STATIC_ASSERT(PIECE_ROOM >= PREFETCH_HEADROOM + PIECE_SIZE + BUFFER_SLACK);
@@ -19,39 +19,42 @@ struct Prefetcher {
     GThread *thread;
     int fd;
     guint64 offset;
-    guint8 *memory;
+    Buffer memory;
     gsize lengths[PIECES];
-    guint64 filled, taken;
+    gboolean filled[PIECES];
+    guint64 begun, taken;
     gboolean ended;
 };
 
 static guint8 *piece_at(const Prefetcher *prefetcher, guint64 number)
 {
-    return prefetcher->memory + number % PIECES * PIECE_ROOM + PREFETCH_HEADROOM;
+    return prefetcher->memory.data + number % PIECES * PIECE_ROOM + PREFETCH_HEADROOM;
+}
+
+/* With the lock held: fills the next piece if there is room for it, and otherwise waits. */
+static void fill_or_wait(Prefetcher *prefetcher)
+{
+    if (prefetcher->ended || prefetcher->begun - prefetcher->taken >= AHEAD) {
+        g_cond_wait(&prefetcher->changed, &prefetcher->lock);
+        return;
+    }
+    guint64 number = prefetcher->begun++;
+    g_mutex_unlock(&prefetcher->lock);
+    gssize count = io_read_at(prefetcher->fd, piece_at(prefetcher, number), PIECE_SIZE,
+                              prefetcher->offset + number * PIECE_SIZE);
+    g_mutex_lock(&prefetcher->lock);
+    prefetcher->lengths[number % PIECES] = (gsize)MAX(count, 0);
+    prefetcher->filled[number % PIECES] = TRUE;
+    prefetcher->ended |= count < PIECE_SIZE;
+    g_cond_broadcast(&prefetcher->changed);
 }
 
 static gpointer fill(gpointer data)
 {
     Prefetcher *prefetcher = data;
-    g_mutex_lock(&prefetcher->lock);
-    while (!prefetcher->ended) {
-        guint64 number = prefetcher->filled;
-        if (number - prefetcher->taken >= PIECES - HELD) {
-            g_cond_wait(&prefetcher->changed, &prefetcher->lock);
-            continue;
-        }
-        g_mutex_unlock(&prefetcher->lock);
-        gssize count = io_read_at(prefetcher->fd, piece_at(prefetcher, number), PIECE_SIZE,
-                                  prefetcher->offset + number * PIECE_SIZE);
-        g_mutex_lock(&prefetcher->lock);
-        prefetcher->lengths[number % PIECES] = (gsize)MAX(count, 0);
-        prefetcher->filled += count > 0;
-        prefetcher->ended |= count < PIECE_SIZE;
-        /* Waking a thread costs more than a piece takes, so each side lets work pile up. */
-        if (prefetcher->ended || prefetcher->filled - prefetcher->taken == (PIECES - HELD) / 2)
-            g_cond_broadcast(&prefetcher->changed);
-    }
-    g_mutex_unlock(&prefetcher->lock);
+    HOLD_LOCK(&prefetcher->lock);
+    while (!prefetcher->ended)
+        fill_or_wait(prefetcher);
     return NULL;
 }
 
@@ -60,7 +63,7 @@ Prefetcher *prefetcher_start(int fd, guint64 offset)
     Prefetcher *prefetcher = g_new0(Prefetcher, 1);
     prefetcher->fd = fd;
     prefetcher->offset = offset;
-    prefetcher->memory = g_malloc((gsize)PIECES * PIECE_ROOM);
+    buffer_reserve(&prefetcher->memory, (gsize)PIECES * PIECE_ROOM);
     prefetcher->thread = thread_start("prefetch", fill, prefetcher);
     return prefetcher;
 }
@@ -72,20 +75,24 @@ void prefetcher_stop(Prefetcher *prefetcher)
     g_cond_broadcast(&prefetcher->changed);
     g_mutex_unlock(&prefetcher->lock);
     g_thread_join(prefetcher->thread);
-    g_free(prefetcher->memory);
+    buffer_clear(&prefetcher->memory);
     g_free(prefetcher);
 }
 
 guint8 *prefetcher_take(Prefetcher *prefetcher, gsize *length)
 {
     HOLD_LOCK(&prefetcher->lock);
-    while (prefetcher->taken == prefetcher->filled && !prefetcher->ended)
-        g_cond_wait(&prefetcher->changed, &prefetcher->lock);
-    if (prefetcher->taken == prefetcher->filled)
+    guint64 number = prefetcher->taken;
+    /* Nothing after a short piece is in its right place. */
+    if (number && prefetcher->lengths[(number - 1) % PIECES] < PIECE_SIZE)
         return NULL;
-    *length = prefetcher->lengths[prefetcher->taken % PIECES];
-    guint8 *piece = piece_at(prefetcher, prefetcher->taken++);
-    if (prefetcher->filled - prefetcher->taken == (PIECES - HELD) / 2)
+    while (!prefetcher->filled[number % PIECES])
+        fill_or_wait(prefetcher);
+    prefetcher->filled[number % PIECES] = FALSE;
+    prefetcher->taken++;
+    /* Waking a thread costs more than a piece takes, so let some work pile up. */
+    if (prefetcher->begun - prefetcher->taken == AHEAD / 2)
         g_cond_broadcast(&prefetcher->changed);
-    return piece;
+    *length = prefetcher->lengths[number % PIECES];
+    return *length ? piece_at(prefetcher, number) : NULL;
 }

@@ -1,5 +1,4 @@
-/* A thread that reads a file ahead, so that a long pass copies on one processor and decodes on
- * another. */
+/* Reads a file ahead in a second thread, so that a long pass copies while it decodes. */
 #pragma once
 
 #include <glib.h>

@@ -1,5 +1,6 @@
 #include "record/decode.h"
 
+#include "record/kernels.h"
 #include "record/output.h"
 
 enum {
@@ -9,7 +10,6 @@ enum {
     EBCDIC_CIRCUMFLEX = 0x5f, /* as ansitape has it; code page 037 has it at 0xb0 */
     END_OF_COUNTS = 0xffff,
     SHORTEST_BLOCK = 18,
-    SHORT_COPY = 64,
 };
 
 /* Where FRAMING_BINARY_COUNTS is. A count or a pad byte can fall on either side of a block's end.
@@ -65,30 +65,6 @@ static gboolean is_block_filling(const Recipe *recipe, const guint8 *rest, gsize
     return rest[0] == 0 && memcmp(rest, rest + 1, length - 1) == 0;
 }
 
-/*
- * Most of all text: ASCII D records under 100 bytes. Each count gives the place of the next, so the
- * time goes in that chain, and two digits keep it short. Returns the bytes taken.
- */
-static gsize decode_short_lines(Buffer *out, const guint8 *block, gsize length)
-{
-    guint8 *to = buffer_reserve(out, length);
-    const guint8 *from = block, *end = block + length;
-    while (end - from >= COUNT_DIGITS) {
-        gsize tens = from[2], units = from[3];
-        gsize count = tens * 10 + units - (gsize)'0' * 11;
-        if (from[0] != '0' || from[1] != '0' || tens - '0' > 9 || units - '0' > 9 ||
-            count < COUNT_DIGITS || count > (gsize)(end - from))
-            break;
-        memcpy(to, from + COUNT_DIGITS, SHORT_COPY);
-        memcpy(to + SHORT_COPY, from + COUNT_DIGITS + SHORT_COPY, SHORT_COPY / 2);
-        to[count - COUNT_DIGITS] = '\n';
-        to += count - COUNT_DIGITS + 1;
-        from += count;
-    }
-    out->length = (gsize)(to - out->data);
-    return (gsize)(from - block);
-}
-
 static const char *decode_counted(Decoder *decoder, const guint8 *block, gsize length)
 {
     static const Piece pieces[] = {PIECE_WHOLE, PIECE_FIRST, PIECE_MIDDLE, PIECE_LAST};
@@ -99,7 +75,7 @@ static const char *decode_counted(Decoder *decoder, const guint8 *block, gsize l
     const char *fault = NULL;
     for (gsize at = 0, count; !fault; at += count) {
         if (plain_lines)
-            at += decode_short_lines(&decoder->out, block + at, length - at);
+            at += kernels_best()->unpack_lines(block + at, length - at, &decoder->out);
         if (at == length)
             return NULL;
         count = length - at >= prefix ? read_count(recipe, block + at + prefix - COUNT_DIGITS) : 0;

@@ -184,29 +184,19 @@ static gboolean feed_chunks(Encoder *encoder, const guint8 *data, gsize length, 
     return TRUE;
 }
 
-/* Most of all text: a D record under 100 bytes that fits in the block. */
-static inline gboolean put_short_line(Encoder *encoder, const guint8 *line, gsize length)
-{
-    Buffer *block = &encoder->block;
-    gsize count = length + 4;
-    if (encoder->encoding->format != 'D' || encoder->record.length || count >= 100 ||
-        block->length + count > encoder->encoding->block_length)
-        return FALSE;
-    guint8 *to = buffer_reserve(block, count);
-    memcpy(to, (guint8[]){'0', '0', (guint8)('0' + count / 10), (guint8)('0' + count % 10)}, 4);
-    memcpy(to + 4, line, 96);
-    block->length += count;
-    return TRUE;
-}
-
 static gboolean put_lines(Encoder *encoder, const guint8 *data, gsize length, GError **error)
 {
+    const Kernels *kernels = kernels_best();
+    Buffer *block = &encoder->block;
     guint16 newlines[NEWLINE_SPAN + 8];
-    gsize count = kernels_best()->find_newlines(data, length, newlines), start = 0;
-    for (gsize i = 0; i < count; start = newlines[i++] + 1U) {
-        if (!put_short_line(encoder, data + start, newlines[i] - start) &&
-            !put_piece(encoder, data + start, newlines[i] - start, TRUE, error))
+    gsize count = kernels->find_newlines(data, length, newlines), start = 0;
+    for (gsize i = 0; i < count; start = newlines[i - 1] + 1U) {
+        gsize room = encoder->encoding->block_length - block->length, packed = 0;
+        if (encoder->encoding->format == 'D' && !encoder->record.length)
+            packed = kernels->pack_lines(data, start, newlines + i, count - i, room, block);
+        if (!packed && !put_piece(encoder, data + start, newlines[i] - start, TRUE, error))
             return FALSE;
+        i += MAX(packed, 1);
     }
     return start == length || put_piece(encoder, data + start, length - start, FALSE, error);
 }

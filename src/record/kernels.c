@@ -1,6 +1,6 @@
 #include "record/kernels.h"
 
-#include <string.h>
+#include "record/short_lines.h"
 
 static gboolean always(void)
 {
@@ -48,8 +48,8 @@ static gsize find_newlines(const guint8 *in, gsize length, guint16 *offsets)
     return count;
 }
 
-static const Kernels portable = {"portable", always,     translate,
-                                 all_in_set, trim_lines, find_newlines};
+static const Kernels portable = {"portable", always,        translate,          all_in_set,
+                                 trim_lines, find_newlines, short_lines_unpack, short_lines_pack};
 
 const Kernels *const kernels_all[] = {
 #ifdef __x86_64__

@@ -3,6 +3,8 @@
 #ifdef __x86_64__
 #include <immintrin.h>
 
+#include "record/short_lines.h"
+
 #define AVX2 __attribute__((target("avx2,bmi,bmi2,lzcnt,popcnt")))
 #define AVX512 __attribute__((target("avx512f,avx512bw,avx512vbmi,bmi2,lzcnt")))
 
@@ -94,8 +96,20 @@ AVX2 static gsize find_newlines_avx2(const guint8 *in, gsize length, guint16 *of
     return count;
 }
 
-const Kernels kernels_avx2 = {"avx2",          has_avx2,        translate_avx2,
-                              all_in_set_avx2, trim_lines_avx2, find_newlines_avx2};
+AVX2 static gsize unpack_lines_avx2(const guint8 *in, gsize length, Buffer *out)
+{
+    return short_lines_unpack(in, length, out);
+}
+
+AVX2 static gsize pack_lines_avx2(const guint8 *text, gsize start, const guint16 *newlines,
+                                  gsize count, gsize room, Buffer *out)
+{
+    return short_lines_pack(text, start, newlines, count, room, out);
+}
+
+const Kernels kernels_avx2 = {
+    "avx2",          has_avx2,           translate_avx2,    all_in_set_avx2,
+    trim_lines_avx2, find_newlines_avx2, unpack_lines_avx2, pack_lines_avx2};
 
 static gboolean has_avx512(void)
 {
@@ -156,5 +170,6 @@ AVX512 static gsize trim_lines_avx512(const guint8 *in, gsize count, gsize width
 }
 
 const Kernels kernels_avx512 = {"avx512",          has_avx512,        translate_avx512,
-                                all_in_set_avx512, trim_lines_avx512, find_newlines_avx2};
+                                all_in_set_avx512, trim_lines_avx512, find_newlines_avx2,
+                                unpack_lines_avx2, pack_lines_avx2};
 #endif

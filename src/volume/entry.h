@@ -38,7 +38,6 @@ typedef struct {
     guint64 commit_id;   /* of the staging area that it came from; 0 if not ours */
     guint64 fingerprint; /* of the volume up to and including this file */
     guint64 witness;     /* a hash of `witness_blocks` blocks at the last section's trailer */
-    guint64 spooled_at;  /* on a drive: where a copy of the labels is */
     guint16 witness_blocks;
     guint16 sequence;
     guint has_labels : 1;

@@ -2,6 +2,12 @@
 
 #include "base/thread.h"
 
+enum {
+    MARGIN_BEFORE = 48 * 1024, /* decoding starts at a checkpoint */
+    MARGIN_AFTER = 8 * 1024,
+    LARGEST_PRELOAD = 2 * 1024 * 1024,
+};
+
 void late_survey_free(LateSurvey *late)
 {
     survey_free(late->survey);
@@ -16,10 +22,30 @@ static LateSurvey *start(const Volume *volume, Entry *entry)
                      .shown_is_original = TRUE};
     LateSurvey *late = g_new0(LateSurvey, 1);
     late->survey = survey_new(on_drive);
-    late->position = entry->section.data;
+    late->position = late->reach_position = entry->section.data;
     entry->index = index_new(on_drive);
     survey_start(late->survey, entry, &plan);
     return late;
+}
+
+void late_survey_preload(Volume *volume, const Entry *entry, Reader *reader, guint64 offset,
+                         guint64 end)
+{
+    const Section *section = &entry->section;
+    g_mutex_lock(&volume->reading);
+    const LateSurvey *late = g_hash_table_lookup(volume->late_surveys, entry);
+    gboolean waits = late && late->taken && late->reach <= offset && offset < end;
+    guint64 reach = waits ? late->reach : 0;
+    Position position = waits ? late->reach_position : 0;
+    g_mutex_unlock(&volume->reading);
+    if (!waits)
+        return;
+    double stretch = (double)(section->trailer - section->data) / (double)entry->info.size;
+    Position from = position + (Position)((double)(offset - reach) * stretch);
+    Position to = position + (Position)((double)(end - reach) * stretch) + MARGIN_AFTER;
+    from -= MIN(from - section->data, MARGIN_BEFORE);
+    medium_preload(reader_seek(volume, reader, section->reel, from, 1), from,
+                   MIN(MIN(to, from + LARGEST_PRELOAD), section->trailer));
 }
 
 static gint compare_offsets(gconstpointer a, gconstpointer b)
@@ -62,6 +88,7 @@ void late_survey_end_turn(Volume *volume, Entry *entry, LateSurvey *late)
     survey_rest(late->survey);
     HOLD_LOCK(&volume->reading);
     late->reach = survey_reach(late->survey);
+    late->reach_position = late->position;
     late->taken = FALSE;
     pass_on(volume, entry, late);
 }

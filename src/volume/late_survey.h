@@ -14,7 +14,12 @@ typedef struct {
     GList *waiting; /* the offsets that readers wait with */
     gboolean taken;
     guint64 reach;
+    Position reach_position;
 } LateSurvey;
+
+/* Fetches the blocks where a range probably is, which takes long and needs no turn. */
+void late_survey_preload(Volume *volume, const Entry *entry, Reader *reader, guint64 offset,
+                         guint64 end);
 
 /*
  * Waits for the turn to advance the survey, which goes to the earliest `offset`. NULL if there is

@@ -111,6 +111,7 @@ static gboolean survey_for(Volume *volume, Entry *entry, guint64 offset, guint64
                            GError **error)
 {
     gboolean to_the_end = end == entry->info.size || entry->info.size <= CHECKED_FIRST;
+    late_survey_preload(volume, entry, slice->reader, offset, end);
     LateSurvey *late =
         late_survey_begin_turn(volume, entry, offset, to_the_end ? G_MAXUINT64 : end);
     if (!late)

@@ -70,6 +70,7 @@ typedef struct {
 
     int label_spool;
     guint64 label_spool_size;
+    GHashTable *spooled_at; /* by an entry's position; under `reading` */
 
     GMutex reading; /* guards these two */
     GPtrArray *idle_readers;

@@ -54,6 +54,31 @@ static void compare_kernels(GRand *random, const Kernels *fast, const Kernels *p
     assert_same_bytes(first, ours * sizeof *first, second, theirs * sizeof *second);
 }
 
+/* Lines of up to 120 bytes, into a block of any size; then back, perhaps with a byte spoiled. */
+static void compare_line_kernels(GRand *random, const Kernels *fast, const Kernels *portable)
+{
+    g_auto(Buffer) text = {0};
+    g_auto(Buffer) a = {0};
+    g_auto(Buffer) b = {0};
+    guint16 newlines[1024];
+    fill(random, &text, 1000, "0123456789 abcdefghijklmnopqrstuvwxyz\n");
+    gsize count = portable->find_newlines(text.data, text.length, newlines);
+    gsize room = below(random, 1200),
+          packed = fast->pack_lines(text.data, 0, newlines, count, room, &a);
+    g_assert_cmpuint(packed, ==, portable->pack_lines(text.data, 0, newlines, count, room, &b));
+    g_assert_cmpuint(a.length, <=, room);
+    assert_same_bytes(a.data, a.length, b.data, b.length);
+
+    g_auto(Buffer) lines = {0};
+    g_assert_cmpuint(fast->unpack_lines(a.data, a.length, &lines), ==, a.length);
+    assert_same_bytes(lines.data, lines.length, text.data, packed ? newlines[packed - 1] + 1U : 0);
+    memset(a.data + below(random, a.length + 1), (int)below(random, 256), 1);
+    lines.length = b.length = 0;
+    g_assert_cmpuint(fast->unpack_lines(a.data, a.length, &lines), ==,
+                     portable->unpack_lines(a.data, a.length, &b));
+    assert_same_bytes(lines.data, lines.length, b.data, b.length);
+}
+
 static void test_kernels(gconstpointer data)
 {
     const Kernels *fast = data, *const *last = kernels_all;
@@ -64,8 +89,10 @@ static void test_kernels(gconstpointer data)
         g_test_skip("this processor lacks it");
         return;
     }
-    for (int i = 0; i < 10 * ROUNDS; i++)
+    for (int i = 0; i < 10 * ROUNDS; i++) {
         compare_kernels(random, fast, *last);
+        compare_line_kernels(random, fast, *last);
+    }
 }
 
 typedef struct {
