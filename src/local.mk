@@ -6,6 +6,7 @@ src_libltffs_a_SOURCES = \
 	src/base/error.c src/base/error.h \
 	src/base/escape.c src/base/escape.h \
 	src/base/io.c src/base/io.h \
+	src/base/prefetch.c src/base/prefetch.h \
 	src/base/progress.c src/base/progress.h \
 	src/base/report.c src/base/report.h \
 	src/base/thread.c src/base/thread.h \
@@ -35,7 +36,6 @@ src_libltffs_a_SOURCES = \
 	src/medium/medium.c src/medium/medium.h \
 	src/medium/plain.c \
 	src/medium/port.c src/medium/port.h \
-	src/medium/prefetch.c src/medium/prefetch.h \
 	src/medium/scheduler.c src/medium/scheduler.h \
 	src/medium/simh.c \
 	src/medium/streamer.c src/medium/streamer.h \

@@ -1,6 +1,7 @@
 """Seeded random trees come back from every dialect and container. $SEED gives other trees."""
 import os
 import random
+import re
 import shutil
 from pathlib import Path
 
@@ -72,6 +73,19 @@ class RoundTrip(Case):
         self.need("rsync")
         tools = ["cp -a {} mnt", "rsync -aH {} mnt", "tar c --format=posix -C source {number} | tar xp -C mnt"]
         self.round_trip("ultrix", "simh", self.block_size, tools * 3)
+
+    def test_large_files(self):
+        """Past the sizes at which commits and scans read ahead, and an image's scan spaces over data."""
+        rng = random.Random(SEED)
+        uneven = b"".join(b"".join(b"0123 5678"[:rng.randrange(1, 10)] * width + b"\n" for _ in range(30000 // width))
+                          for width in (1, 30, 3, 100, 9))
+        files = {"uneven": uneven * 85, "long at last": b"short\n" * 2000000 + b"x" * 30000 + b"\n",
+                 "nul at last": b"text\n" * 2000000 + b"\0\n", "binary": rng.randbytes(999983) * 68}
+        self.assertGreater(len(files["uneven"]), 64 << 20)
+        self.add(files, self.mkfs())
+        self.assertTrue(self.tree() == files)
+        self.assertEqual(re.findall(r" ([DSF]) ", self.call("ltffs", "list", "t.tap").stdout), list("DSFF"))
+        self.fsck()
 
     def test_ultrix_block_size_limits(self):
         for size in 18, 20480:

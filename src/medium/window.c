@@ -8,7 +8,6 @@
 enum {
     SMALLEST_LOAD = 4 * 1024,
     LARGEST_LOAD = 256 * 1024, /* stays in the processor's cache until it is decoded */
-    LONG_PASS = 8 * 1024 * 1024,
 };
 
 void window_reset(Window *window, gsize wanted)
@@ -78,8 +77,8 @@ static void read_more(Window *window, gsize missing)
     window->run += (gsize)MAX(count, 0);
     if (window->wanted)
         window->wanted = window->wanted > load ? window->wanted - load : 4 * (gsize)SMALLEST_LOAD;
-    if (window->run >= LONG_PASS && (gsize)count == load &&
-        (!window->wanted || window->wanted > LONG_PASS) && g_get_num_processors() > 1)
+    if (window->run >= PREFETCH_AFTER && (gsize)count == load &&
+        (!window->wanted || window->wanted > PREFETCH_AFTER))
         window->prefetcher = prefetcher_start(window->fd, window->start + window->length);
 }
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/buffer.h"
+#include "base/prefetch.h"
 #include "medium/medium.h"
-#include "medium/prefetch.h"
 
 typedef struct {
     int fd;

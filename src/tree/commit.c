@@ -60,6 +60,7 @@ static void new_file_clear(gpointer data)
     NewFile *file = data;
     g_free(file->path);
     g_free(file->data_path);
+    g_free(file->profile);
 }
 
 static void add_to_batch(Node *node, Link *link, const char *path, void *context)
@@ -191,6 +192,26 @@ static void settle(Batch *batch, gboolean appended, GError **error)
                        remainder.count);
 }
 
+static gpointer sync_area(gpointer data)
+{
+    const Batch *batch = data;
+    GError *error = NULL;
+    area_sync(batch->workspace->area, batch->data_ids, &error);
+    return error;
+}
+
+/* One waits for the disk and the other computes, so they go together. */
+static gboolean sync_and_study(Batch *batch, const AppendOptions *options, GError **error)
+{
+    GThread *syncer = thread_start("sync", sync_area, batch);
+    gboolean studied = volume_study(batch->workspace->volume, (NewFile *)batch->files->data,
+                                    batch->files->len, options, error);
+    GError *failure = g_thread_join(syncer);
+    if (failure)
+        g_propagate_error(studied ? error : NULL, failure);
+    return studied && !failure;
+}
+
 /* The journal must say that a commit has begun, and hold every file, before the tape changes. */
 static gboolean append(Batch *batch, Progress *progress, GError **error)
 {
@@ -206,7 +227,7 @@ static gboolean append(Batch *batch, Progress *progress, GError **error)
     g_mutex_unlock(&workspace->lock);
     gboolean appended = medium_claim(medium, error);
     if (appended) {
-        appended = area_sync(workspace->area, batch->data_ids, error) &&
+        appended = sync_and_study(batch, &options, error) &&
                    volume_append(workspace->volume, (NewFile *)batch->files->data,
                                  batch->files->len, &options, error);
         medium_release(medium);

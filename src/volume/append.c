@@ -10,7 +10,8 @@
 #include "volume/writer.h"
 
 enum {
-    MOST_CLOSING_ITEMS = 1024
+    MOST_CLOSING_ITEMS = 1024,
+    WORTH_STUDYING = 8 * 1024 * 1024,
 };
 
 guint64 volume_label_cost(const Volume *volume, const char *path)
@@ -245,6 +246,22 @@ static gboolean append_claimed(Writer *writer, NewFile *files, guint count, GErr
         }
     }
     return fitting == count || fail(error, ERROR_FULL, "volume %s is full", volume_name(volume));
+}
+
+gboolean volume_study(const Volume *volume, NewFile *files, guint count,
+                      const AppendOptions *options, GError **error)
+{
+    progress_begin(options->progress, "preparing", 0);
+    for (guint i = 0; volume->dialect->labeled && i < count; i++) {
+        TextProfile profile;
+        /* A file that cannot be read fails again in its turn, after those before it. */
+        if (files[i].info.size >= WORTH_STUDYING &&
+            new_file_profile(&files[i], volume, options, &profile, NULL))
+            files[i].profile = g_memdup2(&profile, sizeof profile);
+    }
+    gboolean goes_on = progress_advance(options->progress, 0, error);
+    progress_end(options->progress);
+    return goes_on;
 }
 
 gboolean volume_append(Volume *volume, NewFile *files, guint count, const AppendOptions *options,

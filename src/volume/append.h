@@ -12,6 +12,7 @@ struct NewFile {
     gboolean hard_linked;
     const NewFile *first_name;  /* an earlier name of the same file in this append, or NULL */
     const Entry *recorded_name; /* or one that is on the volume already */
+    TextProfile *profile;       /* from volume_study(), or NULL; the caller frees it */
     Entry *entry;               /* the result, once the medium surely has it */
 };
 
@@ -20,6 +21,10 @@ typedef struct {
     guint64 commit_id;
     Progress *progress;
 } AppendOptions;
+
+/* Reads the large files to see which are text, so that the medium need not stand still for that. */
+gboolean volume_study(const Volume *volume, NewFile *files, guint count,
+                      const AppendOptions *options, GError **error);
 
 /*
  * Records the files in order and closes the volume. If that fails, it closes the volume after the

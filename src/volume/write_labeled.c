@@ -14,11 +14,6 @@ typedef struct {
     gboolean counts; /* towards the progress, which a rehearsal does not */
 } Recording;
 
-typedef struct {
-    TextProfile profile;
-    Progress *progress;
-} Profiling;
-
 /* What recording a file would come to. */
 typedef struct {
     const MediumFormat *format;
@@ -72,31 +67,20 @@ static gboolean rehearse(Writer *writer, const NewFile *file, const Encoding *en
     return TRUE;
 }
 
-static gboolean profile_piece(const guint8 *data, gsize length, void *context, GError **error)
-{
-    Profiling *profiling = context;
-    return progress_advance(profiling->progress, 0, error) &&
-           text_profile_feed(&profiling->profile, data, length);
-}
-
 static gboolean choose_encoding(Writer *writer, const NewFile *file, Encoding *encoding,
                                 GError **error)
 {
     const Dialect *dialect = writer->volume->dialect;
     const WriteOptions *options = &writer->options.write;
-    Profiling profiling = {.progress = writer->options.progress};
-    GError *failure = NULL;
-    gboolean may_be_text = S_ISREG(file->info.mode) && file->info.size, suits;
-    text_profile_init(&profiling.profile, dialect->ebcdic ? options->codepage : NULL);
-    if (may_be_text)
-        new_file_read(file, profile_piece, &profiling, &failure);
-    text_profile_finish(&profiling.profile);
-    if (failure) {
-        g_propagate_error(error, failure);
-        return FALSE;
+    TextProfile own;
+    const TextProfile *profile = file->profile;
+    gboolean suits;
+    if (!profile && S_ISREG(file->info.mode) && file->info.size) {
+        if (!new_file_profile(file, writer->volume, &writer->options, &own, error))
+            return FALSE;
+        profile = &own;
     }
-    dialect->choose_encoding(options, &file->info, may_be_text ? &profiling.profile : NULL,
-                             encoding);
+    dialect->choose_encoding(options, &file->info, profile, encoding);
     if (!rehearse(writer, file, encoding, &suits, error))
         return FALSE;
     if (!suits && encoding->split == SPLIT_LINES) {

@@ -44,5 +44,9 @@ gboolean writer_put_labels(Writer *writer, const LabelGroup *group, gboolean mar
 /* Hands the file's bytes to `consume`, in pieces. */
 gboolean new_file_read(const NewFile *file, PieceConsumer consume, void *context, GError **error);
 
+/* Reads a regular file until it is known whether it is text. */
+gboolean new_file_profile(const NewFile *file, const Volume *volume, const AppendOptions *options,
+                          TextProfile *profile, GError **error);
+
 /* The options with the block length that the medium demands. */
 WriteOptions writer_fit_options(const Volume *volume, const WriteOptions *options);

@@ -1,4 +1,4 @@
-#include "medium/prefetch.h"
+#include "base/prefetch.h"
 
 #include "base/buffer.h"
 #include "base/io.h"
@@ -60,6 +60,8 @@ static gpointer fill(gpointer data)
 
 Prefetcher *prefetcher_start(int fd, guint64 offset)
 {
+    if (g_get_num_processors() < 2)
+        return NULL;
     Prefetcher *prefetcher = g_new0(Prefetcher, 1);
     prefetcher->fd = fd;
     prefetcher->offset = offset;

@@ -8,8 +8,13 @@
 
 typedef struct Prefetcher Prefetcher;
 
+/* A pass that has gone this far is worth a thread. */
+#define PREFETCH_AFTER (8 * 1024 * 1024)
+
+/* NULL if there is no second processor. */
 Prefetcher *prefetcher_start(int fd, guint64 offset);
 void prefetcher_stop(Prefetcher *prefetcher);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Prefetcher, prefetcher_stop)
 
 /*
  * The next piece, or NULL at the end of the file or after an error. It and the piece before it stay
