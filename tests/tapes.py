@@ -29,7 +29,7 @@ def aws_frames(items, compress=None, chunk=65535):
             previous = 0
             continue
         method = {None: 0, zlib: 1, bz2: 2}[compress]
-        data = compress.compress(item) if compress else item
+        data = compress.compress(item, 1) if compress else item
         for at in range(0, len(data), chunk):
             piece = data[at:at + chunk]
             flags = method | (0x80 if at == 0 else 0) | (0x20 if at + chunk >= len(data) else 0)

@@ -20,7 +20,8 @@ def main(top):
     put("container", "cpio", samples.CPIO)
     for name, items in samples.TAPES.items():
         for container in samples.containers_for(items):
-            put("container", f"{name}.{container}", b"".join(tapes.FRAMERS[container](items)))
+            if container != "het-bzip2" or name == "unlabeled":  # bzip2 is slow to start, once a block
+                put("container", f"{name}.{container}", b"".join(tapes.FRAMERS[container](items)))
         ebcdic = items[0][0] == 0xE5
         for number, (labels, blocks) in enumerate(tapes.sections(items, "cp037" if ebcdic else "latin-1")):
             vol1 = items[0].decode("cp037" if ebcdic else "latin-1")
