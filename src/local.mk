@@ -58,6 +58,7 @@ src_libltffs_a_SOURCES = \
 	src/tree/journal.c src/tree/journal.h \
 	src/tree/recover.c src/tree/recover.h \
 	src/tree/staging.c src/tree/staging.h \
+	src/tree/status.c src/tree/status.h \
 	src/tree/tree.c src/tree/tree.h \
 	src/tree/workspace.c src/tree/workspace.h \
 	src/volume/append.c src/volume/append.h \
@@ -69,10 +70,12 @@ src_libltffs_a_SOURCES = \
 	src/volume/late_survey.c src/volume/late_survey.h \
 	src/volume/read.c src/volume/read.h \
 	src/volume/reader.c src/volume/reader.h \
+	src/volume/room.c src/volume/room.h \
 	src/volume/scan.c src/volume/scan.h \
 	src/volume/scan_cug.c src/volume/scan_cug.h \
 	src/volume/scan_labeled.c src/volume/scan_labeled.h \
 	src/volume/scan_section.c src/volume/scan_section.h \
+	src/volume/scan_set.c src/volume/scan_set.h \
 	src/volume/scanner.c src/volume/scanner.h \
 	src/volume/survey.c src/volume/survey.h \
 	src/volume/view.c src/volume/view.h \

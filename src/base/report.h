@@ -1,5 +1,4 @@
-/* Messages for people. Each is one line, and is escaped here, so callers pass tape text as it is.
- */
+/* Messages for people. Each is one line, escaped here, so callers pass tape text as it is. */
 #pragma once
 
 #include <glib.h>

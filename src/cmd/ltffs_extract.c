@@ -62,8 +62,7 @@ int subcommand_extract(int argc, char **argv)
     if (!tree)
         return command_fail(error, EXIT_FAILURE);
 
-    /* Damaged files are reported as they are reached, unless salvage reads them without an error.
-     */
+    /* Damage is reported as it is reached, unless salvage reads it without an error. */
     guint failures = volume_report_structure(volume, G_MAXUINT);
     if (reading->view.salvage)
         volume_report_files(volume, G_MAXUINT);

@@ -193,8 +193,7 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
     FileInfo info = new_info(request, S_IFREG | (mode & 07777), 0);
     Handle *handle = NULL;
     struct stat status;
-    /* Uncached writes are quicker, but cannot be mapped, and the kernel clears no set-id bits for
-     * them. */
+    /* Uncached writes are quicker, but cannot be mapped, and clear no set-id bits. */
     gboolean only_writes = (file->flags & O_ACCMODE) == O_WRONLY && !(mode & (S_ISUID | S_ISGID));
     int result = handle_create(workspace, parent, name, &info, only_writes, &status, &handle);
     if (result) {

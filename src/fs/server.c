@@ -11,6 +11,7 @@
 #include "base/thread.h"
 #include "fs/control.h"
 #include "tree/commit.h"
+#include "tree/status.h"
 
 enum {
     BACKLOG = 16,

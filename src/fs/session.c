@@ -13,6 +13,7 @@
 #include "fs/server.h"
 #include "tree/commit.h"
 #include "tree/handle.h"
+#include "tree/status.h"
 
 #define IMAGE_READ_AHEAD_KB "16384"
 

@@ -5,59 +5,90 @@
 #define PREFIX "user.ltffs."
 
 typedef struct {
-    const char *wanted; /* NULL to collect names */
-    GString *answer;
-} Query;
+    const Entry *entry;
+    gboolean is_root;
+    gboolean surveyed;
+    GString *names;
+    GHashTable *values; /* GBytes, by the name after the prefix */
+} Attributes;
 
-static void offer(Query *query, const char *name, const char *value, gsize length)
+static void attributes_free(gpointer data)
 {
-    if (!query->wanted) {
-        g_string_append(query->answer, PREFIX);
-        g_string_append_len(query->answer, name, (gssize)strlen(name) + 1);
-    } else if (!query->answer && strcmp(name, query->wanted) == 0) {
-        query->answer = g_string_new_len(value, (gssize)length);
-    }
+    Attributes *attributes = data;
+    g_string_free(attributes->names, TRUE);
+    g_hash_table_unref(attributes->values);
+    g_free(attributes);
 }
 
-static void offer_field(const char *name, const char *text, gint64 number, void *query)
+static void add(Attributes *attributes, const char *name, const char *value, gsize length)
+{
+    if (g_hash_table_contains(attributes->values, name))
+        return;
+    g_string_append(attributes->names, PREFIX);
+    g_string_append_len(attributes->names, name, (gssize)strlen(name) + 1);
+    g_hash_table_insert(attributes->values, g_strdup(name), g_bytes_new(value, length));
+}
+
+static void add_field(const char *name, const char *text, gint64 number, void *attributes)
 {
     char digits[24];
     if (!text)
         g_snprintf(digits, sizeof digits, "%" G_GINT64_FORMAT, number);
-    offer(query, name, text ? text : digits, strlen(text ? text : digits));
+    add(attributes, name, text ? text : digits, strlen(text ? text : digits));
 }
 
-static void offer_label(const char *name, const Label *label, void *query)
+static void add_label(const char *name, const Label *label, void *attributes)
 {
-    offer(query, name, label->text, LABEL_SIZE);
+    add(attributes, name, label->text, LABEL_SIZE);
 }
 
-static GString *run(Workspace *workspace, guint64 inode, Query query)
+static void collect(Volume *volume, Attributes *attributes)
 {
-    Volume *volume = workspace->volume;
-    const Entry *entry = workspace_entry(workspace, inode);
-    Visitor visitor = {offer_field, offer_label, &query};
-    if (inode == TREE_ROOT) {
+    Visitor visitor = {add_field, add_label, attributes};
+    attributes->names = g_string_new(NULL);
+    attributes->values =
+        g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)g_bytes_unref);
+    if (attributes->is_root) {
         fields_of_volume(volume, &visitor);
         if (volume->boot_blocks.length)
-            offer(&query, "boot_blocks", (const char *)volume->boot_blocks.data,
-                  volume->boot_blocks.length);
+            add(attributes, "boot_blocks", (const char *)volume->boot_blocks.data,
+                volume->boot_blocks.length);
     }
-    if (entry)
-        fields_of_entry(volume, entry, &visitor);
-    return query.answer;
+    if (attributes->entry)
+        fields_of_entry(volume, attributes->entry, &visitor);
+}
+
+/* cp -a asks twice for each of a file's attributes, so each thread keeps the last file's. */
+static const Attributes *attributes_of(Workspace *workspace, guint64 inode)
+{
+    static GPrivate kept = G_PRIVATE_INIT(attributes_free);
+    const Entry *entry = workspace_entry(workspace, inode);
+    Attributes wanted = {.entry = entry,
+                         .is_root = inode == TREE_ROOT,
+                         .surveyed = entry && g_atomic_int_get(&entry->surveyed)};
+    const Attributes *last = g_private_get(&kept);
+    if (!last || last->entry != entry || last->is_root != wanted.is_root ||
+        last->surveyed != wanted.surveyed) {
+        collect(workspace->volume, &wanted);
+        g_private_replace(&kept, g_memdup2(&wanted, sizeof wanted));
+    }
+    return g_private_get(&kept);
 }
 
 GString *xattr_get(Workspace *workspace, guint64 inode, const char *name)
 {
     if (!g_str_has_prefix(name, PREFIX))
         return NULL;
-    return run(workspace, inode, (Query){name + strlen(PREFIX), NULL});
+    GBytes *value =
+        g_hash_table_lookup(attributes_of(workspace, inode)->values, name + strlen(PREFIX));
+    return value ? g_string_new_len(g_bytes_get_data(value, NULL), (gssize)g_bytes_get_size(value))
+                 : NULL;
 }
 
 GString *xattr_list(Workspace *workspace, guint64 inode)
 {
-    GString *names = g_string_new(NULL);
-    return workspace->options.hides_attribute_names ? names
-                                                    : run(workspace, inode, (Query){NULL, names});
+    if (workspace->options.hides_attribute_names)
+        return g_string_new(NULL);
+    const GString *names = attributes_of(workspace, inode)->names;
+    return g_string_new_len(names->str, (gssize)names->len);
 }

@@ -1,5 +1,4 @@
-/* The user.ltffs.* extended attributes: a file's fields and labels, and on the root the volume's.
- */
+/* The user.ltffs.* extended attributes: the fields and labels of files and of the volume. */
 #pragma once
 
 #include "tree/workspace.h"

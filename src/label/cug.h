@@ -9,8 +9,7 @@
 #define CUG_BLOCK 5120
 #define CUG_LARGEST_FILE G_GUINT64_CONSTANT(077777777777)
 
-/* Reads all but the name, whose size with its NUL goes to `*name_size`. FALSE if it is no header.
- */
+/* Reads all but the name, whose size with its NUL is `*name_size`. FALSE if it is no header. */
 gboolean cug_parse_header(const guint8 header[CUG_HEADER_SIZE], FileInfo *info, gsize *name_size);
 
 /* Whether these bytes, fewer than a header, could be the start of one. */

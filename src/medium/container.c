@@ -5,7 +5,7 @@ static const Container *const containers[] = {
     &ltf_container,  &plain_container, &tpc_container,
 };
 
-const Container *container_find(const char *name, GError **error)
+static const Container *container_find(const char *name, GError **error)
 {
     g_autoptr(GString) known = g_string_new(NULL);
     for (gsize i = 0; i < G_N_ELEMENTS(containers); i++) {

@@ -1,5 +1,4 @@
-/* How an image file frames blocks and marks. A container is one file and one line in container.c.
- */
+/* How an image file frames blocks and marks. A container is a file, and a line in container.c. */
 #pragma once
 
 #include "medium/window.h"
@@ -41,8 +40,6 @@ struct Container {
 
 extern const Container simh_container, e11_container, tpc_container, aws_container, het_container,
     ltf_container, plain_container;
-
-const Container *container_find(const char *name, GError **error);
 
 /* NULL if the name ends in no container's suffix. */
 const Container *container_for_suffix(const char *path);

@@ -39,7 +39,8 @@ long head_status(const Head *head)
     return port_tape_ioctl(head->fd, MTIOCGET, &status) == 0 ? status.mt_gstat : 0;
 }
 
-gint64 head_address(Head *head)
+/* The drive's own address for where the head is, or -1. */
+static gint64 head_address(Head *head)
 {
     struct mtpos address = {0};
     head->can_tell = head->can_tell && port_tape_ioctl(head->fd, MTIOCPOS, &address) == 0;

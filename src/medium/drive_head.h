@@ -30,9 +30,6 @@ gboolean head_operate(const Head *head, short operation, guint64 count);
 /* The GMT_ bits; 0 if the drive does not answer. */
 long head_status(const Head *head);
 
-/* The drive's own address for where the head is, or -1. */
-gint64 head_address(Head *head);
-
 /* How many items past `position` the drive says it is; negative if it cannot say. */
 gint64 head_drift(Head *head);
 

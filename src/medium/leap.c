@@ -18,8 +18,7 @@ guint64 leap_over_equal_blocks(const Frames *image, guint64 start, guint64 image
     guint64 stride = frame_size_at(&frames, start);
     guint64 low = 0, high = stride && start < image_size ? (image_size - start) / stride + 1 : 1;
     while (high - low > 1) {
-        /* Doubling first keeps the probes near this file, and away from look-alikes in later ones.
-         */
+        /* Doubling first keeps the probes in this file, away from look-alikes in later ones. */
         guint64 middle = MIN(2 * low + 1, low + (high - low) / 2);
         if (frame_size_at(&frames, start + middle * stride) == stride)
             low = middle;

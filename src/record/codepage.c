@@ -107,8 +107,7 @@ int codepage_encode(const Codepage *codepage, gunichar character)
     return -1;
 }
 
-/* Takes one byte of a longer character. Gives -2 until that is complete, and -1 if it is invalid.
- */
+/* Takes one byte of a longer character. Gives -2 until that is complete, -1 if invalid. */
 static int continue_character(Transcoder *transcoder, guint8 byte)
 {
     transcoder->partial[transcoder->partial_length++] = (char)byte;

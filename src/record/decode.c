@@ -12,8 +12,7 @@ enum {
     SHORTEST_BLOCK = 18,
 };
 
-/* Where FRAMING_BINARY_COUNTS is. A count or a pad byte can fall on either side of a block's end.
- */
+/* Where FRAMING_BINARY_COUNTS is. A block may end inside a count, or before a pad byte. */
 enum {
     PHASE_COUNT_LOW,
     PHASE_COUNT_HIGH,

@@ -112,8 +112,7 @@ static gssize room_in_block(const Encoder *encoder)
     return (gssize)room - (gssize)record_prefix(encoding);
 }
 
-/* Puts out a record, or if it is not `complete`, what it surely can. Leaves the rest in `*length`.
- */
+/* Puts out a record, or if it is not `complete`, what it surely can. `*length` is the rest. */
 static gboolean put_record(Encoder *encoder, const guint8 *data, gsize *length, gboolean complete,
                            GError **error)
 {

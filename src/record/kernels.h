@@ -23,8 +23,7 @@ typedef struct {
     gsize (*find_newlines)(const guint8 *in, gsize length, guint16 *offsets);
     /* Appends D records as lines, while they are short and sound. Returns the bytes taken. */
     gsize (*unpack_lines)(const guint8 *in, gsize length, Buffer *out);
-    /* Appends the lines from `start` as D records, while they are short and fit. Returns how many.
-     */
+    /* Appends lines from `start` as D records, while they are short and fit. Returns how many. */
     gsize (*pack_lines)(const guint8 *text, gsize start, const guint16 *newlines, gsize count,
                         gsize room, Buffer *out);
 } Kernels;

@@ -20,8 +20,7 @@ __attribute__((always_inline)) static inline void short_line_copy(guint8 *to, co
     ((Bytes32 *)to)[2] = ((const Bytes32 *)from)[2];
 }
 
-/* Each count gives the place of the next. The time goes in that chain, and two digits keep it
- * short. */
+/* Each count gives the place of the next. Reading only two digits keeps that chain short. */
 __attribute__((always_inline)) static inline gsize short_lines_unpack(const guint8 *in,
                                                                       gsize length, Buffer *out)
 {

@@ -21,8 +21,7 @@ GStrv area_list(const char *root, GError **error);
 
 Area *area_create(const char *root, const JournalBase *base, GError **error);
 
-/* Opens and, unless it is `in_use`, locks an area. Unfinished files stay among the journal's names.
- */
+/* Opens and, unless it is `in_use`, locks an area. The journal names unfinished files too. */
 Area *area_open(const char *root, const char *name, Journal **journal, GError **error);
 
 void area_free(Area *area);

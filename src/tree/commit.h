@@ -11,9 +11,3 @@ gboolean workspace_commit(Workspace *workspace, Progress *progress, GError **err
 
 /* Waits a moment for files that were just closed. Fails, naming one, if any is open for writing. */
 gboolean workspace_check_idle(Workspace *workspace, GError **error);
-
-/* Lines that say what the volume is and what is staged, not yet escaped. */
-GPtrArray *workspace_status(Workspace *workspace);
-
-/* Reports that files stay staged, and where, if any do. */
-void workspace_report_kept(Workspace *workspace);

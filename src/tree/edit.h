@@ -3,8 +3,7 @@
 
 #include "tree/workspace.h"
 
-/* Makes a file, directory, symbolic link or special file. `info` gives its mode, owner and device.
- */
+/* Makes a file of any type. `info` gives its mode, owner and device. */
 int edit_create(Workspace *workspace, guint64 parent, const char *name, const FileInfo *info,
                 const char *target, struct stat *status);
 

@@ -47,8 +47,7 @@ static int open_below(int parent, const char *name)
     return openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
 }
 
-/* Opens a directory one component at a time, following no symbolic link, and makes what is missing.
- */
+/* Opens or makes a directory, one component at a time, following no symbolic link. */
 static int open_directory(Extraction *extraction, const Node *directory)
 {
     const Link *link = directory->links;
@@ -138,8 +137,7 @@ static gboolean make_name(Extraction *extraction, const Link *link, const Link *
     return *fd >= 0;
 }
 
-/* `*first` is a name of the same file that is out already, and becomes this one if there is none.
- */
+/* `*first` is a name of the same file that is out already; if none is, it becomes this one. */
 static gboolean extract_link(Extraction *extraction, const Link *link, const Link **first,
                              GError **error)
 {

@@ -39,12 +39,5 @@ gboolean volume_needs_closing(const Volume *volume);
 /* Adds missing marks, or erases a torn last file and closes the volume before it. */
 gboolean volume_repair(Volume *volume, GError **error);
 
-/* The most room that a file's labels, and its data, will take. */
-guint64 volume_label_cost(const Volume *volume, const char *path);
-guint64 volume_data_cost(const Volume *volume, const WriteOptions *options, guint64 size);
-
-/* The bytes that files may still take; G_MAXUINT64 if the capacity is unknown. */
-guint64 volume_room(const Volume *volume);
-
 /* Whether the entry is a whole recording of this very file. Reads the file's data. */
 gboolean volume_holds(Volume *volume, Entry *entry, const NewFile *file);

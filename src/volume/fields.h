@@ -5,8 +5,7 @@
 
 typedef struct {
     FieldVisitor field;
-    /* `name` is the label's own in lower case, such as "hdr1"; a repeated one gets ".2" and so on.
-     */
+    /* `name` is in lower case, such as "hdr1"; a repeated one gets ".2" and so on. */
     void (*label)(const char *name, const Label *label, void *context);
     void *context;
 } Visitor;

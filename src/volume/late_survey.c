@@ -34,7 +34,7 @@ void late_survey_preload(Volume *volume, const Entry *entry, Reader *reader, gui
     const Section *section = &entry->section;
     g_mutex_lock(&volume->reading);
     const LateSurvey *late = g_hash_table_lookup(volume->late_surveys, entry);
-    gboolean waits = late && late->taken && late->reach <= offset && offset < end;
+    gboolean waits = late && late->taken && late->reach <= offset && offset + MARGIN_BEFORE < end;
     guint64 reach = waits ? late->reach : 0;
     Position position = waits ? late->reach_position : 0;
     g_mutex_unlock(&volume->reading);

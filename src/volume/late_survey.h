@@ -1,5 +1,4 @@
-/* The survey of a file that the scan spaced over. It goes on as the file is read, one reader at a
- * time. */
+/* The survey of a file that the scan spaced over. Readers take turns to advance it. */
 #pragma once
 
 #include "volume/reader.h"

@@ -105,8 +105,7 @@ static gboolean decode_range(Volume *volume, const Entry *entry, guint64 start, 
     return TRUE;
 }
 
-/* Makes sure that all that can be checked about the bytes before `end` has been. May fill the
- * slice. */
+/* Checks all that can be checked about the bytes before `end`. May fill the slice. */
 static gboolean survey_for(Volume *volume, Entry *entry, guint64 offset, guint64 end, Slice *slice,
                            GError **error)
 {

@@ -2,6 +2,7 @@
 
 #include "volume/scan_cug.h"
 #include "volume/scan_labeled.h"
+#include "volume/scan_set.h"
 
 static Scanner *scanner_new(Volume *volume)
 {

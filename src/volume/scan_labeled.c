@@ -2,6 +2,7 @@
 
 #include "volume/labels.h"
 #include "volume/scan_section.h"
+#include "volume/scan_set.h"
 
 enum {
     MOST_BOOT_BLOCKS = 64,
@@ -173,13 +174,4 @@ void scan_labeled_files(Scanner *scanner)
     if (scanner->reel > 0 && !scanner->files_on_reel && scanner->continued)
         scanner_fail(scanner, ERROR_USAGE, "it is empty, but %s should go on in it",
                      scanner->previous.identifier);
-}
-
-void scan_end_of_set(Scanner *scanner)
-{
-    if (!scanner->continued)
-        return;
-    scan_abandon_continued(scanner);
-    scanner_problem(scanner, FALSE, "it ends in EOV labels: the set goes on in another volume");
-    scanner->volume->tail.state = TAIL_OTHER;
 }

@@ -7,6 +7,3 @@
 gboolean scan_volume_labels(Scanner *scanner);
 
 void scan_labeled_files(Scanner *scanner);
-
-/* After the last reel: settles a file that should have gone on to another. */
-void scan_end_of_set(Scanner *scanner);

@@ -4,6 +4,7 @@
 
 #include "base/report.h"
 #include "volume/labels.h"
+#include "volume/scan_set.h"
 
 enum {
     CACHE_COST_OF_A_BLOCK = 16,
@@ -71,43 +72,6 @@ static void describe(Scanner *scanner)
     const Volume *volume = scanner->volume;
     dialect_describe(&volume->labels.labels[0], volume->label_codepage != NULL, &scanner->labels,
                      &scanner->description);
-}
-
-void scan_abandon_continued(Scanner *scanner)
-{
-    Entry *entry = g_steal_pointer(&scanner->continued);
-    if (!entry)
-        return;
-    survey_fault(scanner->survey,
-                 "after block %u: the rest, from section %u, is on the next volume of the set; "
-                 "give the volumes as FIRST:SECOND",
-                 entry_last_section(entry)->block_count, scanner->previous.section + 1);
-    entry->info.size = survey_finish(scanner->survey);
-}
-
-/* Refuses a reel whose first file does not follow from the last one of the reel before. */
-static void check_order(Scanner *scanner)
-{
-    const Description *now = &scanner->description, *before = &scanner->previous;
-    if (!before->path->len && before->sequence == NUMBER_UNKNOWN)
-        return;
-    guint32 sequence = (before->sequence + (scanner->continued ? 0 : 1)) % SEQUENCE_MODULUS;
-    gboolean follows = scanner->continued
-                           ? now->sequence == sequence && now->section == before->section + 1
-                       : scanner->previous_was_torn ? now->sequence >= before->sequence
-                                                    : now->sequence == sequence;
-    if (strcmp(now->set_id, before->set_id) != 0)
-        scanner_fail(scanner, ERROR_USAGE, "it is from another set: its set id is '%s', not '%s'",
-                     now->set_id, before->set_id);
-    else if (!follows)
-        scanner_fail(
-            scanner, ERROR_USAGE,
-            "the volumes are out of order, or one is missing: it starts with section %u of "
-            "file %u, but the one before ends with section %u of file %u",
-            now->section, now->sequence, before->section, before->sequence);
-    else if (scanner->continued && strcmp(now->identifier, before->identifier) != 0)
-        scanner_fail(scanner, ERROR_USAGE, "it is from another set: it goes on with '%s', not '%s'",
-                     now->identifier, before->identifier);
 }
 
 static gboolean is_spaceable(const Scanner *scanner, const ViewOptions *view)
@@ -416,7 +380,7 @@ void scan_section(Scanner *scanner)
         return;
     }
     if (!scanner->files_on_reel && scanner->reel && !scanner->reads_everything)
-        check_order(scanner);
+        scan_check_order(scanner);
     if (scanner->error)
         return;
 

@@ -30,7 +30,7 @@ struct Survey {
     GString *target;
     gboolean shares_index;
     gboolean salvage;
-    gboolean condemned;
+    gboolean condemned; /* no byte of the file can be trusted */
     char *damage;
     const char *fallback_fault;
     guint32 section;
@@ -115,11 +115,6 @@ void survey_fault(Survey *survey, const char *format, ...)
     va_start(arguments, format);
     survey->damage = g_strdup_vprintf(format, arguments);
     va_end(arguments);
-}
-
-void survey_condemn(Survey *survey)
-{
-    survey->condemned = TRUE;
 }
 
 gboolean survey_has_stopped(const Survey *survey)
@@ -212,7 +207,7 @@ void survey_item(Survey *survey, Position position, const Item *item)
     if (shown_track(survey) == FALLBACK && survey->fallback_fault) {
         survey_fault(survey, "before block %" G_GUINT64_FORMAT ": %s", survey->blocks,
                      survey->fallback_fault);
-        survey_condemn(survey);
+        survey->condemned = TRUE;
     }
 }
 
@@ -265,7 +260,7 @@ static void check_whole(Survey *survey, Track *track)
         survey_fault(survey,
                      "the checksum fails, so one of blocks 1 to %" G_GUINT64_FORMAT " is wrong",
                      blocks);
-        survey_condemn(survey);
+        survey->condemned = TRUE;
     }
     const GString *target = survey->target;
     if (S_ISLNK(entry->info.mode) &&

@@ -17,8 +17,7 @@ void survey_start(Survey *survey, Entry *entry, const ViewPlan *plan);
 
 void survey_item(Survey *survey, Position position, const Item *item);
 
-/* The same for an item that `decoder` has just decoded in the shown way, from `start` in its
- * output. */
+/* The same for an item that `decoder` has just put out in the shown way, from `start` on. */
 void survey_decoded_item(Survey *survey, Position position, const Item *item,
                          const Decoder *decoder, gsize start, const char *fault);
 
@@ -27,9 +26,6 @@ void survey_end_section(Survey *survey, guint32 block_count);
 
 /* Records that the file is damaged from here on. The first fault is the one kept. */
 void survey_fault(Survey *survey, const char *format, ...) G_GNUC_PRINTF(2, 3);
-
-/* Records that no byte of the file can be trusted. */
-void survey_condemn(Survey *survey);
 
 /* How many bytes of the file have been decoded, and whether a fault has ended that. */
 guint64 survey_reach(const Survey *survey);

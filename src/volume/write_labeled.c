@@ -4,6 +4,7 @@
 #include "base/checksum.h"
 #include "base/report.h"
 #include "volume/labels.h"
+#include "volume/room.h"
 #include "volume/scanner.h"
 #include "volume/writer.h"
 

@@ -1,0 +1,10 @@
+/* Telling people what is staged. */
+#pragma once
+
+#include "tree/workspace.h"
+
+/* Lines that say what the volume is and what is staged, not yet escaped. */
+GPtrArray *workspace_status(Workspace *workspace);
+
+/* Reports that files stay staged, and where, if any do. */
+void workspace_report_kept(Workspace *workspace);
