@@ -121,7 +121,7 @@ class Quirks(Case):
         mount = subprocess.Popen(["fake-mount.ltffs", "t.drive", "mnt"], env=self.env, stderr=subprocess.PIPE)
         wait_until(Path("t.drive.motion").exists)
         mount.terminate()
-        time.sleep(0.5)  # progress is looked at five times a second
+        time.sleep(0.5)  # for the signal to reach the daemon
         Path("t.drive.gate").unlink()
         self.assertIn(b"interrupted", mount.communicate(timeout=60)[1])
         self.assertEqual((mount.returncode, is_mounted("mnt")), (8, False))

@@ -28,12 +28,13 @@ static void note_interrupt(int signal_number G_GNUC_UNUSED)
 static gboolean show_on_terminal(Progress *progress G_GNUC_UNUSED, const char *line)
 {
     report_transient(line);
-    return !interrupted;
+    return TRUE;
 }
 
 void progress_init_terminal(Progress *progress)
 {
     struct sigaction action = {.sa_handler = note_interrupt, .sa_flags = SA_RESTART};
+    interrupted = 0;
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
     *progress = (Progress){.show = show_on_terminal};
@@ -78,5 +79,6 @@ gboolean progress_advance(Progress *progress, guint64 bytes, GError **error)
         progress->shown = now;
         progress->cancelled |= !progress->show(progress, line->str);
     }
+    progress->cancelled |= interrupted && progress->show == show_on_terminal;
     return !progress->cancelled || fail(error, ERROR_CANCELLED, "interrupted");
 }

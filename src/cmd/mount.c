@@ -11,6 +11,7 @@
 #include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/settings.h"
+#include "fs/loop.h"
 #include "fs/session.h"
 
 /* mount(8)'s exit codes */
@@ -33,6 +34,7 @@ static int wait_until_ready(int ready)
     struct sigaction action = {.sa_handler = forward_signal, .sa_flags = SA_RESTART};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
+    loop_hold_signals(FALSE);
     char byte;
     int status;
     if (read(ready, &byte, 1) == 1)
@@ -115,6 +117,7 @@ static int run_daemon(const char *source, Settings *settings, SessionOptions *se
     g_autoptr(GError) error = NULL;
     allow_many_files();
     progress_init_terminal(&settings->progress);
+    loop_hold_signals(FALSE);
     settings->workspace.volume.progress = &settings->progress;
     Workspace *workspace = workspace_open(source, &settings->workspace, &error);
     if (!workspace)
@@ -165,6 +168,9 @@ int main(int argc, char **argv)
     if (settings.log && !report_use_file(settings.log, &error))
         return command_fail(error, MOUNT_FAILED);
 
+    /* A signal that came before the handlers would end one process, and leave the other mounting.
+     */
+    loop_hold_signals(TRUE);
     int ready[] = {-1, -1};
     if (!settings.foreground && (pipe2(ready, O_CLOEXEC) != 0 || (daemon_pid = fork()) < 0)) {
         fail_errno(&error, "cannot start the daemon");

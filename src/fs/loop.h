@@ -4,10 +4,11 @@
  */
 #pragma once
 
-#include <fuse_lowlevel.h>
 #include <glib.h>
 
-/* Holds back SIGINT, SIGTERM and SIGHUP in this thread, for loop_run() to take. */
+struct fuse_session;
+
+/* Holds back SIGINT, SIGTERM and SIGHUP in this thread. loop_run() needs them held. */
 void loop_hold_signals(gboolean held);
 
 /* Serves until the kernel ends the session, which returns TRUE, or one of those signals comes. */
