@@ -124,6 +124,13 @@ class Damage(Case):
             self.assertEqual(self.read_damaged("mnt/after"), b"3")
         self.assertIn("volume label is damaged", self.said)
 
+    def test_spoiled_first_header_loses_only_its_own_name(self):
+        items = three_files()
+        items[1] = b"HDS" + items[1][3:]
+        tree = self.tree(tapes.write("t.tap", items))
+        self.assertEqual((tree["hurt"], tree["after"], tree["file0002"][:1]), (DATA, b"3", b"1"))
+        self.assertIn("no label describes", self.said)
+
     def test_image_that_shrinks(self):
         with self.mounted(tapes.write("t.tap", three_files()), "ro"):
             os.truncate("t.tap", 5000)

@@ -45,6 +45,9 @@ class Reading(Case):
         self.assertEqual(self.read([(kind, b"", {"kind": kind, "mode": bits | 0o644})
                                     for kind, bits in kinds.items()]), kinds)
 
+    def test_special_file_with_data_keeps_it_reachable(self):
+        self.assertEqual(self.read([("p", b"data", {"kind": "pip", "mode": 0o10644})]), {"p": b"data"})
+
     def test_fortran_unformatted(self):
         blocks = tapes.d_blocks([b"\3\0ab", b"\1\0cd", b"\0\0ef", b"\2\0g"], 18)
         whole = b"".join(struct.pack("<I", len(r)) + r + struct.pack("<I", len(r)) for r in (b"ab", b"cdefg"))

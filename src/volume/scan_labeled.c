@@ -31,7 +31,8 @@ static gboolean take_until_header(Scanner *scanner, const Codepage *codepage, La
     guint others = 0;
     for (; item_is_data(item) && others <= MOST_BOOT_BLOCKS; scanner_advance(scanner)) {
         gboolean is_label = labels_from_item(item, codepage, &label);
-        if (is_label && label_is(&label, "HDR1"))
+        /* HDR2 too, so that one spoiled HDR1 does not make the whole tape pass for unlabeled. */
+        if (is_label && (label_is(&label, "HDR1") || label_is(&label, "HDR2")))
             return TRUE;
         /* Without its HDR1, the first file's other labels must not pass for boot blocks. */
         if (item->fault && (!is_label || group->count))

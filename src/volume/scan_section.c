@@ -278,8 +278,11 @@ static void finish_entry(Scanner *scanner, const Visit *visit)
         return;
     }
     entry->info.size = survey_finish(scanner->survey);
-    if (S_ISLNK(entry->info.mode) && !entry->target)
-        entry->info.mode = S_IFREG | 0644; /* so that reading it can fail */
+    /* Only as a regular file can a broken link fail, or a special file give up its data. */
+    if (S_ISLNK(entry->info.mode) ? !entry->target
+                                  : !S_ISREG(entry->info.mode) && !S_ISDIR(entry->info.mode) &&
+                                        entry->has_data && entry->info.size)
+        entry->info.mode = S_IFREG | 0644;
     if (!entry->damage && !file->commit_id && file->has_size && file->original >= ORIGINAL_LINES &&
         scanner->volume->options.view.view == VIEW_AUTO && entry->info.size != file->info.size) {
         g_autofree char *text = g_strdup_printf("its records hold %" G_GUINT64_FORMAT
