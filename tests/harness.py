@@ -177,12 +177,12 @@ class Case(unittest.TestCase):
 
     def read_damaged(self, path):
         """The bytes that come before EIO, which must come before the size is reached."""
-        good = b""
+        good = bytearray()
         with open(path, "rb", buffering=0) as file, self.fails_with(errno.EIO):
             while piece := file.read(1 << 16):
                 good += piece
         self.assertLess(len(good), os.stat(path).st_size)
-        return good
+        return bytes(good)
 
 
 class TapResult(unittest.TestResult):
