@@ -103,10 +103,10 @@ guint64 labels_chain(guint64 fingerprint, const LabelGroup *group)
     return checksum_chain(fingerprint, group->labels, group->count * sizeof(Label));
 }
 
-guint64 labels_witness(const FileLabels *labels, const Codepage *ebcdic)
+guint32 labels_witness(const FileLabels *labels, const Codepage *ebcdic)
 {
     const LabelGroup *groups[] = {&labels->header, &labels->trailer};
-    guint64 witness = 0;
+    guint32 witness = 0;
     guint8 block[LABEL_SIZE];
     for (gsize i = 0; i < G_N_ELEMENTS(groups); i++) {
         for (guint j = 0; j < groups[i]->count; j++) {

@@ -38,7 +38,7 @@ typedef struct {
     TailState state;
     Position append_at; /* just after the last whole file */
     guint whole_entries;
-    guint64 rest;      /* a witness of the blocks from append_at on, such as a dummy file */
+    guint32 rest;      /* a witness of the blocks from append_at on, such as a dummy file */
     Position marks_at; /* TAIL_UNCLOSED: where the missing marks belong */
     guint missing_marks;
     guint64 used;     /* bytes before append_at */
@@ -59,7 +59,7 @@ typedef struct {
     gboolean long_labels;
     Buffer boot_blocks;
     guint64 first_fingerprint;
-    guint64 reel_witness; /* of the last reel's VOL1 */
+    guint32 reel_witness; /* of the last reel's VOL1 */
     char set_id[7];
 
     GPtrArray *entries;  /* Entry, in tape order */

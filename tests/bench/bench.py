@@ -57,6 +57,13 @@ def verdict(name, detail, figure, limit, unit="x"):
           f"{'' if figure <= limit else '  MISSED'}", flush=True)
 
 
+def cache_afresh(*paths):
+    """How a file was written decides the size of its cached pages, and so how fast it reads."""
+    sh("sync")
+    for path in paths:
+        sh(f"dd if={path} iflag=nocache count=0 status=none && cat {path} >/dev/null")
+
+
 def race(name, ours, theirs, limit, **options):
     sh("sync")
     our_time, their_time = medians(ours, theirs, **options)
@@ -100,6 +107,7 @@ def both_writers(name, text):
     ultrix_file(name, SIZE, text)
     if not os.path.exists(f"{name}-own.tap"):
         sh(f"mkfs.ltffs {name}-own.tap && " + mounted(f"{name}-own.tap", f"cp {name}/file mnt"))
+    cache_afresh(f"{name}/file", f"{name}.tap", f"{name}-own.tap")
     return [(f"{name}.tap", "ltf's"), (f"{name}-own.tap", "checksummed")]
 
 
@@ -149,7 +157,7 @@ def find():
     tape, peer = tree_tape(100000, 100), "archivemount -o readonly tree.tar"
     same(mounted(tape, FIND + " | sort"), beside(peer, FIND + " | sort"))
     race("find over 100,000 files / archivemount", mounted(tape, FIND + " >/dev/null"),
-         beside(peer, FIND + " >/dev/null"), 0.2, runs=3)
+         beside(peer, FIND + " >/dev/null"), 0.2, runs=6)
 
 
 FRESH = "rm -f copy1 copy2 && mkfs.ltffs --force new.tap && sync"
