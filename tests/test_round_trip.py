@@ -79,9 +79,9 @@ class RoundTrip(Case):
         rng = random.Random(SEED)
         uneven = b"".join(b"".join(b"0123 5678"[:rng.randrange(1, 10)] * width + b"\n" for _ in range(30000 // width))
                           for width in (1, 30, 3, 100, 9))
-        files = {"uneven": uneven * 85, "long at last": b"short\n" * 2000000 + b"x" * 30000 + b"\n",
+        files = {"uneven": uneven * ((65 << 20) // len(uneven) + 1),
+                 "long at last": b"short\n" * 2000000 + b"x" * 30000 + b"\n",
                  "nul at last": b"text\n" * 2000000 + b"\0\n", "binary": rng.randbytes(999983) * 68}
-        self.assertGreater(len(files["uneven"]), 64 << 20)
         self.add(files, self.mkfs())
         self.assertTrue(self.tree() == files)
         self.assertEqual(re.findall(r" ([DSF]) ", self.call("ltffs", "list", "t.tap").stdout), list("DSFF"))
