@@ -5,8 +5,16 @@
 #include "base/checksum.h"
 
 enum {
-    CHUNK_NODES = 1024
+    CHUNK_ITEMS = 1024
 };
+
+/* Zeroed room for the item that follows `count` others. */
+static gpointer next_in_chunks(GPtrArray *chunks, gsize count, gsize size)
+{
+    if (count % CHUNK_ITEMS == 0)
+        g_ptr_array_add(chunks, g_malloc0_n(CHUNK_ITEMS, size));
+    return (char *)chunks->pdata[chunks->len - 1] + count % CHUNK_ITEMS * size;
+}
 
 static guint link_hash(gconstpointer key)
 {
@@ -21,11 +29,10 @@ static gboolean link_equal(gconstpointer a, gconstpointer b)
     return left->parent == right->parent && strcmp(left->name, right->name) == 0;
 }
 
-static void link_free(Link *link)
+static void link_free_name(Link *link)
 {
     if (link->owns_name)
         g_free(link->name);
-    g_free(link);
 }
 
 void node_forget_staged(Node *node)
@@ -37,10 +44,8 @@ void node_forget_staged(Node *node)
 
 static void node_clear(Node *node)
 {
-    for (Link *link = node->links, *next; link; link = next) {
-        next = link->next_of_node;
-        link_free(link);
-    }
+    for (Link *link = node->links; link; link = link->next_of_node)
+        link_free_name(link);
     node_forget_staged(node);
     if (node->children)
         g_ptr_array_unref(node->children);
@@ -51,7 +56,8 @@ static void node_clear(Node *node)
 Tree *tree_new(void)
 {
     Tree *tree = g_new0(Tree, 1);
-    tree->chunks = g_ptr_array_new_with_free_func(g_free);
+    tree->node_chunks = g_ptr_array_new_with_free_func(g_free);
+    tree->link_chunks = g_ptr_array_new_with_free_func(g_free);
     tree->links = g_hash_table_new(link_hash, link_equal);
     tree->uid = getuid();
     tree->gid = getgid();
@@ -66,7 +72,8 @@ void tree_free(Tree *tree)
     g_hash_table_unref(tree->links);
     for (guint32 inode = TREE_ROOT; inode <= tree->node_count; inode++)
         node_clear(tree_node(tree, inode));
-    g_ptr_array_unref(tree->chunks);
+    g_ptr_array_unref(tree->node_chunks);
+    g_ptr_array_unref(tree->link_chunks);
     g_free(tree);
 }
 
@@ -74,7 +81,7 @@ Node *tree_node(const Tree *tree, guint64 inode)
 {
     if (inode < TREE_ROOT || inode > tree->node_count)
         return NULL;
-    return (Node *)tree->chunks->pdata[(inode - 1) / CHUNK_NODES] + (inode - 1) % CHUNK_NODES;
+    return (Node *)tree->node_chunks->pdata[(inode - 1) / CHUNK_ITEMS] + (inode - 1) % CHUNK_ITEMS;
 }
 
 Link *tree_lookup(const Tree *tree, const Node *parent, const char *name)
@@ -96,9 +103,7 @@ Node *tree_resolve(const Tree *tree, const char *path)
 
 Node *tree_add_node(Tree *tree, Entry *entry, const FileInfo *info)
 {
-    if (tree->node_count % CHUNK_NODES == 0)
-        g_ptr_array_add(tree->chunks, g_new0(Node, CHUNK_NODES));
-    Node *node = tree_node(tree, ++tree->node_count);
+    Node *node = next_in_chunks(tree->node_chunks, tree->node_count++, sizeof(Node));
     node->inode = tree->node_count;
     node->entry = entry;
     node->owns_info = entry == NULL;
@@ -126,7 +131,7 @@ static void leave_parent(Link *link)
 
 Link *tree_link(Tree *tree, Node *parent, const char *name, gboolean borrowed, Node *node)
 {
-    Link *link = g_new0(Link, 1);
+    Link *link = next_in_chunks(tree->link_chunks, tree->links_made++, sizeof(Link));
     link->node = node;
     link->name = borrowed ? (char *)name : g_strdup(name);
     link->owns_name = !borrowed;
@@ -152,14 +157,13 @@ void tree_unlink(Tree *tree, Link *link)
     node->link_count--;
     if (node_is_directory(node))
         node->link_count = 0;
-    link_free(link);
+    link_free_name(link);
 }
 
 void tree_move(Tree *tree, Link *link, Node *parent, const char *name)
 {
     g_hash_table_remove(tree->links, link);
-    if (link->owns_name)
-        g_free(link->name);
+    link_free_name(link);
     link->name = g_strdup(name);
     link->owns_name = TRUE;
     if (parent != link->parent) {

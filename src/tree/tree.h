@@ -48,8 +48,10 @@ struct Link {
 };
 
 typedef struct {
-    GPtrArray *chunks; /* of nodes, which are never freed singly */
+    /* Nodes and links are never freed singly, which spares each the allocator's overhead. */
+    GPtrArray *node_chunks, *link_chunks;
     guint32 node_count;
+    gsize links_made;
     GHashTable *links;
     guint32 uid, gid; /* for files whose owner the tape does not give */
 } Tree;

@@ -24,7 +24,7 @@ gboolean volume_needs_closing(const Volume *volume)
 }
 
 /* The witness of the blocks from `position`: `count` of them, or all if that is G_MAXUINT. */
-static gboolean read_witness(Medium *medium, Position position, guint count, guint32 *witness)
+static gboolean read_witness(Medium *medium, Position position, guint count, guint64 *witness)
 {
     Item item;
     *witness = 0;
@@ -47,7 +47,7 @@ static gboolean check_same_medium(const Volume *volume, GError **error)
     const Entry *last =
         tail->whole_entries ? volume->entries->pdata[tail->whole_entries - 1] : NULL;
     const Section *section = last ? entry_last_section(last) : NULL;
-    guint32 witness;
+    guint64 witness;
     gboolean same = TRUE;
     if (section && section->reel == volume->reels->len - 1)
         same = read_witness(medium, section->trailer, last->witness_blocks, &witness) &&

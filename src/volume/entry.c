@@ -11,7 +11,7 @@ void entry_describe(Entry *entry, const Description *description, gboolean keep_
     entry->checksum = description->checksum;
     entry->has_checksum = description->has_checksum != FALSE;
     entry->commit_id = description->commit_id;
-    entry->section.sequence = (guint16)MIN(description->sequence, G_MAXUINT16);
+    entry->sequence = (guint16)MIN(description->sequence, G_MAXUINT16);
 }
 
 void entry_free(Entry *entry)

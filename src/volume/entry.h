@@ -15,7 +15,6 @@ struct Section {
     Section *next;
     guint32 block_count; /* as the trailer gives it, or NUMBER_UNKNOWN */
     guint16 reel;
-    guint16 sequence; /* as HDR1 gives it; only in a file's first section */
 };
 
 /* A catalog may hold millions of these, so they keep only what the tree and the reader need. */
@@ -38,8 +37,10 @@ typedef struct {
     guint64 checksum;
     guint64 commit_id;   /* of the staging area that it came from; 0 if not ours */
     guint64 fingerprint; /* of the volume up to and including this file */
-    guint32 witness;     /* a hash of `witness_blocks` blocks at the last section's trailer */
+    guint64 witness;     /* a hash of `witness_blocks` blocks at the last section's trailer */
+    guint64 spooled_at;  /* on a drive: where a copy of the labels is */
     guint16 witness_blocks;
+    guint16 sequence;
     guint has_labels : 1;
     guint has_checksum : 1;
     guint has_data : 1; /* at least one readable block */

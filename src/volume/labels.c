@@ -2,7 +2,6 @@
 
 #include "base/checksum.h"
 #include "base/io.h"
-#include "base/thread.h"
 #include "volume/reader.h"
 #include "volume/scanner.h"
 
@@ -30,25 +29,14 @@ gboolean labels_keep(Volume *volume, Entry *entry, const FileLabels *labels, GEr
     g_auto(Buffer) record = {0};
     pack(&labels->header, &record);
     pack(&labels->trailer, &record);
-    guint64 offset = volume->label_spool_size;
+    entry->spooled_at = volume->label_spool_size;
     if (volume->label_spool < 0 ||
-        !io_write_at(volume->label_spool, record.data, record.length, offset)) {
+        !io_write_at(volume->label_spool, record.data, record.length, entry->spooled_at)) {
         entry->has_labels = FALSE;
         return fail_errno(error, "cannot keep the labels in a temporary file");
     }
     volume->label_spool_size += record.length;
-    HOLD_LOCK(&volume->reading);
-    g_hash_table_insert(volume->spooled_at, GUINT_TO_POINTER(entry->position),
-                        g_memdup2(&offset, sizeof offset));
     return TRUE;
-}
-
-static guint64 spooled_at(Volume *volume, const Entry *entry)
-{
-    HOLD_LOCK(&volume->reading);
-    const guint64 *offset =
-        g_hash_table_lookup(volume->spooled_at, GUINT_TO_POINTER(entry->position));
-    return offset ? *offset : volume->label_spool_size;
 }
 
 static gboolean unpack(int fd, guint64 *offset, LabelGroup *group)
@@ -79,7 +67,7 @@ gboolean labels_load(Volume *volume, const Entry *entry, FileLabels *labels,
     if (!entry->has_labels)
         return FALSE;
     if (volume->last_reel->is_drive) {
-        guint64 offset = spooled_at(volume, entry);
+        guint64 offset = entry->spooled_at;
         if (!unpack(volume->label_spool, &offset, &labels->header) ||
             !unpack(volume->label_spool, &offset, &labels->trailer))
             return FALSE;
@@ -103,10 +91,10 @@ guint64 labels_chain(guint64 fingerprint, const LabelGroup *group)
     return checksum_chain(fingerprint, group->labels, group->count * sizeof(Label));
 }
 
-guint32 labels_witness(const FileLabels *labels, const Codepage *ebcdic)
+guint64 labels_witness(const FileLabels *labels, const Codepage *ebcdic)
 {
     const LabelGroup *groups[] = {&labels->header, &labels->trailer};
-    guint32 witness = 0;
+    guint64 witness = 0;
     guint8 block[LABEL_SIZE];
     for (gsize i = 0; i < G_N_ELEMENTS(groups); i++) {
         for (guint j = 0; j < groups[i]->count; j++) {

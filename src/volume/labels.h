@@ -17,4 +17,4 @@ gboolean labels_load(Volume *volume, const Entry *entry, FileLabels *labels,
 guint64 labels_chain(guint64 fingerprint, const LabelGroup *group);
 
 /* The witness of a header and trailer as they are recorded. */
-guint32 labels_witness(const FileLabels *labels, const Codepage *ebcdic);
+guint64 labels_witness(const FileLabels *labels, const Codepage *ebcdic);

@@ -132,7 +132,7 @@ static void take_data(Stream *stream, Entry *entry, guint8 *last_byte)
 }
 
 static void take_member(Stream *stream, const Tail *before, const FileInfo *info, const char *name,
-                        guint32 witness, Position witness_at)
+                        guint64 witness, Position witness_at)
 {
     Scanner *scanner = stream->scanner;
     Entry *entry = scanner_add_entry(scanner);
@@ -211,8 +211,7 @@ void scan_cug(Scanner *scanner)
     while (!has_trailer) {
         Tail before = volume->tail;
         Position at = scanner->at;
-        guint32 witness = witness_add(0, scanner->item.data, scanner->item.length);
-        guint64 skipped;
+        guint64 witness = witness_add(0, scanner->item.data, scanner->item.length), skipped;
         FileInfo info;
         if (!take_header(&stream, &info, &name, &skipped))
             break;

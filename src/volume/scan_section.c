@@ -44,7 +44,7 @@ void scan_choose_dialect(Scanner *scanner)
 }
 
 /* Takes labels up to a mark. Returns the fault of a block among them, or NULL. */
-static const char *take_labels(Scanner *scanner, LabelGroup *group, guint32 *witness)
+static const char *take_labels(Scanner *scanner, LabelGroup *group, guint64 *witness)
 {
     const Item *item = &scanner->item;
     const char *fault = NULL;
@@ -371,7 +371,7 @@ void scan_section(Scanner *scanner)
 {
     Volume *volume = scanner->volume;
     Position start = scanner->at;
-    guint32 unused = 0;
+    guint64 unused = 0;
     Visit visit = {0};
     scanner->labels.trailer.count = 0;
     visit.header_fault = take_labels(scanner, &scanner->labels.header, &unused);

@@ -156,7 +156,7 @@ void scanner_note_end(Scanner *scanner)
         volume->tail.state = TAIL_TORN;
 }
 
-guint32 witness_add(guint32 witness, const guint8 *block, gsize length)
+guint64 witness_add(guint64 witness, const guint8 *block, gsize length)
 {
-    return (guint32)checksum_chain(witness, block, MIN(length, LABEL_SIZE));
+    return checksum_chain(witness, block, MIN(length, LABEL_SIZE));
 }

@@ -64,4 +64,4 @@ void scanner_take_numbered_files(Scanner *scanner);
 void scanner_note_end(Scanner *scanner);
 
 /* Adds a block to a hash by which a later commit recognizes the tape. */
-guint32 witness_add(guint32 witness, const guint8 *block, gsize length);
+guint64 witness_add(guint64 witness, const guint8 *block, gsize length);

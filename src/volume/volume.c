@@ -52,7 +52,6 @@ Volume *volume_open(const char *source, const VolumeOptions *options, GError **e
     volume->entries = g_ptr_array_new_with_free_func((GDestroyNotify)entry_free);
     volume->problems = g_ptr_array_new_with_free_func(problem_free);
     volume->label_spool = -1;
-    volume->spooled_at = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     volume->idle_readers = g_ptr_array_new_with_free_func((GDestroyNotify)reader_free);
     volume->late_surveys =
         g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)late_survey_free);
@@ -75,7 +74,6 @@ gboolean volume_close(Volume *volume, gboolean eject, GError **error)
     g_ptr_array_unref(volume->problems);
     buffer_clear(&volume->boot_blocks);
     io_close(volume->label_spool);
-    g_hash_table_unref(volume->spooled_at);
     g_free(volume->source);
     g_free(volume);
     return closed;

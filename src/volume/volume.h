@@ -38,7 +38,7 @@ typedef struct {
     TailState state;
     Position append_at; /* just after the last whole file */
     guint whole_entries;
-    guint32 rest;      /* a witness of the blocks from append_at on, such as a dummy file */
+    guint64 rest;      /* a witness of the blocks from append_at on, such as a dummy file */
     Position marks_at; /* TAIL_UNCLOSED: where the missing marks belong */
     guint missing_marks;
     guint64 used;     /* bytes before append_at */
@@ -59,7 +59,7 @@ typedef struct {
     gboolean long_labels;
     Buffer boot_blocks;
     guint64 first_fingerprint;
-    guint32 reel_witness; /* of the last reel's VOL1 */
+    guint64 reel_witness; /* of the last reel's VOL1 */
     char set_id[7];
 
     GPtrArray *entries;  /* Entry, in tape order */
@@ -70,7 +70,6 @@ typedef struct {
 
     int label_spool;
     guint64 label_spool_size;
-    GHashTable *spooled_at; /* by an entry's position; under `reading` */
 
     GMutex reading; /* guards these two */
     GPtrArray *idle_readers;

@@ -104,8 +104,7 @@ static void describe_links(const NewFile *file, Description *description)
         return;
     description->link_position = first->position;
     /* Once sequence numbers wrap, the native reader could take this for another file. */
-    description->link_sequence =
-        description->position < SEQUENCE_MODULUS ? first->section.sequence : 0;
+    description->link_sequence = description->position < SEQUENCE_MODULUS ? first->sequence : 0;
 }
 
 static void describe(Writer *writer, const NewFile *file, const Encoding *encoding)
@@ -124,8 +123,7 @@ static void describe(Writer *writer, const NewFile *file, const Encoding *encodi
     g_strlcpy(description->set_id, volume->set_id, sizeof description->set_id);
     description->position = entries->len + 1;
     description->sequence =
-        (last && last->section.sequence < SEQUENCE_MODULUS ? last->section.sequence + 1U
-                                                           : description->position) %
+        (last && last->sequence < SEQUENCE_MODULUS ? last->sequence + 1U : description->position) %
         SEQUENCE_MODULUS;
     description->format = encoding->format;
     description->block_length = encoding->block_length;
