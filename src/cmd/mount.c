@@ -168,8 +168,7 @@ int main(int argc, char **argv)
     if (settings.log && !report_use_file(settings.log, &error))
         return command_fail(error, MOUNT_FAILED);
 
-    /* A signal that came before the handlers would end one process, and leave the other mounting.
-     */
+    /* A signal before the handlers are set would end one process, and leave the other. */
     loop_hold_signals(TRUE);
     int ready[] = {-1, -1};
     if (!settings.foreground && (pipe2(ready, O_CLOEXEC) != 0 || (daemon_pid = fork()) < 0)) {

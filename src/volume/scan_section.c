@@ -268,6 +268,15 @@ static void link_by_sequence(Scanner *scanner, Entry *entry)
                             GUINT_TO_POINTER(entry->position));
 }
 
+/* Only as a regular file can a broken link fail, or a special file give up its data. */
+static gboolean needs_to_be_regular(const Entry *entry)
+{
+    guint32 mode = entry->info.mode;
+    if (S_ISLNK(mode))
+        return !entry->target;
+    return !S_ISREG(mode) && !S_ISDIR(mode) && entry->has_data && entry->info.size;
+}
+
 static void finish_entry(Scanner *scanner, const Visit *visit)
 {
     const Description *file = &scanner->description;
@@ -278,10 +287,7 @@ static void finish_entry(Scanner *scanner, const Visit *visit)
         return;
     }
     entry->info.size = survey_finish(scanner->survey);
-    /* Only as a regular file can a broken link fail, or a special file give up its data. */
-    if (S_ISLNK(entry->info.mode) ? !entry->target
-                                  : !S_ISREG(entry->info.mode) && !S_ISDIR(entry->info.mode) &&
-                                        entry->has_data && entry->info.size)
+    if (needs_to_be_regular(entry))
         entry->info.mode = S_IFREG | 0644;
     if (!entry->damage && !file->commit_id && file->has_size && file->original >= ORIGINAL_LINES &&
         scanner->volume->options.view.view == VIEW_AUTO && entry->info.size != file->info.size) {
