@@ -127,6 +127,11 @@ class Quirks(Case):
         self.assertEqual((mount.returncode, is_mounted("mnt")), (8, False))
 
 
+# The directories come first, since two cp processes that make the same one can fail.
+EIGHT_READERS = ("(cd mnt; find . -type d -exec mkdir -p ../out/{} ';'; "
+                 "find . -type f | sort -R | xargs -P8 -n10 cp --parents -t ../out)")
+
+
 class Motion(Case):
     fake = True
 
@@ -168,9 +173,8 @@ class Motion(Case):
 
     def test_copies_move_it_twice_at_most(self):
         self.need("rsync")
-        eight = "(cd mnt; find . -type f | sort -R | xargs -P8 -n10 cp --parents -t ../out)"
         for quirk, command in [("", "cp -r mnt/. out"), ("", "tar c -C mnt . | tar x -C out"), ("", "rsync -a mnt/ out"),
-                               ("", eight), ("notell", eight)]:
+                               ("", EIGHT_READERS), ("notell", EIGHT_READERS)]:
             self.env["FAKE_DRIVE"] = quirk
             with self.subTest(command), self.mounted("t.drive", "ro"):
                 moved, _ = self.passes(command)
@@ -189,7 +193,7 @@ class Motion(Case):
 
     def test_small_cache_is_bounded_and_right(self):
         with self.mounted("t.drive", "ro,cache_size=25M"):
-            self.passes("(cd mnt; find . -type f | sort -R | xargs -P8 -n10 cp --parents -t ../out)")
+            self.passes(EIGHT_READERS)
         self.assert_copied()
 
     def test_extract_is_one_pass(self):
