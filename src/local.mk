@@ -12,8 +12,23 @@ src_libltffs_a_SOURCES = \
 	src/base/thread.c src/base/thread.h \
 	src/cmd/command.c src/cmd/command.h \
 	src/cmd/settings.c src/cmd/settings.h \
+	src/container/aws.c \
+	src/container/container.c src/container/container.h \
+	src/container/ltf.c \
+	src/container/plain.c \
+	src/container/simh.c \
+	src/container/tpc.c \
+	src/container/window.c src/container/window.h \
+	src/drive/block_cache.c src/drive/block_cache.h \
+	src/drive/drive.c src/drive/drive.h \
+	src/drive/head.c src/drive/head.h \
+	src/drive/scheduler.c src/drive/scheduler.h \
+	src/drive/streamer.c src/drive/streamer.h \
 	src/fs/control.c src/fs/control.h \
 	src/fs/mount_table.c src/fs/mount_table.h \
+	src/image/bisect.c src/image/bisect.h \
+	src/image/image.c src/image/image.h \
+	src/image/lock.c src/image/lock.h \
 	src/label/ansi.c \
 	src/label/cug.c src/label/cug.h \
 	src/label/description.c src/label/description.h \
@@ -23,24 +38,8 @@ src_libltffs_a_SOURCES = \
 	src/label/standard.c src/label/standard.h \
 	src/label/ultrix.c \
 	src/label/user.c src/label/user.h \
-	src/medium/aws.c \
-	src/medium/block_cache.c src/medium/block_cache.h \
-	src/medium/container.c src/medium/container.h \
-	src/medium/copy.c src/medium/copy.h \
-	src/medium/drive.c src/medium/drive.h \
-	src/medium/drive_head.c src/medium/drive_head.h \
-	src/medium/image.c src/medium/image.h \
-	src/medium/image_lock.c src/medium/image_lock.h \
-	src/medium/leap.c src/medium/leap.h \
-	src/medium/ltf.c \
 	src/medium/medium.c src/medium/medium.h \
-	src/medium/plain.c \
-	src/medium/port.c src/medium/port.h \
-	src/medium/scheduler.c src/medium/scheduler.h \
-	src/medium/simh.c \
-	src/medium/streamer.c src/medium/streamer.h \
-	src/medium/tpc.c \
-	src/medium/window.c src/medium/window.h \
+	src/medium/syscalls.c src/medium/syscalls.h \
 	src/record/codepage.c src/record/codepage.h \
 	src/record/decode.c src/record/decode.h \
 	src/record/encode.c src/record/encode.h \
@@ -49,6 +48,7 @@ src_libltffs_a_SOURCES = \
 	src/record/output.c src/record/output.h \
 	src/record/short_lines.h \
 	src/record/text_profile.c src/record/text_profile.h \
+	src/tape/copy.c src/tape/copy.h \
 	src/tree/area.c src/tree/area.h \
 	src/tree/build.c src/tree/build.h \
 	src/tree/commit.c src/tree/commit.h \

@@ -8,7 +8,7 @@ tests_text_test_SOURCES = tests/unit/text_test.c
 tests_crash_test_SOURCES = tests/unit/crash_test.c $(FAKES)
 tests_cut_check_SOURCES = tests/unit/cut_check.c
 
-# The same commands, with the fakes linked in place of src/medium/port.c.
+# The same commands, with the fakes linked in place of src/medium/syscalls.c.
 tests_fake_mount_ltffs_SOURCES = $(src_mount_ltffs_SOURCES) $(FAKES)
 tests_fake_mount_ltffs_LDADD = $(src_mount_ltffs_LDADD)
 tests_fake_mkfs_ltffs_SOURCES = $(src_mkfs_ltffs_SOURCES) $(FAKES)

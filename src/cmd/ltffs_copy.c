@@ -7,8 +7,8 @@
 #include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/subcommands.h"
-#include "medium/container.h"
-#include "medium/copy.h"
+#include "container/container.h"
+#include "tape/copy.h"
 #include "volume/format.h"
 
 enum {

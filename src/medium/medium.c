@@ -1,9 +1,9 @@
 #include "medium/medium.h"
 
-#include "medium/container.h"
-#include "medium/image.h"
-#include "medium/port.h"
-#include "medium/streamer.h"
+#include "container/container.h"
+#include "drive/streamer.h"
+#include "image/image.h"
+#include "medium/syscalls.h"
 
 Medium *medium_open(const char *path, const MediumOptions *options, GError **error)
 {

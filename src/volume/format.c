@@ -2,8 +2,8 @@
 
 #include <sys/stat.h>
 
-#include "medium/container.h"
-#include "medium/port.h"
+#include "container/container.h"
+#include "medium/syscalls.h"
 #include "volume/writer.h"
 
 enum {

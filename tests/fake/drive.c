@@ -11,7 +11,7 @@
 
 #include "base/io.h"
 #include "fake.h"
-#include "medium/port.h"
+#include "medium/syscalls.h"
 
 #define FLAG_BAD 0x80000000U
 

@@ -7,7 +7,7 @@
 
 #include "base/io.h"
 #include "fake.h"
-#include "medium/port.h"
+#include "medium/syscalls.h"
 
 enum {
     /* Each piece of a write is an operation, so that faults tear every block somewhere. */

@@ -1,5 +1,5 @@
 /* TPC images: a 16-bit length and the data, padded to even. Nothing in them is recorded twice. */
-#include "medium/container.h"
+#include "container/container.h"
 
 enum {
     HEADER = 2,

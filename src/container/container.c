@@ -1,4 +1,4 @@
-#include "medium/container.h"
+#include "container/container.h"
 
 static const Container *const containers[] = {
     &simh_container, &e11_container,   &aws_container, &het_container,

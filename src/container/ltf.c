@@ -1,5 +1,5 @@
 /* What ULTRIX ltf writes to a plain file: 80-byte blocks, with one block that stands for a mark. */
-#include "medium/container.h"
+#include "container/container.h"
 
 enum {
     BLOCK = 80,

@@ -1,5 +1,5 @@
 /* SIMH images, and E11 images, which differ only in not padding odd blocks. */
-#include "medium/container.h"
+#include "container/container.h"
 
 #define WORD_END 0xffffffffU
 #define WORD_GAP 0xfffffffeU

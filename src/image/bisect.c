@@ -1,4 +1,4 @@
-#include "medium/leap.h"
+#include "image/bisect.h"
 
 /* The size of the good block's frame at `offset`, or 0. */
 static guint64 frame_size_at(Frames *frames, guint64 offset)

@@ -1,7 +1,7 @@
 /* How an image file frames blocks and marks. A container is a file, and a line in container.c. */
 #pragma once
 
-#include "medium/window.h"
+#include "container/window.h"
 
 typedef struct Container Container;
 

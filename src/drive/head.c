@@ -1,6 +1,6 @@
-#include "medium/drive_head.h"
+#include "drive/head.h"
 
-#include "medium/port.h"
+#include "medium/syscalls.h"
 
 enum {
     LARGEST_COUNT = 0x7fffff /* SCSI's SPACE takes 24 signed bits */

@@ -2,7 +2,7 @@
 #include <bzlib.h>
 #include <zlib.h>
 
-#include "medium/container.h"
+#include "container/container.h"
 
 enum {
     HEADER = 6,

@@ -3,7 +3,7 @@
 
 #include <sys/mtio.h>
 
-#include "medium/drive.h"
+#include "drive/drive.h"
 
 typedef enum {
     HEAD_KNOWN,

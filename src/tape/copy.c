@@ -1,7 +1,7 @@
-#include "medium/copy.h"
+#include "tape/copy.h"
 
 #include "base/report.h"
-#include "medium/container.h"
+#include "container/container.h"
 
 typedef struct {
     guint64 file;

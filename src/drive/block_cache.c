@@ -1,11 +1,11 @@
-#include "medium/block_cache.h"
+#include "drive/block_cache.h"
 
 #include <errno.h>
 #include <sys/mman.h>
 
 #include "base/io.h"
 #include "base/report.h"
-#include "medium/drive.h"
+#include "drive/drive.h"
 
 enum {
     MEMORY_RING = 24 * 1024 * 1024, /* the longest block, and read-ahead on both sides of it */

@@ -1,4 +1,4 @@
-#include "medium/window.h"
+#include "container/window.h"
 
 #include <errno.h>
 #include <unistd.h>

@@ -1,5 +1,5 @@
 /* A cpio archive in a file or on a diskette, seen as one tape file with no marks. */
-#include "medium/container.h"
+#include "container/container.h"
 
 enum {
     BLOCK = 5120

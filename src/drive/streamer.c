@@ -1,6 +1,6 @@
-#include "medium/streamer.h"
+#include "drive/streamer.h"
 
-#include "medium/scheduler.h"
+#include "drive/scheduler.h"
 
 typedef struct {
     Medium medium;

@@ -1,7 +1,7 @@
 /* Spacing over a long tape file in an image without reading it. */
 #pragma once
 
-#include "medium/container.h"
+#include "container/container.h"
 
 /*
  * From a block at `start`, finds by bisection the last of the equal blocks that follow it. Since

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "medium/block_cache.h"
-#include "medium/drive.h"
+#include "drive/block_cache.h"
+#include "drive/drive.h"
 
 typedef struct Scheduler Scheduler;
 

@@ -1,4 +1,4 @@
-#include "medium/image.h"
+#include "image/image.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,10 +8,10 @@
 
 #include "base/io.h"
 #include "base/report.h"
-#include "medium/container.h"
-#include "medium/image_lock.h"
-#include "medium/leap.h"
-#include "medium/port.h"
+#include "container/container.h"
+#include "image/bisect.h"
+#include "image/lock.h"
+#include "medium/syscalls.h"
 
 /* Until an image has an odd block, nothing in it tells E11 from SIMH. This attribute does. */
 #define E11_ATTRIBUTE "user.ltffs.e11"

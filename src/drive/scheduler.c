@@ -1,4 +1,4 @@
-#include "medium/scheduler.h"
+#include "drive/scheduler.h"
 
 #include "base/thread.h"
 

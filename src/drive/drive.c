@@ -1,11 +1,11 @@
-#include "medium/drive.h"
+#include "drive/drive.h"
 
 #include <errno.h>
 #include <fcntl.h>
 
 #include "base/buffer.h"
-#include "medium/drive_head.h"
-#include "medium/port.h"
+#include "drive/head.h"
+#include "medium/syscalls.h"
 
 #ifndef MTWEOFI
 #define MTWEOFI 35

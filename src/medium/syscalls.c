@@ -1,4 +1,4 @@
-#include "medium/port.h"
+#include "medium/syscalls.h"
 
 #include <errno.h>
 #include <fcntl.h>
