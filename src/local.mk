@@ -10,6 +10,10 @@ src_libltffs_a_SOURCES = \
 	src/base/progress.c src/base/progress.h \
 	src/base/report.c src/base/report.h \
 	src/base/thread.c src/base/thread.h \
+	src/catalog/entry.c src/catalog/entry.h \
+	src/catalog/index.c src/catalog/index.h \
+	src/catalog/view.c src/catalog/view.h \
+	src/catalog/volume.c src/catalog/volume.h \
 	src/cmd/command.c src/cmd/command.h \
 	src/cmd/settings.c src/cmd/settings.h \
 	src/container/aws.c \
@@ -40,6 +44,12 @@ src_libltffs_a_SOURCES = \
 	src/label/user.c src/label/user.h \
 	src/medium/medium.c src/medium/medium.h \
 	src/medium/syscalls.c src/medium/syscalls.h \
+	src/read/check.c src/read/check.h \
+	src/read/deferred_check.c src/read/deferred_check.h \
+	src/read/fields.c src/read/fields.h \
+	src/read/labels.c src/read/labels.h \
+	src/read/read.c src/read/read.h \
+	src/read/reader.c src/read/reader.h \
 	src/record/codepage.c src/record/codepage.h \
 	src/record/decode.c src/record/decode.h \
 	src/record/encode.c src/record/encode.h \
@@ -48,6 +58,12 @@ src_libltffs_a_SOURCES = \
 	src/record/output.c src/record/output.h \
 	src/record/short_lines.h \
 	src/record/text_profile.c src/record/text_profile.h \
+	src/scan/cug_archive.c src/scan/cug_archive.h \
+	src/scan/labeled.c src/scan/labeled.h \
+	src/scan/scan.c src/scan/scan.h \
+	src/scan/scanner.c src/scan/scanner.h \
+	src/scan/section.c src/scan/section.h \
+	src/scan/set.c src/scan/set.h \
 	src/tape/copy.c src/tape/copy.h \
 	src/tree/area.c src/tree/area.h \
 	src/tree/build.c src/tree/build.h \
@@ -61,28 +77,12 @@ src_libltffs_a_SOURCES = \
 	src/tree/status.c src/tree/status.h \
 	src/tree/tree.c src/tree/tree.h \
 	src/tree/workspace.c src/tree/workspace.h \
-	src/volume/append.c src/volume/append.h \
-	src/volume/entry.c src/volume/entry.h \
-	src/volume/fields.c src/volume/fields.h \
-	src/volume/format.c src/volume/format.h \
-	src/volume/index.c src/volume/index.h \
-	src/volume/labels.c src/volume/labels.h \
-	src/volume/late_survey.c src/volume/late_survey.h \
-	src/volume/read.c src/volume/read.h \
-	src/volume/reader.c src/volume/reader.h \
-	src/volume/room.c src/volume/room.h \
-	src/volume/scan.c src/volume/scan.h \
-	src/volume/scan_cug.c src/volume/scan_cug.h \
-	src/volume/scan_labeled.c src/volume/scan_labeled.h \
-	src/volume/scan_section.c src/volume/scan_section.h \
-	src/volume/scan_set.c src/volume/scan_set.h \
-	src/volume/scanner.c src/volume/scanner.h \
-	src/volume/survey.c src/volume/survey.h \
-	src/volume/view.c src/volume/view.h \
-	src/volume/volume.c src/volume/volume.h \
-	src/volume/write_cug.c \
-	src/volume/write_labeled.c \
-	src/volume/writer.c src/volume/writer.h
+	src/write/append.c src/write/append.h \
+	src/write/cug_layout.c \
+	src/write/format.c src/write/format.h \
+	src/write/labeled_layout.c \
+	src/write/space.c src/write/space.h \
+	src/write/writer.c src/write/writer.h
 
 sbin_PROGRAMS = src/mount.ltffs src/umount.ltffs src/mkfs.ltffs src/fsck.ltffs
 bin_PROGRAMS = src/ltffs

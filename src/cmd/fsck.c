@@ -4,7 +4,7 @@
 #include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/settings.h"
-#include "volume/append.h"
+#include "write/append.h"
 
 /* fsck(8)'s exit codes */
 enum {

@@ -9,7 +9,7 @@
 #include "cmd/subcommands.h"
 #include "container/container.h"
 #include "tape/copy.h"
-#include "volume/format.h"
+#include "write/format.h"
 
 enum {
     DEFAULT_RETRIES = 2

@@ -6,7 +6,7 @@
 #include "cmd/command.h"
 #include "cmd/settings.h"
 #include "cmd/subcommands.h"
-#include "volume/labels.h"
+#include "read/labels.h"
 
 enum {
     GLIMPSE = 32

@@ -7,9 +7,9 @@
 #include "cmd/command.h"
 #include "cmd/settings.h"
 #include "cmd/subcommands.h"
+#include "read/fields.h"
+#include "read/labels.h"
 #include "tree/build.h"
-#include "volume/fields.h"
-#include "volume/labels.h"
 
 typedef struct {
     guint32 bits;

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "cmd/command.h"
-#include "volume/format.h"
+#include "write/format.h"
 
 int main(int argc, char **argv)
 {

@@ -1,6 +1,6 @@
 #include "fs/xattr.h"
 
-#include "volume/fields.h"
+#include "read/fields.h"
 
 #define PREFIX "user.ltffs."
 

@@ -8,8 +8,8 @@
 
 #include "base/io.h"
 #include "base/report.h"
+#include "read/read.h"
 #include "tree/build.h"
-#include "volume/read.h"
 
 enum {
     READ_SIZE = 1024 * 1024

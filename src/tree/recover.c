@@ -3,9 +3,9 @@
 #include <errno.h>
 
 #include "base/report.h"
+#include "read/read.h"
 #include "tree/build.h"
 #include "tree/staging.h"
-#include "volume/read.h"
 
 /* Whether all on the tape after the journal's base can only have come from its own commit. */
 static gboolean is_own_tail(const Volume *volume, const Journal *journal)

@@ -7,7 +7,7 @@
 #include "base/checksum.h"
 #include "base/report.h"
 #include "label/cug.h"
-#include "volume/room.h"
+#include "write/space.h"
 
 /* Far beyond any tape, and small enough that sums of costs cannot overflow. */
 #define LARGEST_FILE (G_GUINT64_CONSTANT(1) << 50)

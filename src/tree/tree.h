@@ -3,7 +3,7 @@
 
 #include <sys/stat.h>
 
-#include "volume/volume.h"
+#include "catalog/volume.h"
 
 #define TREE_ROOT 1
 #define TREE_LONGEST_NAME 255

@@ -5,7 +5,7 @@
 
 #include "tree/area.h"
 #include "tree/tree.h"
-#include "volume/append.h"
+#include "write/append.h"
 
 typedef struct {
     VolumeOptions volume;

@@ -6,9 +6,9 @@
 #include "base/io.h"
 #include "base/report.h"
 #include "fuzz.h"
+#include "read/fields.h"
+#include "read/read.h"
 #include "tree/build.h"
-#include "volume/fields.h"
-#include "volume/read.h"
 
 static void ignore_field(const char *name G_GNUC_UNUSED, const char *text G_GNUC_UNUSED,
                          gint64 number G_GNUC_UNUSED, void *context G_GNUC_UNUSED)

@@ -12,7 +12,7 @@
 #include "tree/commit.h"
 #include "tree/edit.h"
 #include "tree/handle.h"
-#include "volume/format.h"
+#include "write/format.h"
 
 enum {
     EXIT_NOT_STRUCK = 3,

@@ -5,7 +5,7 @@
 
 #include "base/io.h"
 #include "base/report.h"
-#include "volume/read.h"
+#include "read/read.h"
 
 /* NULL if reading ends in an error. */
 static GBytes *read_whole(Volume *volume, Entry *entry)

@@ -1,0 +1,68 @@
+#include "read/fields.h"
+
+#include "read/labels.h"
+
+static void visit_labels(const LabelGroup *group, const Visitor *visitor)
+{
+    for (guint i = 0; i < group->count; i++) {
+        const Label *label = &group->labels[i];
+        char name[16];
+        guint repeats = 0;
+        for (guint j = 0; j < i; j++)
+            repeats += memcmp(group->labels[j].text, label->text, 4) == 0;
+        for (gsize j = 0; j < 4; j++)
+            name[j] =
+                (char)(g_ascii_isalnum(label->text[j]) ? g_ascii_tolower(label->text[j]) : '_');
+        name[4] = '\0';
+        if (repeats || name[3] == '_')
+            g_snprintf(name + 4, sizeof name - 4, ".%u", name[3] == '_' ? i + 1 : repeats + 1);
+        visitor->label(name, label, visitor->context);
+    }
+}
+
+static void visit_text(const Visitor *visitor, const char *name, const char *text)
+{
+    if (text && *text)
+        visitor->field(name, text, 0, visitor->context);
+}
+
+void fields_of_volume(const Volume *volume, const Visitor *visitor)
+{
+    visit_text(visitor, "volume_id", volume->id);
+    visit_text(visitor, "dialect", volume_dialect_name(volume));
+    visit_text(visitor, "container", volume->last_reel->format->name);
+    if (!volume->labels.count)
+        return;
+    const Label *vol1 = &volume->labels.labels[0];
+    char text[LABEL_SIZE];
+    visit_text(visitor, "character_set", volume->label_codepage ? "ebcdic" : "ascii");
+    label_copy(vol1, VOL1_VERSION, text);
+    visit_text(visitor, "label_version", text);
+    label_copy(vol1, VOL1_OWNER, text);
+    visit_text(visitor, "volume_owner", text);
+    visit_labels(&volume->labels, visitor);
+}
+
+static const char *contents_name(const Recipe *recipe)
+{
+    if (recipe->output == OUTPUT_LINES)
+        return "text";
+    if (recipe->output != OUTPUT_BYTES)
+        return recipe->output == OUTPUT_RDW ? "rdw" : "fortran";
+    return recipe->framing == FRAMING_BLOCK ? "raw" : "records";
+}
+
+void fields_of_entry(Volume *volume, const Entry *entry, const Visitor *visitor)
+{
+    g_autofree FileLabels *labels = g_new(FileLabels, 1);
+    g_auto(Description) description = {0};
+    visitor->field("position", NULL, entry->position, visitor->context);
+    visit_text(visitor, "contents", contents_name(&entry->recipe));
+    if (g_atomic_int_get(&entry->surveyed))
+        visit_text(visitor, "damage", entry->damage);
+    if (!labels_load(volume, entry, labels, &description))
+        return;
+    description_visit(&description, visitor->field, visitor->context);
+    visit_labels(&labels->header, visitor);
+    visit_labels(&labels->trailer, visitor);
+}

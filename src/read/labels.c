@@ -1,0 +1,106 @@
+#include "read/labels.h"
+
+#include "base/checksum.h"
+#include "base/io.h"
+#include "read/reader.h"
+#include "scan/scanner.h"
+
+gboolean labels_from_item(const Item *item, const Codepage *ebcdic, Label *label)
+{
+    if (item->length < LABEL_SIZE)
+        return FALSE;
+    label_decode(label, item->data, ebcdic);
+    return g_ascii_isupper(label->text[0]) && g_ascii_isupper(label->text[1]) &&
+           g_ascii_isupper(label->text[2]);
+}
+
+static void pack(const LabelGroup *group, Buffer *out)
+{
+    buffer_append(out, &group->count, sizeof group->count);
+    buffer_append(out, group->labels, group->count * sizeof(Label));
+}
+
+gboolean labels_keep(Volume *volume, Entry *entry, const FileLabels *labels, GError **error)
+{
+    if (!volume->last_reel->is_drive)
+        return TRUE;
+    if (volume->label_spool < 0)
+        volume->label_spool = io_open_scratch(volume->options.medium.cache_directory);
+    g_auto(Buffer) record = {0};
+    pack(&labels->header, &record);
+    pack(&labels->trailer, &record);
+    entry->spooled_at = volume->label_spool_size;
+    if (volume->label_spool < 0 ||
+        !io_write_at(volume->label_spool, record.data, record.length, entry->spooled_at)) {
+        entry->has_labels = FALSE;
+        return fail_errno(error, "cannot keep the labels in a temporary file");
+    }
+    volume->label_spool_size += record.length;
+    return TRUE;
+}
+
+static gboolean unpack(int fd, guint64 *offset, LabelGroup *group)
+{
+    if (io_read_at(fd, &group->count, sizeof group->count, *offset) != sizeof group->count ||
+        group->count > LABEL_GROUP_LIMIT)
+        return FALSE;
+    gsize length = group->count * sizeof(Label);
+    *offset += sizeof group->count + length;
+    return io_read_at(fd, group->labels, length, *offset - length) == (gssize)length;
+}
+
+static void read_group(Volume *volume, Reader *reader, guint reel, Position position, guint most,
+                       LabelGroup *group)
+{
+    Medium *medium = reader_seek(volume, reader, reel, position, 1);
+    Item item;
+    for (group->count = 0; group->count < most; group->count++) {
+        medium_read(medium, &item);
+        if (!labels_from_item(&item, volume->label_codepage, &group->labels[group->count]))
+            return;
+    }
+}
+
+gboolean labels_load(Volume *volume, const Entry *entry, FileLabels *labels,
+                     Description *description)
+{
+    if (!entry->has_labels)
+        return FALSE;
+    if (volume->last_reel->is_drive) {
+        guint64 offset = entry->spooled_at;
+        if (!unpack(volume->label_spool, &offset, &labels->header) ||
+            !unpack(volume->label_spool, &offset, &labels->trailer))
+            return FALSE;
+    } else {
+        const Section *first = &entry->section, *last = entry_last_section(entry);
+        Reader *reader = reader_borrow(volume);
+        read_group(volume, reader, first->reel, first->start, LABEL_GROUP_LIMIT, &labels->header);
+        read_group(volume, reader, last->reel, last->trailer, entry->witness_blocks,
+                   &labels->trailer);
+        reader_return(volume, reader);
+    }
+    if (!labels->header.count)
+        return FALSE;
+    dialect_describe(&volume->labels.labels[0], volume->label_codepage != NULL, labels,
+                     description);
+    return TRUE;
+}
+
+guint64 labels_chain(guint64 fingerprint, const LabelGroup *group)
+{
+    return checksum_chain(fingerprint, group->labels, group->count * sizeof(Label));
+}
+
+guint64 labels_witness(const FileLabels *labels, const Codepage *ebcdic)
+{
+    const LabelGroup *groups[] = {&labels->header, &labels->trailer};
+    guint64 witness = 0;
+    guint8 block[LABEL_SIZE];
+    for (gsize i = 0; i < G_N_ELEMENTS(groups); i++) {
+        for (guint j = 0; j < groups[i]->count; j++) {
+            label_encode(&groups[i]->labels[j], block, ebcdic);
+            witness = witness_add(witness, block, sizeof block);
+        }
+    }
+    return witness;
+}

@@ -1,0 +1,105 @@
+#include "scan/scan.h"
+
+#include "scan/cug_archive.h"
+#include "scan/labeled.h"
+#include "scan/set.h"
+
+static Scanner *scanner_new(Volume *volume)
+{
+    Scanner *scanner = g_new0(Scanner, 1);
+    scanner->volume = volume;
+    scanner->survey = survey_new(volume->last_reel->is_drive);
+    scanner->next_position = volume->entries->len + 1;
+    scanner->first_names = g_hash_table_new(NULL, NULL);
+    description_reset(&scanner->description);
+    description_reset(&scanner->previous);
+    return scanner;
+}
+
+static void scanner_free(Scanner *scanner)
+{
+    survey_free(scanner->survey);
+    g_hash_table_unref(scanner->first_names);
+    description_clear(&scanner->description);
+    description_clear(&scanner->previous);
+    g_clear_error(&scanner->error);
+    g_free(scanner);
+}
+
+static void start_reel(Scanner *scanner, guint reel, Position position, guint64 used)
+{
+    scanner->reel = (guint16)reel;
+    scanner->medium = scanner->volume->reels->pdata[reel];
+    scanner->medium->position = position;
+    scanner->used = used;
+    scanner->item_cost = 0;
+    scanner_advance(scanner);
+    scanner_note_whole(scanner);
+}
+
+static void scan_reel(Scanner *scanner, guint reel)
+{
+    Volume *volume = scanner->volume;
+    start_reel(scanner, reel, 0, 0);
+    if (scanner->item.kind == ITEM_FAILED) {
+        scanner_fail(scanner, ERROR_IO, "cannot read the first block: %s", scanner->item.fault);
+        return;
+    }
+    gboolean was_labeled = volume->dialect != NULL;
+    gboolean labeled = scan_volume_labels(scanner);
+    if (reel > 0 && labeled != was_labeled) {
+        scanner_fail(scanner, ERROR_USAGE, "it is %s, and the volume before it is not",
+                     labeled ? "labeled" : "unlabeled");
+    } else if (labeled) {
+        scan_labeled_files(scanner);
+    } else if (volume->reels->len == 1 && scan_finds_cug(scanner)) {
+        volume->dialect = &cug_dialect;
+        scan_cug(scanner);
+    } else {
+        scanner_take_numbered_files(scanner);
+        if (!volume->entries->len && scanner->item.fault)
+            scanner_fail(scanner, ERROR_NOT_TAPE, "no block can be read: %s", scanner->item.fault);
+        else if (!volume->entries->len)
+            scanner_fail(scanner, ERROR_BLANK, "the tape is blank; see mkfs.ltffs");
+    }
+}
+
+gboolean scan_volume(Volume *volume, GError **error)
+{
+    Scanner *scanner = scanner_new(volume);
+    guint64 total = 0;
+    for (guint i = 0; i < volume->reels->len; i++)
+        total += ((const Medium *)volume->reels->pdata[i])->size;
+    progress_begin(volume->options.progress, "scanning", total);
+    for (guint i = 0; i < volume->reels->len && !scanner->error; i++) {
+        Medium *medium = volume->reels->pdata[i];
+        if (!medium_claim(medium, &scanner->error))
+            break;
+        scan_reel(scanner, i);
+        medium_release(medium);
+        if (scanner->error)
+            g_prefix_error(&scanner->error, "%s: ", medium->path);
+    }
+    if (!scanner->error)
+        scan_end_of_set(scanner);
+    progress_end(volume->options.progress);
+    gboolean scanned = scanner->error == NULL;
+    if (!scanned)
+        g_propagate_error(error, g_steal_pointer(&scanner->error));
+    scanner_free(scanner);
+    return scanned;
+}
+
+void scan_tail(Volume *volume)
+{
+    Scanner *scanner = scanner_new(volume);
+    scanner->reads_everything = TRUE;
+    scanner->files_on_reel = volume->entries->len;
+    scanner->fingerprint = volume_fingerprint(volume, volume->entries->len);
+    start_reel(scanner, volume->reels->len - 1, volume->tail.append_at, volume->tail.used);
+    if (volume->dialect->labeled)
+        scan_labeled_files(scanner);
+    else
+        scan_cug(scanner);
+    scanner_free(scanner);
+}

@@ -1,9 +1,0 @@
-/* The one forward pass that makes the catalog. */
-#pragma once
-
-#include "volume/volume.h"
-
-gboolean scan_volume(Volume *volume, GError **error);
-
-/* Scans again from the append point, reading all data. The caller has claimed the last reel. */
-void scan_tail(Volume *volume);

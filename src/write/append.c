@@ -1,0 +1,268 @@
+#include "write/append.h"
+
+#include "base/report.h"
+#include "read/read.h"
+#include "scan/scan.h"
+#include "scan/scanner.h"
+#include "write/space.h"
+#include "write/writer.h"
+
+enum {
+    MOST_CLOSING_ITEMS = 1024,
+    WORTH_STUDYING = 8 * 1024 * 1024,
+};
+
+static guint64 file_cost(const Volume *volume, const WriteOptions *options, const NewFile *file)
+{
+    return volume_label_cost(volume, file->path) +
+           volume_data_cost(volume, options, file->info.size);
+}
+
+gboolean volume_needs_closing(const Volume *volume)
+{
+    return volume->tail.is_ours;
+}
+
+/* The witness of the blocks from `position`: `count` of them, or all if that is G_MAXUINT. */
+static gboolean read_witness(Medium *medium, Position position, guint count, guint64 *witness)
+{
+    Item item;
+    *witness = 0;
+    medium->position = position;
+    for (guint i = 0; i < MIN(count, MOST_CLOSING_ITEMS); i++) {
+        medium_read(medium, &item);
+        if (item.kind == ITEM_BLOCK)
+            *witness = witness_add(*witness, item.data, item.length);
+        else if (item.kind != ITEM_MARK || count != G_MAXUINT)
+            return item.kind == ITEM_END && count == G_MAXUINT;
+    }
+    return TRUE;
+}
+
+/* Reads the last labels, and what follows them, once more: tapes get swapped. */
+static gboolean check_same_medium(const Volume *volume, GError **error)
+{
+    Medium *medium = volume->last_reel;
+    const Tail *tail = &volume->tail;
+    const Entry *last =
+        tail->whole_entries ? volume->entries->pdata[tail->whole_entries - 1] : NULL;
+    const Section *section = last ? entry_last_section(last) : NULL;
+    guint64 witness;
+    gboolean same = TRUE;
+    if (section && section->reel == volume->reels->len - 1)
+        same = read_witness(medium, section->trailer, last->witness_blocks, &witness) &&
+               (!last->witness_blocks || witness == last->witness);
+    else if (volume->dialect->labeled)
+        same = read_witness(medium, 0, 1, &witness) && witness == volume->reel_witness;
+    if (same && tail->state == TAIL_CLOSED && !medium->format->unframed)
+        same = read_witness(medium, tail->append_at, volume->dialect->labeled ? G_MAXUINT : 1,
+                            &witness) &&
+               witness == tail->rest;
+    return same || fail(error, ERROR_CHANGED,
+                        "%s is not the tape that was scanned, or its end cannot be read again",
+                        medium->path);
+}
+
+static gboolean put_file(Writer *writer, NewFile *file, GError **error)
+{
+    Volume *volume = writer->volume;
+    if (volume->entries->len >= VOLUME_MAX_FILES)
+        return fail(error, ERROR_LIMIT, "a volume may hold at most %u files", VOLUME_MAX_FILES);
+    if (!progress_advance(writer->options.progress, 0, error))
+        return FALSE;
+    Entry *entry = g_new0(Entry, 1);
+    entry->position = volume->entries->len + 1;
+    entry->section = (Section){.start = writer->medium->position,
+                               .block_count = NUMBER_UNKNOWN,
+                               .reel = (guint16)(volume->reels->len - 1)};
+    if (!layout_of(volume->dialect)->put_file(writer, file, entry, error)) {
+        entry_free(entry);
+        return FALSE;
+    }
+    g_ptr_array_add(volume->entries, entry);
+    file->entry = entry;
+    volume->tail.append_at = writer->medium->position;
+    volume->tail.used = writer->used;
+    volume->tail.whole_entries = volume->entries->len;
+    return TRUE;
+}
+
+/* How many of the files surely fit, and in `*cost` the most room that those take. */
+static guint count_fitting(const Writer *writer, const NewFile *files, guint count, guint64 *cost)
+{
+    guint64 room = volume_room(writer->volume);
+    *cost = 0;
+    for (guint i = 0; i < count; i++) {
+        guint64 next = file_cost(writer->volume, &writer->options.write, &files[i]);
+        if (next > room - *cost)
+            return i;
+        *cost += next;
+    }
+    return count;
+}
+
+static gboolean put_files(Writer *writer, NewFile *files, guint count, guint64 cost, GError **error)
+{
+    for (guint i = 0; i < count; i++) {
+        guint64 room = volume_room(writer->volume);
+        writer->spare = room - MIN(room, cost);
+        if (!put_file(writer, &files[i], error))
+            return FALSE;
+        cost -= file_cost(writer->volume, &writer->options.write, &files[i]);
+    }
+    return TRUE;
+}
+
+static gboolean put_end(Writer *writer, GError **error)
+{
+    Tail *tail = &writer->volume->tail;
+    writer->medium->position = tail->append_at;
+    writer->medium->in_doubt = FALSE;
+    if (!layout_of(writer->volume->dialect)->put_end(writer, error))
+        return FALSE;
+    tail->state = TAIL_CLOSED;
+    tail->is_ours = FALSE;
+    return TRUE;
+}
+
+static gboolean is_copy_of(const Volume *volume, const Entry *entry, const NewFile *file)
+{
+    guint64 checksum;
+    return !entry->damage && !entry->torn &&
+           (!volume->dialect->labeled ||
+            (entry->has_checksum && file_info_equal(&entry->info, &file->info))) &&
+           layout_of(volume->dialect)->checksum(file, &checksum, NULL) &&
+           checksum == entry->checksum;
+}
+
+gboolean volume_holds(Volume *volume, Entry *entry, const NewFile *file)
+{
+    return volume_survey(volume, entry, NULL) && is_copy_of(volume, entry, file);
+}
+
+static void forget_files(Volume *volume, const Tail *before, NewFile *files, guint count)
+{
+    for (guint i = 0; i < count; i++)
+        files[i].entry = NULL;
+    volume_disown_tail(volume, before->whole_entries);
+    volume->tail.append_at = before->append_at;
+    volume->tail.used = before->used;
+}
+
+/* An error may be about any write since the last flush, so only reading back can tell. */
+static void keep_what_reads_back(Volume *volume, const Tail *before, NewFile *files, guint count)
+{
+    forget_files(volume, before, files, count);
+    ViewOptions view = volume->options.view;
+    volume->options.view = (ViewOptions){0};
+    scan_tail(volume);
+    volume->options.view = view;
+    guint kept = 0;
+    for (; kept < count && before->whole_entries + kept < volume->entries->len; kept++) {
+        Entry *entry = volume->entries->pdata[before->whole_entries + kept];
+        if (volume_has_problem_in(volume, before->whole_entries, before->whole_entries + kept) ||
+            !is_copy_of(volume, entry, &files[kept]))
+            break;
+        files[kept].entry = entry;
+    }
+    volume_disown_tail(volume, before->whole_entries + kept);
+    volume->dialect_obstacle = NULL;
+}
+
+static void close_after_failure(Writer *writer, const Tail *before, NewFile *files, guint count,
+                                const GError *cause)
+{
+    Volume *volume = writer->volume;
+    Medium *medium = writer->medium;
+    g_autoptr(GError) error = NULL;
+    /* Now that the tape's length is known, no later try need wear it to find out again. */
+    if (medium->is_drive && error_is(cause, ERROR_FULL))
+        volume->capacity = MAX(writer->used, 1);
+    if (medium->in_doubt || !medium_flush(medium, FALSE, NULL))
+        keep_what_reads_back(volume, before, files, count);
+    if (put_end(writer, &error))
+        return;
+    report("volume %s could not be closed: %s", volume_name(volume), error->message);
+    forget_files(volume, before, files, count);
+}
+
+static gboolean append_claimed(Writer *writer, NewFile *files, guint count, GError **error)
+{
+    Volume *volume = writer->volume;
+    guint64 cost;
+    guint fitting = count_fitting(writer, files, count, &cost);
+    if (fitting || volume_needs_closing(volume)) {
+        if (!check_same_medium(volume, error))
+            return FALSE;
+        Tail before = volume->tail;
+        GError *cause = NULL;
+        volume->tail.state = TAIL_TORN;
+        volume->tail.is_ours = TRUE;
+        writer->medium->position = before.append_at;
+        writer->medium->in_doubt = FALSE;
+        if (!put_files(writer, files, fitting, cost, &cause) || !put_end(writer, &cause)) {
+            close_after_failure(writer, &before, files, fitting, cause);
+            g_propagate_error(error, cause);
+            return FALSE;
+        }
+    }
+    return fitting == count || fail(error, ERROR_FULL, "volume %s is full", volume_name(volume));
+}
+
+gboolean volume_study(const Volume *volume, NewFile *files, guint count,
+                      const AppendOptions *options, GError **error)
+{
+    progress_begin(options->progress, "preparing", 0);
+    for (guint i = 0; volume->dialect->labeled && i < count; i++) {
+        TextProfile profile;
+        /* A file that cannot be read fails again in its turn, after those before it. */
+        if (files[i].info.size >= WORTH_STUDYING &&
+            new_file_profile(&files[i], volume, options, &profile, NULL))
+            files[i].profile = g_memdup2(&profile, sizeof profile);
+    }
+    gboolean goes_on = progress_advance(options->progress, 0, error);
+    progress_end(options->progress);
+    return goes_on;
+}
+
+gboolean volume_append(Volume *volume, NewFile *files, guint count, const AppendOptions *options,
+                       GError **error)
+{
+    if (!medium_claim(volume->last_reel, error))
+        return FALSE;
+    g_autoptr(Writer) writer = writer_new(volume, options);
+    guint64 total = 0;
+    for (guint i = 0; i < count; i++)
+        total += files[i].info.size;
+    progress_begin(options->progress, "committing", total);
+    gboolean appended = append_claimed(writer, files, count, error);
+    progress_end(options->progress);
+    medium_release(volume->last_reel);
+    return appended;
+}
+
+static gboolean add_marks(Medium *medium, const Tail *tail, GError **error)
+{
+    medium->position = tail->marks_at;
+    return (tail->missing_marks < 2 || medium_write_mark(medium, error)) &&
+           medium_flush(medium, TRUE, error);
+}
+
+gboolean volume_repair(Volume *volume, GError **error)
+{
+    Medium *medium = volume->last_reel;
+    if (!medium_claim(medium, error))
+        return FALSE;
+    g_autoptr(Writer) writer = writer_new(volume, &(AppendOptions){0});
+    Tail tail = volume->tail;
+    gboolean repaired = check_same_medium(volume, error);
+    if (repaired && tail.state == TAIL_UNCLOSED) {
+        repaired = add_marks(medium, &tail, error);
+        volume_forget_problems(volume, tail.whole_entries);
+    } else if (repaired) {
+        volume_disown_tail(volume, tail.whole_entries);
+        repaired = put_end(writer, error);
+    }
+    medium_release(medium);
+    return repaired;
+}

@@ -1,0 +1,132 @@
+#include "write/format.h"
+
+#include <sys/stat.h>
+
+#include "container/container.h"
+#include "medium/syscalls.h"
+#include "write/writer.h"
+
+enum {
+    SERIAL_LENGTH = 10,
+    MOST_LEADING_MARKS = 8
+};
+
+/* What the medium starts with, in words; NULL if it is blank. */
+static char *describe_contents(Medium *medium)
+{
+    Item item = {.kind = ITEM_MARK};
+    for (int i = 0; i < MOST_LEADING_MARKS && item.kind == ITEM_MARK; i++)
+        medium_read(medium, &item);
+    if (item.kind == ITEM_END)
+        return NULL;
+    const Codepage *codepages[] = {NULL, codepage_get(CODEPAGE_DEFAULT, NULL)};
+    for (gsize i = 0; i < G_N_ELEMENTS(codepages) && item.length >= LABEL_SIZE; i++) {
+        Label label;
+        char id[7];
+        label_decode(&label, item.data, codepages[i]);
+        label_copy(&label, VOL1_ID, id);
+        if (label_is(&label, "VOL1"))
+            return g_strdup_printf("volume %s", id);
+        if (label_is(&label, "070707"))
+            return g_strdup("a cpio archive");
+    }
+    return g_strdup(item.fault ? "something unreadable" : "unlabeled data");
+}
+
+gboolean volume_check_vacant(const char *target, GError **error)
+{
+    struct stat status;
+    gboolean is_drive = port_is_device(target);
+    if (!is_drive && (stat(target, &status) != 0 || (S_ISREG(status.st_mode) && !status.st_size)))
+        return TRUE;
+    GError *failure = NULL;
+    g_autoptr(Medium) medium = medium_open(target, &(MediumOptions){0}, &failure);
+    g_autofree char *contents = NULL;
+    if (medium && medium_claim(medium, &failure)) {
+        contents = describe_contents(medium);
+        medium_release(medium);
+    } else if (!is_drive && error_is(failure, ERROR_NOT_TAPE) && !S_ISDIR(status.st_mode)) {
+        contents = g_strdup("data that is no tape image");
+        g_clear_error(&failure);
+    }
+    if (failure) {
+        g_propagate_error(error, failure);
+        return FALSE;
+    }
+    return !contents ||
+           fail(error, ERROR_REFUSED, "%s holds %s, which would be lost; --force writes over it",
+                target, contents);
+}
+
+static gboolean take_id(const char *id, char *out, GError **error)
+{
+    g_autofree char *upper = g_ascii_strup(id, -1);
+    gboolean valid = *upper && strlen(upper) <= VOL1_ID.width && *upper != ' ';
+    for (const char *character = upper; *character; character++)
+        valid &= g_ascii_isalnum(*character) || strchr(" !\"%&'()*+,-_./:;<=>?", *character);
+    g_strlcpy(out, upper, VOL1_ID.width + 1);
+    return valid || fail(error, ERROR_USAGE,
+                         "the volume id '%s' is not 1 to 6 letters, digits or common signs", id);
+}
+
+static gboolean choose_container(const char *target, const FormatOptions *options,
+                                 const char **name, GError **error)
+{
+    const Dialect *dialect = options->dialect;
+    /* cpio should be able to read an archive whose name does not say that it is a tape. */
+    gboolean plain = !dialect->labeled && !port_is_device(target) && !container_for_suffix(target);
+    *name = options->container || !plain ? options->container : plain_container.format.name;
+    const MediumFormat *format = medium_format_for(target, *name, error);
+    if (format && ((format->unframed && dialect->labeled) ||
+                   (format->only_block && !dialect->fits_plain_file)))
+        return fail(error, ERROR_USAGE, "the %s container cannot hold a volume of the %s dialect",
+                    format->name, dialect->name);
+    return format != NULL;
+}
+
+/* Two empty volumes must differ, or files staged for one could be committed to the other. */
+static void make_serial(char serial[SERIAL_LENGTH + 1])
+{
+    static const char alphabet[] = "0123456789ABCDEFGHJKMNPQRSTVWXYZ";
+    for (int i = 0; i < SERIAL_LENGTH; i++)
+        serial[i] = alphabet[g_random_int_range(0, sizeof alphabet - 1)];
+    serial[SERIAL_LENGTH] = '\0';
+}
+
+static gboolean write_empty(Volume *volume, GError **error)
+{
+    g_autoptr(Writer) writer = writer_new(volume, &(AppendOptions){0});
+    char serial[SERIAL_LENGTH + 1];
+    make_serial(serial);
+    if (volume->dialect->labeled)
+        volume->dialect->compose_volume(volume->id, serial, &volume->labels, &writer->labels);
+    if (!medium_claim(writer->medium, error))
+        return FALSE;
+    gboolean written = writer_put_labels(writer, &volume->labels, FALSE, error) &&
+                       layout_of(volume->dialect)->put_end(writer, error);
+    medium_release(writer->medium);
+    return written;
+}
+
+gboolean volume_format(const char *target, const FormatOptions *options, GError **error)
+{
+    const Dialect *dialect = options->dialect;
+    MediumOptions medium_options = {.access = MEDIUM_REPLACE};
+    g_autoptr(GPtrArray) no_entries = g_ptr_array_new();
+    g_autofree Volume *volume = g_new0(Volume, 1);
+    volume->dialect = dialect;
+    volume->entries = no_entries;
+    if (!dialect->labeled && options->id)
+        return fail(error, ERROR_USAGE, "a volume of the %s dialect has no id", dialect->name);
+    if (dialect->labeled &&
+        !take_id(options->id ? options->id : dialect->default_volume_id, volume->id, error))
+        return FALSE;
+    if (dialect->ebcdic && !(volume->label_codepage = codepage_get(CODEPAGE_DEFAULT, error)))
+        return FALSE;
+    if (!choose_container(target, options, &medium_options.container, error) ||
+        (!options->force && !volume_check_vacant(target, error)) ||
+        !(volume->last_reel = medium_open(target, &medium_options, error)))
+        return FALSE;
+    gboolean written = write_empty(volume, error);
+    return medium_close(volume->last_reel, FALSE, written ? error : NULL) && written;
+}

@@ -1,0 +1,16 @@
+/* Making an empty volume. */
+#pragma once
+
+#include "catalog/volume.h"
+
+typedef struct {
+    const Dialect *dialect;
+    const char *id;        /* NULL for the dialect's default */
+    const char *container; /* NULL to go by the target's suffix */
+    gboolean force;
+} FormatOptions;
+
+gboolean volume_format(const char *target, const FormatOptions *options, GError **error);
+
+/* Fails with ERROR_REFUSED, naming what would be lost, if the target holds anything. */
+gboolean volume_check_vacant(const char *target, GError **error);

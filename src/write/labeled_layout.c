@@ -1,0 +1,244 @@
+/* Files as file sections: header labels, records and trailer labels. */
+#include <sys/stat.h>
+
+#include "base/checksum.h"
+#include "base/report.h"
+#include "read/labels.h"
+#include "scan/scanner.h"
+#include "write/space.h"
+#include "write/writer.h"
+
+typedef struct {
+    Encoder encoder;
+    Checksum *checksum; /* or NULL */
+    Progress *progress;
+    gboolean counts; /* towards the progress, which a rehearsal does not */
+} Recording;
+
+/* What recording a file would come to. */
+typedef struct {
+    const MediumFormat *format;
+    guint64 cost;
+    gboolean holdable;
+} Rehearsal;
+
+static gboolean record_piece(const guint8 *data, gsize length, void *context, GError **error)
+{
+    Recording *recording = context;
+    if (recording->checksum)
+        checksum_add(recording->checksum, data, length);
+    return progress_advance(recording->progress, recording->counts ? length : 0, error) &&
+           encoder_feed(&recording->encoder, data, length, error);
+}
+
+static gboolean encode_file(const NewFile *file, const Encoding *encoding, BlockSink sink,
+                            void *context, Recording *recording, GError **error)
+{
+    encoder_init(&recording->encoder, encoding, sink, context);
+    gboolean encoded = new_file_read(file, record_piece, recording, error) &&
+                       encoder_finish(&recording->encoder, error);
+    encoder_clear(&recording->encoder);
+    return encoded;
+}
+
+static gboolean rehearse_block(const guint8 *block, gsize length, void *context,
+                               GError **error G_GNUC_UNUSED)
+{
+    Rehearsal *rehearsal = context;
+    rehearsal->cost += medium_block_cost(rehearsal->format, length);
+    rehearsal->holdable &= medium_can_hold(rehearsal->format, block, length);
+    return TRUE;
+}
+
+/* Whether this encoding stays within the room, and makes no block that the medium would misread. */
+static gboolean rehearse(Writer *writer, const NewFile *file, const Encoding *encoding,
+                         gboolean *suits, GError **error)
+{
+    Rehearsal rehearsal = {writer->medium->format, 0, TRUE};
+    Recording recording = {.progress = writer->options.progress};
+    gboolean may_overrun = encoding->split == SPLIT_LINES && writer->volume->capacity;
+    *suits = TRUE;
+    if (!may_overrun && !rehearsal.format->is_reserved)
+        return TRUE;
+    if (!encode_file(file, encoding, rehearse_block, &rehearsal, &recording, error))
+        return FALSE;
+    guint64 estimate = volume_data_cost(writer->volume, &writer->options.write, file->info.size);
+    *suits = rehearsal.holdable &&
+             (rehearsal.cost <= estimate || rehearsal.cost - estimate <= writer->spare);
+    return TRUE;
+}
+
+static gboolean choose_encoding(Writer *writer, const NewFile *file, Encoding *encoding,
+                                GError **error)
+{
+    const Dialect *dialect = writer->volume->dialect;
+    const WriteOptions *options = &writer->options.write;
+    TextProfile own;
+    const TextProfile *profile = file->profile;
+    gboolean suits;
+    if (!profile && S_ISREG(file->info.mode) && file->info.size) {
+        if (!new_file_profile(file, writer->volume, &writer->options, &own, error))
+            return FALSE;
+        profile = &own;
+    }
+    dialect->choose_encoding(options, &file->info, profile, encoding);
+    if (!rehearse(writer, file, encoding, &suits, error))
+        return FALSE;
+    if (!suits && encoding->split == SPLIT_LINES) {
+        dialect->choose_encoding(options, &file->info, NULL, encoding);
+        if (!rehearse(writer, file, encoding, &suits, error))
+            return FALSE;
+    }
+    if (!suits) { /* a block would look like a tape mark, and none does that starts with a count */
+        encoding->format = 'D';
+        encoding->record_length = encoding->block_length;
+    }
+    return TRUE;
+}
+
+static void describe_links(const NewFile *file, Description *description)
+{
+    const Entry *first = file->first_name ? file->first_name->entry : file->recorded_name;
+    description->hard_linked = file->hard_linked;
+    if (!first)
+        return;
+    description->link_position = first->position;
+    /* Once sequence numbers wrap, the native reader could take this for another file. */
+    description->link_sequence = description->position < SEQUENCE_MODULUS ? first->sequence : 0;
+}
+
+static void describe(Writer *writer, const NewFile *file, const Encoding *encoding)
+{
+    const Volume *volume = writer->volume;
+    const GPtrArray *entries = volume->entries;
+    const Entry *last = entries->len ? entries->pdata[entries->len - 1] : NULL;
+    Description *description = &writer->description;
+    description_reset(description);
+    g_string_assign(description->path, *file->path ? file->path : ".");
+    if (S_ISDIR(file->info.mode))
+        g_string_append_c(description->path, '/');
+    description->info = file->info;
+    description->original = encoding->split == SPLIT_LINES ? ORIGINAL_LINES : ORIGINAL_BYTES;
+    description->codepage = encoding->codepage ? encoding->codepage->name : NULL;
+    g_strlcpy(description->set_id, volume->set_id, sizeof description->set_id);
+    description->position = entries->len + 1;
+    description->sequence =
+        (last && last->sequence < SEQUENCE_MODULUS ? last->sequence + 1U : description->position) %
+        SEQUENCE_MODULUS;
+    description->format = encoding->format;
+    description->block_length = encoding->block_length;
+    description->record_length = encoding->record_length;
+    description->blocking = " BSR"[(encoding->blocked ? 1 : 0) + (encoding->spanned ? 2 : 0)];
+    description->commit_id = writer->options.commit_id;
+    describe_links(file, description);
+}
+
+static void mention_other_format(const Writer *writer, const NewFile *file)
+{
+    const char *asked = writer->options.write.record_format;
+    guint32 length = writer->options.write.record_length;
+    char format[8];
+    description_record_format(&writer->description, format);
+    if (writer->description.original == ORIGINAL_LINES &&
+        ((asked && g_ascii_strcasecmp(asked, format) != 0) ||
+         (length && length != writer->description.record_length)))
+        report("%s is recorded as %s with lrecl=%u: a line is too long for the format asked for, "
+               "or ends in a blank",
+               file->path, format, writer->description.record_length);
+}
+
+/* Makes the entry from the labels, just as a later scan will. */
+static gboolean fill_entry(Writer *writer, const NewFile *file, Entry *entry, GError **error)
+{
+    Volume *volume = writer->volume;
+    FileLabels *labels = &writer->labels;
+    Description *description = &writer->description;
+    ViewPlan plan;
+    dialect_describe(&volume->labels.labels[0], volume->label_codepage != NULL, labels,
+                     description);
+    if (!view_plan(description, &(ViewOptions){0}, NULL, 0, &plan, error))
+        return FALSE;
+    entry_describe(entry, description, volume->options.keep_case);
+    entry->recipe = plan.shown.recipe;
+    entry->target = g_strdup(file->target);
+    entry->section.block_count = description->block_count;
+    entry->has_labels = TRUE;
+    entry->has_data = entry->info.size > 0;
+    entry->surveyed = !entry->has_data || file->target;
+    entry->fingerprint = labels_chain(
+        labels_chain(volume_fingerprint(volume, volume->entries->len), &labels->header),
+        &labels->trailer);
+    labels_keep(volume, entry, labels, NULL); /* only the extended attributes need them */
+    labels->header.count = 0;
+    entry->witness = labels_witness(labels, volume->label_codepage);
+    entry->witness_blocks = (guint16)labels->trailer.count;
+    return TRUE;
+}
+
+static gboolean put_file(Writer *writer, const NewFile *file, Entry *entry, GError **error)
+{
+    const Dialect *dialect = writer->volume->dialect;
+    g_autoptr(Checksum) checksum = checksum_new();
+    Recording recording = {
+        .checksum = checksum, .progress = writer->options.progress, .counts = TRUE};
+    Encoding encoding;
+    if (!choose_encoding(writer, file, &encoding, error))
+        return FALSE;
+    describe(writer, file, &encoding);
+    mention_other_format(writer, file);
+    dialect_compose_header(dialect, &writer->description, &writer->labels);
+    if (!writer_put_labels(writer, &writer->labels.header, TRUE, error))
+        return FALSE;
+
+    entry->section.data = writer->medium->position;
+    writer->blocks = 0;
+    if (!encode_file(file, &encoding, writer_put_block, writer, &recording, error) ||
+        !writer_put_mark(writer, error))
+        return FALSE;
+
+    entry->section.trailer = writer->medium->position;
+    writer->description.checksum = checksum_value(checksum);
+    dialect_compose_trailer(dialect, &writer->description, writer->blocks, &writer->labels);
+    return writer_put_labels(writer, &writer->labels.trailer, TRUE, error) &&
+           fill_entry(writer, file, entry, error);
+}
+
+/* What stands between VOL1 and the last mark of a volume with no files. */
+static gboolean put_emptiness(Writer *writer, GError **error)
+{
+    Volume *volume = writer->volume;
+    FileLabels *dummy = &writer->labels;
+    g_autofree LabelGroup *unused = g_new0(LabelGroup, 1);
+    dummy->header.count = dummy->trailer.count = 0;
+    volume->dialect->compose_volume(volume->id, "", unused, dummy);
+    volume->tail.rest = labels_witness(dummy, volume->label_codepage);
+    gboolean is_header_alone = dummy->header.count && !dummy->trailer.count;
+    if (!writer_put_labels(writer, &dummy->header, !is_header_alone, error))
+        return FALSE;
+    return !dummy->trailer.count || (writer_put_mark(writer, error) &&
+                                     writer_put_labels(writer, &dummy->trailer, TRUE, error));
+}
+
+static gboolean put_end(Writer *writer, GError **error)
+{
+    writer->volume->tail.rest = 0;
+    return (writer->volume->entries->len || put_emptiness(writer, error)) &&
+           medium_flush(writer->medium, TRUE, error);
+}
+
+static gboolean sum_piece(const guint8 *data, gsize length, void *context,
+                          GError **error G_GNUC_UNUSED)
+{
+    checksum_add(context, data, length);
+    return TRUE;
+}
+
+static gboolean checksum_file(const NewFile *file, guint64 *value, GError **error)
+{
+    g_autoptr(Checksum) checksum = checksum_new();
+    gboolean summed = new_file_read(file, sum_piece, checksum, error);
+    *value = checksum_value(checksum);
+    return summed;
+}
+
+const Layout labeled_layout = {put_file, put_end, checksum_file};

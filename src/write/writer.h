@@ -1,0 +1,52 @@
+/* What the writers of labeled and CUG volumes have in common. */
+#pragma once
+
+#include "base/io.h"
+#include "write/append.h"
+
+typedef struct {
+    Volume *volume;
+    Medium *medium;
+    AppendOptions options;
+    guint64 used;   /* bytes on the reel so far */
+    guint64 spare;  /* bytes that the present file may take beyond its estimate */
+    guint64 blocks; /* written by writer_put_block() since this was last cleared */
+    FileLabels labels;
+    Description description;
+} Writer;
+
+/* One way to lay files out on a medium. */
+typedef struct {
+    /* Records a file at the medium's position, and fills in the entry. */
+    gboolean (*put_file)(Writer *writer, const NewFile *file, Entry *entry, GError **error);
+    /* Records what ends a volume, flushes, and sets the tail's `rest`. */
+    gboolean (*put_end)(Writer *writer, GError **error);
+    /* The checksum that the file's entry would have. */
+    gboolean (*checksum)(const NewFile *file, guint64 *checksum, GError **error);
+} Layout;
+
+extern const Layout labeled_layout, cug_layout;
+
+const Layout *layout_of(const Dialect *dialect);
+
+Writer *writer_new(Volume *volume, const AppendOptions *options);
+void writer_free(Writer *writer);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Writer, writer_free)
+
+/* A BlockSink whose context is the writer. */
+gboolean writer_put_block(const guint8 *block, gsize length, void *context, GError **error);
+gboolean writer_put_mark(Writer *writer, GError **error);
+
+/* The labels and a mark after them, unless `marked` is FALSE. */
+gboolean writer_put_labels(Writer *writer, const LabelGroup *group, gboolean marked,
+                           GError **error);
+
+/* Hands the file's bytes to `consume`, in pieces. */
+gboolean new_file_read(const NewFile *file, PieceConsumer consume, void *context, GError **error);
+
+/* Reads a regular file until it is known whether it is text. */
+gboolean new_file_profile(const NewFile *file, const Volume *volume, const AppendOptions *options,
+                          TextProfile *profile, GError **error);
+
+/* The options with the block length that the medium demands. */
+WriteOptions writer_fit_options(const Volume *volume, const WriteOptions *options);
