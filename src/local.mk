@@ -28,6 +28,10 @@ src_libltffs_a_SOURCES = \
 	src/drive/head.c src/drive/head.h \
 	src/drive/scheduler.c src/drive/scheduler.h \
 	src/drive/streamer.c src/drive/streamer.h \
+	src/files/browse.c src/files/browse.h \
+	src/files/edit.c src/files/edit.h \
+	src/files/extract.c src/files/extract.h \
+	src/files/handle.c src/files/handle.h \
 	src/fs/control.c src/fs/control.h \
 	src/fs/mount_table.c src/fs/mount_table.h \
 	src/image/bisect.c src/image/bisect.h \
@@ -64,19 +68,15 @@ src_libltffs_a_SOURCES = \
 	src/scan/scanner.c src/scan/scanner.h \
 	src/scan/section.c src/scan/section.h \
 	src/scan/set.c src/scan/set.h \
+	src/staging/area.c src/staging/area.h \
+	src/staging/commit.c src/staging/commit.h \
+	src/staging/journal.c src/staging/journal.h \
+	src/staging/ledger.c src/staging/ledger.h \
+	src/staging/recover.c src/staging/recover.h \
+	src/staging/status.c src/staging/status.h \
 	src/tape/copy.c src/tape/copy.h \
-	src/tree/area.c src/tree/area.h \
 	src/tree/build.c src/tree/build.h \
-	src/tree/commit.c src/tree/commit.h \
-	src/tree/edit.c src/tree/edit.h \
-	src/tree/extract.c src/tree/extract.h \
-	src/tree/handle.c src/tree/handle.h \
-	src/tree/journal.c src/tree/journal.h \
-	src/tree/recover.c src/tree/recover.h \
-	src/tree/staging.c src/tree/staging.h \
-	src/tree/status.c src/tree/status.h \
 	src/tree/tree.c src/tree/tree.h \
-	src/tree/workspace.c src/tree/workspace.h \
 	src/write/append.c src/write/append.h \
 	src/write/cug_layout.c \
 	src/write/format.c src/write/format.h \

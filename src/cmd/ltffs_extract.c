@@ -4,8 +4,8 @@
 #include "cmd/command.h"
 #include "cmd/settings.h"
 #include "cmd/subcommands.h"
+#include "files/extract.h"
 #include "tree/build.h"
-#include "tree/extract.h"
 
 /* The scan reads these into the cache, so that a drive makes only that one pass. */
 static gboolean is_wanted(const char *recorded_path, const void *patterns)

@@ -4,9 +4,9 @@
 #include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/subcommands.h"
+#include "files/extract.h"
+#include "staging/recover.h"
 #include "tree/build.h"
-#include "tree/extract.h"
-#include "tree/recover.h"
 
 static void print_names(const GPtrArray *names, gboolean lost, gboolean in_use)
 {

@@ -1,7 +1,7 @@
 /* The options that follow -o, for the mount and for the commands that read as it does. */
 #pragma once
 
-#include "tree/workspace.h"
+#include "files/browse.h"
 
 typedef struct {
     WorkspaceOptions workspace;

@@ -4,10 +4,10 @@
 #include <fcntl.h>
 #include <stdio.h>
 
+#include "files/edit.h"
+#include "files/handle.h"
 #include "fs/loop.h"
 #include "fs/xattr.h"
-#include "tree/edit.h"
-#include "tree/handle.h"
 
 #define FOREVER 1e8
 

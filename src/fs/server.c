@@ -10,8 +10,8 @@
 #include "base/report.h"
 #include "base/thread.h"
 #include "fs/control.h"
-#include "tree/commit.h"
-#include "tree/status.h"
+#include "staging/commit.h"
+#include "staging/status.h"
 
 enum {
     BACKLOG = 16,

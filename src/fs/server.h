@@ -1,8 +1,8 @@
 /* The daemon's end of the control socket. */
 #pragma once
 
+#include "files/browse.h"
 #include "fs/mount_table.h"
-#include "tree/workspace.h"
 
 typedef struct Server Server;
 

@@ -8,12 +8,12 @@
 #include "base/io.h"
 #include "base/report.h"
 #include "base/thread.h"
+#include "files/handle.h"
 #include "fs/loop.h"
 #include "fs/operations.h"
 #include "fs/server.h"
-#include "tree/commit.h"
-#include "tree/handle.h"
-#include "tree/status.h"
+#include "staging/commit.h"
+#include "staging/status.h"
 
 #define IMAGE_READ_AHEAD_KB "16384"
 

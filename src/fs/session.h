@@ -1,7 +1,7 @@
 /* A mount from beginning to end. */
 #pragma once
 
-#include "tree/workspace.h"
+#include "files/browse.h"
 
 typedef struct {
     const char *directory;     /* absolute, with no symbolic link in it */

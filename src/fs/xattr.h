@@ -1,7 +1,7 @@
 /* The user.ltffs.* extended attributes: the fields and labels of files and of the volume. */
 #pragma once
 
-#include "tree/workspace.h"
+#include "files/browse.h"
 
 /* NULL if there is no such attribute. */
 GString *xattr_get(Workspace *workspace, guint64 inode, const char *name);

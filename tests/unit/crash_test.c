@@ -8,10 +8,10 @@
 
 #include "../fake/fake.h"
 #include "base/report.h"
+#include "files/edit.h"
+#include "files/handle.h"
 #include "same_bytes.h"
-#include "tree/commit.h"
-#include "tree/edit.h"
-#include "tree/handle.h"
+#include "staging/commit.h"
 #include "write/format.h"
 
 enum {

@@ -1,7 +1,7 @@
 /* Escaping, path cleaning, the index and the journal. */
 #include "base/escape.h"
+#include "staging/journal.h"
 #include "tree/build.h"
-#include "tree/journal.h"
 
 static void test_terminal(void)
 {

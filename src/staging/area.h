@@ -1,7 +1,7 @@
 /* A staging area: the private directory that holds one volume's journal and new data. */
 #pragma once
 
-#include "tree/journal.h"
+#include "staging/journal.h"
 
 typedef struct {
     char *path;

@@ -1,4 +1,4 @@
-#include "tree/staging.h"
+#include "staging/ledger.h"
 
 #include <errno.h>
 #include <time.h>

@@ -1,7 +1,7 @@
 /* Taking up the files that an earlier mount staged and did not finish committing. */
 #pragma once
 
-#include "tree/workspace.h"
+#include "files/browse.h"
 
 /*
  * Before the tree is built: finds the area that waits for this very volume and makes it the

@@ -1,4 +1,4 @@
-#include "tree/edit.h"
+#include "files/edit.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -6,8 +6,8 @@
 
 #include "base/io.h"
 #include "base/thread.h"
+#include "staging/ledger.h"
 #include "tree/build.h"
-#include "tree/staging.h"
 
 /* A name that is about to be given. */
 typedef struct {

@@ -1,11 +1,11 @@
-#include "tree/commit.h"
+#include "staging/commit.h"
 
 #include <errno.h>
 
 #include "base/report.h"
 #include "base/thread.h"
+#include "staging/ledger.h"
 #include "tree/build.h"
-#include "tree/staging.h"
 
 enum {
     /* The kernel tells us of a close() after it has returned. */

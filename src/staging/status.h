@@ -1,7 +1,7 @@
 /* Telling people what is staged. */
 #pragma once
 
-#include "tree/workspace.h"
+#include "files/browse.h"
 
 /* Lines that say what the volume is and what is staged, not yet escaped. */
 GPtrArray *workspace_status(Workspace *workspace);

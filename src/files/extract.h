@@ -1,7 +1,7 @@
 /* Writing a tree out to a directory, and never anywhere else. */
 #pragma once
 
-#include "tree/area.h"
+#include "staging/area.h"
 #include "tree/tree.h"
 
 typedef struct {

@@ -1,8 +1,8 @@
 /* Open files, recorded or staged. Those functions that return int give 0 or an errno. */
 #pragma once
 
+#include "files/browse.h"
 #include "read/read.h"
-#include "tree/workspace.h"
 
 typedef struct {
     Node *node;

@@ -1,4 +1,4 @@
-#include "tree/extract.h"
+#include "files/extract.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,13 +1,13 @@
-#include "tree/workspace.h"
+#include "files/browse.h"
 
 #include <errno.h>
 
 #include "base/report.h"
 #include "base/thread.h"
+#include "files/handle.h"
+#include "staging/ledger.h"
+#include "staging/recover.h"
 #include "tree/build.h"
-#include "tree/handle.h"
-#include "tree/recover.h"
-#include "tree/staging.h"
 
 enum {
     MOST_PROBLEMS_SHOWN = 20,

@@ -1,4 +1,4 @@
-#include "tree/area.h"
+#include "staging/area.h"
 
 #include <errno.h>
 #include <fcntl.h>

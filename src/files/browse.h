@@ -3,7 +3,7 @@
 
 #include <sys/statvfs.h>
 
-#include "tree/area.h"
+#include "staging/area.h"
 #include "tree/tree.h"
 #include "write/append.h"
 

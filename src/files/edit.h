@@ -1,7 +1,7 @@
 /* Changes to names and attributes. Each is journaled before it is made, and gives 0 or an errno. */
 #pragma once
 
-#include "tree/workspace.h"
+#include "files/browse.h"
 
 /* Makes a file of any type. `info` gives its mode, owner and device. */
 int edit_create(Workspace *workspace, guint64 parent, const char *name, const FileInfo *info,

@@ -1,7 +1,7 @@
 /* The bookkeeping behind every change to a workspace. All of it needs the workspace's lock held. */
 #pragma once
 
-#include "tree/workspace.h"
+#include "files/browse.h"
 
 /* Waits out a commit. Returns 0, or EROFS. */
 int staging_wait(Workspace *workspace);

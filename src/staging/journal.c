@@ -1,4 +1,4 @@
-#include "tree/journal.h"
+#include "staging/journal.h"
 
 #include <sys/stat.h>
 

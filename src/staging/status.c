@@ -1,8 +1,8 @@
-#include "tree/status.h"
+#include "staging/status.h"
 
 #include "base/report.h"
 #include "base/thread.h"
-#include "tree/staging.h"
+#include "staging/ledger.h"
 
 typedef struct {
     GPtrArray *lines; /* or NULL */

@@ -1,11 +1,11 @@
-#include "tree/recover.h"
+#include "staging/recover.h"
 
 #include <errno.h>
 
 #include "base/report.h"
 #include "read/read.h"
+#include "staging/ledger.h"
 #include "tree/build.h"
-#include "tree/staging.h"
 
 /* Whether all on the tape after the journal's base can only have come from its own commit. */
 static gboolean is_own_tail(const Volume *volume, const Journal *journal)

@@ -1,7 +1,7 @@
 /* Moving what is staged onto the tape. */
 #pragma once
 
-#include "tree/workspace.h"
+#include "files/browse.h"
 
 /*
  * Records every staged file that is not open for writing, and reports what it did. Fails, naming

@@ -1,4 +1,4 @@
-#include "tree/handle.h"
+#include "files/handle.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -7,8 +7,8 @@
 #include "base/io.h"
 #include "base/report.h"
 #include "base/thread.h"
-#include "tree/edit.h"
-#include "tree/staging.h"
+#include "files/edit.h"
+#include "staging/ledger.h"
 
 enum {
     WRITE_BACK_STEP = 8 * 1024 * 1024
