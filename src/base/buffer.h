@@ -1,4 +1,8 @@
-/* A growing run of bytes. Unlike GByteArray it can be filled in place. */
+/*
+ * A growing run of bytes, used wherever blocks and records are built. Unlike GByteArray it can be
+ * filled in place. BUFFER_SLACK spare bytes always follow the data, so that vector code may
+ * overrun.
+ */
 #pragma once
 
 #include <glib.h>
@@ -15,7 +19,7 @@ typedef struct {
 
 void buffer_grow(Buffer *buffer, gsize needed);
 
-/* Room for `extra` bytes and the slack, after the present length. */
+/* Space for `extra` bytes and the slack, after the present length. */
 static inline guint8 *buffer_reserve(Buffer *buffer, gsize extra)
 {
     gsize needed = buffer->length + extra + BUFFER_SLACK;

@@ -1,4 +1,7 @@
-/* XXH3-64: the checksum of file data, and the hash behind volume fingerprints. */
+/*
+ * XXH3-64, the one hash of the project: for file data, labels and volume fingerprints. Its values
+ * are written to tapes and journals, so they must never change.
+ */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,7 @@
-/* Ways to carry arbitrary bytes through terminals, JSON, labels and journals. */
+/*
+ * Ways to carry arbitrary bytes through terminals, JSON, labels and journals. Text from a tape may
+ * hold anything, so it reaches none of those except through these functions.
+ */
 #pragma once
 
 #include <glib.h>

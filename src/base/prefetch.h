@@ -1,4 +1,8 @@
-/* Reads a file ahead in a second thread, so that a long pass copies while it decodes. */
+/*
+ * Reads a file ahead in a second thread, so that a long pass over it copies and decodes at the same
+ * time. An image's window and pieces_read() use it. It reports no errors: its user reads the
+ * missing piece itself, and finds the cause.
+ */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,7 @@
-/* How long work shows that it goes on, and learns that it should stop. */
+/*
+ * How long work shows that it goes on, and learns that the user wants it stopped. Every loop over a
+ * tape calls progress_advance(), which is also the only place where an interrupt takes effect.
+ */
 #pragma once
 
 #include <glib.h>

@@ -1,3 +1,6 @@
+/*
+ * Threads and locks. Every thread of ours is started here, so that signals reach only the main one.
+ */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,8 @@
-/* A sparse map from offsets in a file to the places on the tape where decoding can start. */
+/*
+ * A sparse map from offsets in a file to the places on the tape where decoding can start. The check
+ * of a file builds it, and a read at any offset starts from the nearest checkpoint. Its size is
+ * bounded: for a huge file the checkpoints are spread further apart.
+ */
 #pragma once
 
 #include "medium/medium.h"

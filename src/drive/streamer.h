@@ -1,4 +1,8 @@
-/* The medium for a drive: its owner uses the drive directly, its readers through the scheduler. */
+/*
+ * The Medium for a drive. Its owner moves the tape directly, between medium_claim() and
+ * medium_release(), for a scan or a commit. Readers go through the scheduler, which rests
+ * meanwhile.
+ */
 #pragma once
 
 #include "medium/medium.h"

@@ -1,4 +1,7 @@
-/* The low-level FUSE operations. Their user data is a Workspace. */
+/*
+ * The low-level FUSE operations. Each only translates a request into a call to files/, and the
+ * result into a reply. Their user data is a Filesystem.
+ */
 #pragma once
 
 #include <fuse_lowlevel.h>

@@ -1,4 +1,7 @@
-/* The medium for an image file, in any container. */
+/*
+ * The Medium for an image file, in any container. As on a tape, writing erases all that follows. It
+ * notices when another program has changed the file, and then refuses to write.
+ */
 #pragma once
 
 #include "medium/medium.h"

@@ -1,4 +1,7 @@
-/* The C Users' Group exchange format: POSIX odc cpio, with rules for names and contents. */
+/*
+ * The C Users' Group exchange format: POSIX odc cpio, with rules for names and contents. It has no
+ * labels, but counts as a dialect. scan/cug_archive.c and write/cug_layout.c use these functions.
+ */
 #pragma once
 
 #include "label/description.h"

@@ -1,4 +1,7 @@
-/* Everything that is known about a volume or a file, by name: for attributes and for JSON. */
+/*
+ * Everything that is known about a volume or a file, by name, for extended attributes and for JSON.
+ * The names are released, and must not change.
+ */
 #pragma once
 
 #include "catalog/volume.h"

@@ -1,4 +1,7 @@
-/* What must be known of a file before it can be recorded as lines. */
+/*
+ * Finds out whether a new file is text, and how long its lines are. A dialect needs that to choose
+ * a record format before the header labels are written.
+ */
 #pragma once
 
 #include "record/codepage.h"

@@ -1,4 +1,7 @@
-/* The members of a CUG archive, in a file, on a diskette or in a tape's first file. */
+/*
+ * Scans the members of a CUG archive, in a file, on a diskette or in a tape's first file. Members
+ * lie across blocks as they please, so this reads the blocks as one stream of bytes.
+ */
 #pragma once
 
 #include "scan/scanner.h"

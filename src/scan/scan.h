@@ -1,4 +1,8 @@
-/* The one forward pass that makes the catalog. */
+/*
+ * The one forward pass that makes the catalog. It decides whether each reel is labeled, unlabeled
+ * or a CUG archive, and hands it to the unit for that. Damage is noted in the catalog; only what
+ * rules out any use of the tape is an error.
+ */
 #pragma once
 
 #include "catalog/volume.h"
