@@ -1,4 +1,4 @@
-AM_CPPFLAGS = -include config.h -I$(top_srcdir)/src $(DEPS_CFLAGS) $(FUSE_CFLAGS) $(MOUNT_CFLAGS)
+AM_CPPFLAGS = -include config.h -I$(top_srcdir)/src $(DEPS_CFLAGS) $(FUSE_CFLAGS) $(MOUNT_CFLAGS) $(ARCHIVE_CFLAGS)
 AM_CFLAGS = -std=gnu11 -pthread -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes \
 	-Wmissing-prototypes
 AM_LDFLAGS = -Wl,--as-needed

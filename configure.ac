@@ -1,5 +1,5 @@
 AC_PREREQ([2.69])
-AC_INIT([ltffs], [0.1.0])
+AC_INIT([ltffs], [0.2.0])
 AC_CONFIG_SRCDIR([src/cmd/mount.c])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_HEADERS([config.h:build-aux/config.h.in])
@@ -16,7 +16,10 @@ AC_PROG_LN_S
 AC_PROG_AWK
 AC_CHECK_PROG([PYTHON], [python3], [python3], [false])
 
-PKG_CHECK_MODULES([DEPS], [glib-2.0 >= 2.68 zlib libxxhash >= 0.8.0])
+PKG_CHECK_MODULES([DEPS], [glib-2.0 >= 2.68 zlib libdeflate libxxhash >= 0.8.0])
+# Only its headers: src/base/libarchive.c loads the library when it is needed.
+PKG_CHECK_MODULES([ARCHIVE], [libarchive >= 3.4])
+AC_SEARCH_LIBS([dlopen], [dl])
 PKG_CHECK_MODULES([MOUNT], [mount >= 2.30])
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.10])
 AC_DEFINE([FUSE_USE_VERSION], [35], [The libfuse interface in use.])

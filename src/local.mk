@@ -1,17 +1,29 @@
 # The library under every command. It has no FUSE in it.
 noinst_LIBRARIES = src/libltffs.a
 src_libltffs_a_SOURCES = \
+	src/archive/feed.c src/archive/feed.h \
+	src/archive/format.h \
+	src/archive/iebcopy.c \
+	src/archive/unix.c \
+	src/archive/unpacker.c src/archive/unpacker.h \
+	src/archive/unpacking.c src/archive/unpacking.h \
 	src/base/buffer.c src/base/buffer.h \
+	src/base/byte_order.h \
 	src/base/checksum.c src/base/checksum.h \
 	src/base/error.c src/base/error.h \
 	src/base/escape.c src/base/escape.h \
 	src/base/io.c src/base/io.h \
+	src/base/libarchive.c src/base/libarchive.h \
+	src/base/pieces.c src/base/pieces.h \
 	src/base/prefetch.c src/base/prefetch.h \
 	src/base/progress.c src/base/progress.h \
 	src/base/report.c src/base/report.h \
+	src/base/sources.c src/base/sources.h \
+	src/base/tar.c src/base/tar.h \
 	src/base/thread.c src/base/thread.h \
 	src/catalog/entry.c src/catalog/entry.h \
 	src/catalog/index.c src/catalog/index.h \
+	src/catalog/members.c src/catalog/members.h \
 	src/catalog/view.c src/catalog/view.h \
 	src/catalog/volume.c src/catalog/volume.h \
 	src/cmd/command.c src/cmd/command.h \
@@ -24,20 +36,33 @@ src_libltffs_a_SOURCES = \
 	src/container/tpc.c \
 	src/container/window.c src/container/window.h \
 	src/drive/block_cache.c src/drive/block_cache.h \
+	src/drive/device.c src/drive/device.h \
 	src/drive/drive.c src/drive/drive.h \
 	src/drive/head.c src/drive/head.h \
+	src/drive/landmarks.c src/drive/landmarks.h \
+	src/drive/position.h \
 	src/drive/scheduler.c src/drive/scheduler.h \
 	src/drive/streamer.c src/drive/streamer.h \
 	src/files/browse.c src/files/browse.h \
+	src/files/destination.c src/files/destination.h \
+	src/files/early_names.c src/files/early_names.h \
 	src/files/edit.c src/files/edit.h \
 	src/files/extract.c src/files/extract.h \
+	src/files/extract_file.c src/files/extract_file.h \
 	src/files/handle.c src/files/handle.h \
+	src/files/open.c src/files/open.h \
 	src/fs/control.c src/fs/control.h \
 	src/fs/mount_table.c src/fs/mount_table.h \
+	src/fs/processes.c src/fs/processes.h \
 	src/image/bisect.c src/image/bisect.h \
+	src/image/expand.c src/image/expand.h \
 	src/image/image.c src/image/image.h \
 	src/image/lock.c src/image/lock.h \
+	src/image/spool.c src/image/spool.h \
+	src/image/stream.c src/image/stream.h \
+	src/image/watch.c src/image/watch.h \
 	src/label/ansi.c \
+	src/label/crosscheck.c src/label/crosscheck.h \
 	src/label/cug.c src/label/cug.h \
 	src/label/description.c src/label/description.h \
 	src/label/dialect.c src/label/dialect.h \
@@ -48,39 +73,62 @@ src_libltffs_a_SOURCES = \
 	src/label/user.c src/label/user.h \
 	src/medium/medium.c src/medium/medium.h \
 	src/medium/syscalls.c src/medium/syscalls.h \
+	src/options/help.c src/options/help.h \
+	src/options/options.c src/options/options.h \
+	src/options/suggest.c src/options/suggest.h \
 	src/read/check.c src/read/check.h \
 	src/read/deferred_check.c src/read/deferred_check.h \
 	src/read/fields.c src/read/fields.h \
 	src/read/labels.c src/read/labels.h \
+	src/read/member_slice.c src/read/member_slice.h \
+	src/read/outbox.c src/read/outbox.h \
 	src/read/read.c src/read/read.h \
 	src/read/reader.c src/read/reader.h \
+	src/read/recheck.c src/read/recheck.h \
+	src/read/slice.c src/read/slice.h \
 	src/record/codepage.c src/record/codepage.h \
 	src/record/decode.c src/record/decode.h \
+	src/record/decoder.h \
 	src/record/encode.c src/record/encode.h \
 	src/record/kernels.c src/record/kernels.h \
 	src/record/kernels_x86.c \
 	src/record/output.c src/record/output.h \
+	src/record/running.c src/record/running.h \
 	src/record/short_lines.h \
 	src/record/text_profile.c src/record/text_profile.h \
 	src/scan/cug_archive.c src/scan/cug_archive.h \
+	src/scan/doubts.c src/scan/doubts.h \
+	src/scan/label_group.c src/scan/label_group.h \
 	src/scan/labeled.c src/scan/labeled.h \
+	src/scan/labeled_state.h \
+	src/scan/open.c src/scan/open.h \
+	src/scan/resync.c src/scan/resync.h \
 	src/scan/scan.c src/scan/scan.h \
 	src/scan/scanner.c src/scan/scanner.h \
 	src/scan/section.c src/scan/section.h \
+	src/scan/section_data.c src/scan/section_data.h \
 	src/scan/set.c src/scan/set.h \
+	src/scan/torn_end.c src/scan/torn_end.h \
+	src/scan/volume_labels.c src/scan/volume_labels.h \
 	src/staging/area.c src/staging/area.h \
 	src/staging/commit.c src/staging/commit.h \
+	src/staging/data_sum.c src/staging/data_sum.h \
+	src/staging/filesystem.h \
 	src/staging/journal.c src/staging/journal.h \
 	src/staging/ledger.c src/staging/ledger.h \
+	src/staging/match.c src/staging/match.h \
 	src/staging/recover.c src/staging/recover.h \
 	src/staging/status.c src/staging/status.h \
 	src/tape/copy.c src/tape/copy.h \
+	src/tape/open.c src/tape/open.h \
 	src/tree/build.c src/tree/build.h \
 	src/tree/tree.c src/tree/tree.h \
 	src/write/append.c src/write/append.h \
 	src/write/cug_layout.c \
 	src/write/format.c src/write/format.h \
+	src/write/label_paths.c src/write/label_paths.h \
 	src/write/labeled_layout.c \
+	src/write/new_file.c src/write/new_file.h \
 	src/write/space.c src/write/space.h \
 	src/write/writer.c src/write/writer.h
 

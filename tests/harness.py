@@ -17,7 +17,7 @@ import unittest
 from collections import namedtuple
 from pathlib import Path
 
-Motion = namedtuple("Motion", "moved reversals bytes_read writes flushes seeks ejected")
+Motion = namedtuple("Motion", "moved reversals bytes_read writes flushes seeks ejected locked")
 IS_ROOT = os.geteuid() == 0
 
 
@@ -167,7 +167,7 @@ class Case(unittest.TestCase):
         return sorted(path.name for path in self.staging.glob("*"))
 
     def motion(self, drive="t.drive"):
-        return Motion(*struct.unpack("7Q", Path(drive + ".motion").read_bytes()))
+        return Motion(*struct.unpack("8Q", Path(drive + ".motion").read_bytes()))
 
     @contextlib.contextmanager
     def fails_with(self, code):

@@ -1,12 +1,13 @@
 FAKES = tests/fake/fake.h tests/fake/faults.c tests/fake/drive.c
 
 unit_tests = tests/record.test tests/text.test tests/crash.test
-check_PROGRAMS = $(unit_tests) tests/cut-check tests/fake-mount.ltffs tests/fake-mkfs.ltffs \
+check_PROGRAMS = $(unit_tests) tests/cut-check tests/spoil-check tests/fake-mount.ltffs tests/fake-mkfs.ltffs \
 	tests/fake-fsck.ltffs tests/fake-ltffs
 tests_record_test_SOURCES = tests/unit/record_test.c tests/unit/same_bytes.h
 tests_text_test_SOURCES = tests/unit/text_test.c
 tests_crash_test_SOURCES = tests/unit/crash_test.c $(FAKES)
 tests_cut_check_SOURCES = tests/unit/cut_check.c
+tests_spoil_check_SOURCES = tests/unit/spoil_check.c
 
 # The same commands, with the fakes linked in place of src/medium/syscalls.c.
 tests_fake_mount_ltffs_SOURCES = $(src_mount_ltffs_SOURCES) $(FAKES)
@@ -15,9 +16,9 @@ tests_fake_mkfs_ltffs_SOURCES = $(src_mkfs_ltffs_SOURCES) $(FAKES)
 tests_fake_fsck_ltffs_SOURCES = $(src_fsck_ltffs_SOURCES) $(FAKES)
 tests_fake_ltffs_SOURCES = $(src_ltffs_SOURCES) $(FAKES)
 
-command_tests = tests/test_round_trip.py tests/test_drive.py tests/test_ultrix.py \
+command_tests = tests/test_round_trip.py tests/test_drive.py tests/test_drive_families.py tests/test_integrity.py tests/test_staging.py tests/test_ultrix.py \
 	tests/test_dialects.py tests/test_damage.py tests/test_writing.py tests/test_commit.py \
-	tests/test_mount.py tests/test_tools.py tests/test_peers.py
+	tests/test_one_pass.py tests/test_habits.py tests/test_unpack.py tests/test_images.py tests/test_old_readers.py tests/test_mount.py tests/test_tools.py tests/test_peers.py
 
 TESTS = $(command_tests) $(unit_tests)
 TEST_EXTENSIONS = .test .py
@@ -35,7 +36,7 @@ bench: all tests/random-reads
 
 # These need clang, and -fsanitize=fuzzer-no-link in CFLAGS: see HACKING.
 fuzzers = tests/container-fuzz tests/label-fuzz tests/record-fuzz
-tests_container_fuzz_SOURCES = tests/fuzz/container_fuzz.c tests/fuzz/fuzz.h
+tests_container_fuzz_SOURCES = tests/fuzz/container_fuzz.c tests/fuzz/fuzz.h tests/fuzz/volume.h
 tests_container_fuzz_LDFLAGS = -fsanitize=fuzzer
 tests_label_fuzz_SOURCES = tests/fuzz/label_fuzz.c
 tests_label_fuzz_LDFLAGS = -fsanitize=fuzzer
@@ -53,6 +54,6 @@ fuzz-container fuzz-label fuzz-record: $(fuzzers) fuzz-seeds
 
 .PHONY: bench fuzz-seeds fuzz-container fuzz-label fuzz-record
 CLEANFILES = $(EXTRA_PROGRAMS)
-EXTRA_DIST += $(command_tests) tests/harness.py tests/samples.py tests/tapes.py \
+EXTRA_DIST += $(command_tests) tests/archives.py tests/harness.py tests/samples.py tests/tapes.py \
 	tests/bench/bench.py tests/fuzz/seeds.py tests/system/test_install.py \
 	tests/system/test_reference.py tests/system/test_real_drive.py

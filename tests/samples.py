@@ -35,6 +35,20 @@ OWN = [
         "UTL1LTFFS1X=78AF5F94892F3950;"]),
     MARK, MARK]
 
+# What release 0.2 writes for a file of three bytes, with the sums of VOL1 and of the labels. Never change it.
+OWN_WITH_LABEL_SUM = [*OWN[:1], *map(tapes.label, [
+    "HDR1ABC              ULTRIX00010001000100001252 99366 000000DECULTRIX0000",
+    "HDR2F0008000080100644000000000000binM000000000330000",
+    "HDR31000000000root      somewhere           abc",
+    "UHL1LTFFS1C=1F;N=1;Z=3;E=B;M=100644;U=0;G=0;T=1000000000;"]),
+    MARK, b"abc".ljust(80, b"^"), MARK,
+    *map(tapes.label, [
+        "EOF1ABC              ULTRIX00010001000100001252 99366 000001DECULTRIX0000",
+        "EOF2F0008000080100644000000000000binM000000000330000",
+        "EOF3",
+        "UTL1LTFFS1X=78AF5F94892F3950;V=7D6CA3E9684B8EE9;H=CACD0B4C5B9F271E;"]),
+    MARK, MARK]
+
 TAPES = {
     "own": OWN,
     "ultrix": list(tapes.ultrix_tape([
@@ -63,4 +77,5 @@ TAPES = {
 
 def containers_for(items):
     fits_ltf = all(item is MARK or len(item) == 80 for item in items)
-    return [name for name in tapes.FRAMERS if name != "ltf" or fits_ltf]
+    fits = {"ltf": fits_ltf, "p7b": items is TAPES["unlabeled"]}
+    return [name for name in tapes.FRAMERS if fits.get(name, True)]

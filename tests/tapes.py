@@ -14,14 +14,14 @@ class Bad(bytes):
     pass
 
 
-def simh_frame(item, pad=True):
+def simh_frame(item, pad=True, order="<"):
     if item is MARK:
         return bytes(4)
-    word = struct.pack("<I", len(item) | (0x80000000 if isinstance(item, Bad) else 0))
+    word = struct.pack(order + "I", len(item) | (0x80000000 if isinstance(item, Bad) else 0))
     return word + item + bytes(len(item) % 2 if pad else 0) + word
 
 
-def aws_frames(items, compress=None, chunk=65535):
+def aws_frames(items, compress=None, chunk=65535, bus_tech=False):
     previous = 0
     for item in items:
         if item is MARK:
@@ -33,6 +33,8 @@ def aws_frames(items, compress=None, chunk=65535):
         for at in range(0, len(data), chunk):
             piece = data[at:at + chunk]
             flags = method | (0x80 if at == 0 else 0) | (0x20 if at + chunk >= len(data) else 0)
+            if bus_tech:
+                flags = flags & ~3 | 0x8000 | (0x10 if len(data) > chunk else 0)
             yield struct.pack("<HHH", len(piece), previous, flags) + piece
             previous = len(piece)
 
@@ -46,6 +48,8 @@ FRAMERS = {
     "aws-chunks": lambda items: aws_frames(items, chunk=50),
     "het": lambda items: aws_frames(items, zlib),
     "het-bzip2": lambda items: aws_frames(items, bz2),
+    "bus-tech": lambda items: aws_frames(items, zlib, chunk=40, bus_tech=True),
+    "simh-be": lambda items: (simh_frame(item, order=">") for item in items),
     "ltf": lambda items: (item or LTF_MARK for item in items),
 }
 

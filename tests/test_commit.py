@@ -101,6 +101,7 @@ class Recovery(Case):
         self.add({"old": b"1"}, self.mkfs())
         self.assertEqual(self.tree(options="rw"), {"old": b"1"})
         self.assertIn("other contents", self.said)
+        os.remove("t.tap")
         self.tree("moved.tap", "rw")
         self.assert_complete("moved.tap")
 

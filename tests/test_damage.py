@@ -76,13 +76,14 @@ class Damage(Case):
                 patch("t", Path("t").read_bytes().index(DATA[2048:2100]) + offset, b"\x77")
                 self.check(DATA[:2048], "block 2: .*framing", "t")
 
-    def test_broken_chain_needs_salvage(self):
+    def test_whole_files_beyond_a_broken_chain(self):
         image = b"".join(tapes.aws_frames(three_files()))
         at = image.index(DATA[2048:2100])
         Path("t").write_bytes(image[:at] + b"extra" + image[at:])
         with self.mounted("t"):
-            self.assertEqual(os.listdir("mnt"), ["before", "hurt"])
-        self.assertIn("salvage", self.said)
+            self.assertEqual(os.listdir("mnt"), ["before", "hurt", "after"])
+            self.assertEqual(self.read_damaged("mnt/hurt")[:2048], DATA[:2048])
+            self.assertEqual(Path("mnt/after").read_bytes(), b"3")
         self.assertEqual(self.tree("t", "ro,salvage")["after"], b"3")
 
     def test_block_that_does_not_decompress(self):
@@ -126,7 +127,7 @@ class Damage(Case):
 
     def test_spoiled_first_header_loses_only_its_own_name(self):
         items = three_files()
-        items[1] = b"HDS" + items[1][3:]
+        items[1] = b"XYZ" + items[1][3:]
         tree = self.tree(tapes.write("t.tap", items))
         self.assertEqual((tree["hurt"], tree["after"], tree["file0002"][:1]), (DATA, b"3", b"1"))
         self.assertIn("no label describes", self.said)

@@ -58,15 +58,21 @@ class Ansi(Case):
         self.assertEqual(self.read(section("A", []), options="ro,uid=5,gid=6,umask=077", fields=("uid", "gid", "mode")),
                          {"a": (b"", 5, 6, 0o100600)})
 
-    def test_rt11_is_read_only(self):
+    def test_rt11_takes_blocks_of_512_bytes(self):
         tapes.write("t.tap", [tapes.vol1(size=512), b"\xa0boot" * 100,
                               *section("A     .TXT", [b"data"], system="DECRT11A", size=512), MARK, MARK])
         with self.mounted():
             self.assertEqual(snapshot(self.mnt), {"a.txt": b"data"})
             self.assertEqual(os.getxattr("mnt", "user.ltffs.boot_blocks"), b"\xa0boot" * 100)
-            with self.fails_with(errno.EROFS):
-                self.put({"new": b""})
-        self.assertRegex(self.said, "read-only: .*RT-11")
+            self.assertEqual(os.getxattr("mnt", "user.ltffs.dialect"), b"ansi")
+            self.put({"new": b"a line\n" * 100})
+        labels, data = tapes.sections(tapes.read_simh("t.tap"))[1]
+        self.assertEqual((labels["HDR2"][4:15], data), ("F0051200512", tapes.f_blocks(b"a line\n" * 100, 512, b"\0")))
+        self.assertEqual(self.tree(), {"a.txt": b"data", "new": b"a line\n" * 100})
+
+    def test_other_long_labels_are_read_only(self):
+        self.read(section("A", [b"data"], size=512), volume=tapes.vol1(size=512), options="rw")
+        self.assertRegex(self.said, "read-only: .*longer than 80")
 
     def test_ansitape_in_ebcdic(self):
         line = "0009[a]!".encode("cp500") + b"\x6a"
@@ -150,10 +156,29 @@ class Ibm(Case):
         lines = [b"\xc1", b"", b"\x82\x83"]
         text = {"Text.txt": b"A\n\nbc\n"}
         self.assertEqual(self.append(text, "rw"), [("F3272000080B", [tapes.cards(["A", "", "bc"])])])
-        self.assertEqual(self.append(text, "recfm=vb,lrecl=14,blocksize=18"), [("V0001800014B", tapes.v_blocks(lines, 18))])
+        self.assertEqual(self.append(text, "recfm=vb,lrecl=14,blocksize=18"), [("V0001800014B", [block.ljust(18, b"\0") for block in tapes.v_blocks(lines, 18)])])
         self.assertEqual(self.append(text, "recfm=F,lrecl=20"), [("F0002000020 ", [line.ljust(20, b"\x40") for line in lines])])
-        self.assertEqual(self.append({"b": b"\0" * 30}, "blocksize=20"), [("U0002000000 ", [b"\0" * 20, b"\0" * 10])])
-        self.assertEqual(self.append({"b": "[\u20ac\n".encode()}, "codepage=1140,recfm=V")[0][1], tapes.v_blocks([b"\xba\x9f"], 99))
+        self.assertEqual(self.append({"b": b"\0" * 38}, "blocksize=20"), [("U0002000000 ", [b"\0" * 20, b"\0" * 18])])
+        self.assertEqual(self.append({"b": "[\u20ac\n".encode()}, "codepage=1140,recfm=V")[0][1],
+                         [tapes.v_blocks([b"\xba\x9f"], 99)[0].ljust(18, b"\0")])
+
+    def test_no_block_is_short_enough_to_pass_for_noise(self):
+        data = bytes(range(105))
+        self.assertEqual(self.append({"b": data}, "blocksize=100")[0][1], [data[:87], data[87:]])
+        self.assertEqual(self.append({"b": data}, "blocksize=100,lrecl=5")[0][1], [data[:85], data[85:]])
+        files = {"one": b"\1", "text": b"a\n", "more": b"ab\n" * 7, **{f"{n}": b"\0" * n for n in range(17, 60, 3)}}
+        for options in "rw", "blocksize=18", "recfm=F,lrecl=3", "recfm=FB,lrecl=4,blocksize=20", "recfm=V,lrecl=7", "recfm=VBS,blocksize=20":
+            with self.subTest(options):
+                self.assertGreaterEqual(min(len(block) for _, blocks in self.append(files, options) for block in blocks), 18)
+
+    def test_password_is_mentioned(self):
+        part = tapes.ibm_file("SECRET", [tapes.cards(["A"])], "F", 80, 80)
+        self.read(part)
+        self.assertNotIn("password", self.said)
+        for at in 0, 5:
+            part[at] = part[at][:53] + "3".encode("cp037") + part[at][54:]
+        self.assertEqual(self.read(part), {"secret": b"A\n"})
+        self.assertIn("password", self.said)
 
     def test_text_that_cards_cannot_hold(self):
         self.assertEqual(self.append({"t": b"ends in a blank \n"}, "recfm=FB")[0][0], "V3276032756B")
@@ -164,7 +189,7 @@ class Ibm(Case):
         for options, cause in [("recfm=X", "recfm"), ("recfm=FB,lrecl=80,blocksize=100", "multiple"),
                                ("recfm=VB,lrecl=100,blocksize=100", "lrecl"), ("blocksize=32768", "blocksize")]:
             self.assertIn(cause, self.mount(options=options, status=1))
-        self.assertIn("do not apply", self.mount(self.mkfs("u.tap"), "recfm=FB", status=1))
+        self.assertIn("'recfm' does not apply", self.mount(self.mkfs("u.tap"), "recfm=FB"))
 
 
 class Sets(Case):

@@ -11,6 +11,7 @@ from harness import Case, is_mounted, snapshot, wait_until
 from tapes import MARK, Bad
 
 DATA = random.Random(1).randbytes(300000)
+SPACING = "ro,cache_size=0"  # with no room for data, the scan spaces over what it can
 
 
 class Quirks(Case):
@@ -24,7 +25,7 @@ class Quirks(Case):
                 self.mkfs("t.drive")
                 self.add({"a": DATA}, "t.drive")
                 self.add({"b": b"text\n"}, "t.drive")
-                self.assertEqual(self.tree("t.drive"), {"a": DATA, "b": b"text\n"})
+                self.assertEqual(self.tree("t.drive", SPACING), {"a": DATA, "b": b"text\n"})
                 self.assertEqual(self.motion().seeks > 0, quirk not in ("noseek", "notell"))
 
     def test_one_flush_a_commit(self):
@@ -46,7 +47,7 @@ class Quirks(Case):
         for quirk in "", "stays", "notell", "notell,stays":
             with self.subTest(quirk):
                 self.env["FAKE_DRIVE"] = quirk
-                with self.mounted("t.drive", "ro"):
+                with self.mounted("t.drive", SPACING):
                     self.assertEqual(self.read_damaged("mnt/binary"), DATA[:8192])
                     self.assertEqual(self.read_damaged("mnt/text"), b"a\n")
                     self.assertEqual(Path("mnt/last").read_bytes(), b"3")
@@ -57,10 +58,10 @@ class Quirks(Case):
         self.add({"small": DATA, "large": DATA[::-1] * 20}, self.mkfs())
         image = Path("t.tap").read_bytes()
         Path("t.drive").write_bytes(image.replace(DATA[100:108], b"spoiled!").replace(DATA[108:100:-1], b"spoiled!"))
-        with self.mounted("t.drive", "ro"):
+        with self.mounted("t.drive", SPACING):
             self.assertEqual(self.read_damaged("mnt/small"), b"")
             self.read_damaged("mnt/large")
-        with self.mounted(tapes.write("t.drive", tapes.ultrix_tape([("f", DATA, {"count": 9})])), "ro"):
+        with self.mounted(tapes.write("t.drive", tapes.ultrix_tape([("f", DATA, {"count": 9})])), SPACING):
             self.read_damaged("mnt/f")
         self.fsck("t.drive", status=4)
 
@@ -109,7 +110,7 @@ class Quirks(Case):
 
     def test_copy_retries_and_marks(self):
         tapes.write("t.drive", [b"a", Bad(b"b"), b"c", MARK, MARK, b"beyond"])
-        self.assertIn("1 bad blocks", self.call("ltffs", "copy", "--verify", "t.drive", "t.tap", status=1).stdout)
+        self.assertIn("1 bad block,", self.call("ltffs", "copy", "--verify", "t.drive", "t.tap", status=1).stdout)
         self.assertEqual(tapes.read_simh("t.tap"), [b"a", b"", b"c", MARK, MARK, b"beyond"])
         self.assertGreaterEqual(self.motion().reversals, 4)
 
@@ -163,7 +164,7 @@ class Motion(Case):
         self.assertTrue(all(Path("out", path).read_bytes() == data for path, data in self.files.items()))
 
     def test_scan_is_one_pass_and_listing_is_free(self):
-        with self.mounted("t.drive", "ro"):
+        with self.mounted("t.drive", SPACING):
             scan = self.motion()
             self.assertEqual((scan.moved, scan.reversals), (self.length, 0))
             self.assertLess(scan.bytes_read, self.length / 2)
@@ -171,15 +172,13 @@ class Motion(Case):
             self.assertIn(b"HDR1", os.getxattr(self.mnt / next(iter(self.files)), "user.ltffs.hdr1"))
             self.assertEqual(self.motion(), scan)
 
-    def test_copies_move_it_twice_at_most(self):
+    def test_copies_do_not_move_it(self):
         self.need("rsync")
         for quirk, command in [("", "cp -r mnt/. out"), ("", "tar c -C mnt . | tar x -C out"), ("", "rsync -a mnt/ out"),
                                ("", EIGHT_READERS), ("notell", EIGHT_READERS)]:
             self.env["FAKE_DRIVE"] = quirk
             with self.subTest(command), self.mounted("t.drive", "ro"):
-                moved, _ = self.passes(command)
-                print(f"# {moved:.3f} lengths: {command}")
-                self.assertLessEqual(moved, 2)
+                self.assertEqual(self.passes(command), (0, 0))
                 self.assert_copied()
                 self.forget_pages()
                 self.assertEqual(self.passes(command), (0, 0))
@@ -203,8 +202,9 @@ class Motion(Case):
 
     def test_nothing_else_waits_behind_the_drive(self):
         self.env["FAKE_DRIVE"] = "gate"
-        text, *binaries = [path for number, path in enumerate(self.files) if number % 2 or not number][:41]
-        with self.mounted("t.drive", "ro"):
+        text, *_ = self.files
+        with self.mounted("t.drive", "ro,cache_size=25M"):
+            binaries = [path for number, path in enumerate(self.files) if number % 2 and number > 920]
             Path("t.drive.gate").touch()
             readers = [subprocess.Popen(["cat", self.mnt / path], stdout=subprocess.DEVNULL) for path in binaries]
             try:

@@ -70,7 +70,7 @@ class Mount(Case):
 
     def test_log_file(self):
         self.add({"f": b"1"}, self.mkfs(), "log=daemon.log")
-        self.assertIn("recorded 1 files", Path("daemon.log").read_text())
+        self.assertIn("recorded 1 file,", Path("daemon.log").read_text())
 
     def test_help_and_version(self):
         for command in COMMANDS:

@@ -183,7 +183,7 @@ class Writing(Case):
         for labels, _ in tapes.sections(tapes.read_simh("t.tap")):
             self.assertRegex(labels["HDR1"], r"^HDR1.{37}[ 0-9]\d{5} 99366 000000DECULTRIX0000 {7}$")
             self.assertRegex(labels["HDR2"], r"^HDR2F\d{28}[a-z]{3}[M ]\d{15} {28}$")
-            self.assertRegex(labels["HDR3"], r"^HDR3\d{10}.{30}[!-~]+ *$")
+            self.assertRegex(labels["HDR3"], r"^HDR3\d{10}.{30}[!-~\x80-\xff]+ *$")
 
     def test_size_past_ten_digits(self):
         """Writing that much is for the benchmark; here the labels alone must carry the size."""

@@ -1,4 +1,7 @@
-/* The error domain of every layer. */
+/*
+ * The one GError domain of every layer. Commands choose an exit status by the code, and show the
+ * message as it is, so a message names its cause in words that a user knows.
+ */
 #pragma once
 
 #include <glib.h>
@@ -6,17 +9,18 @@
 #define LTFFS_ERROR (ltffs_error_quark())
 
 typedef enum {
-    ERROR_USAGE,     /* a wrong option or argument */
-    ERROR_IO,        /* the system or the medium failed */
-    ERROR_NOT_TAPE,  /* the source is in no format that we know */
-    ERROR_BLANK,     /* the source holds no block */
-    ERROR_BUSY,      /* someone else holds it */
-    ERROR_FULL,      /* no room on the tape or the disk */
-    ERROR_DAMAGED,   /* what was read cannot be right */
-    ERROR_CHANGED,   /* the medium is not the one scanned */
-    ERROR_REFUSED,   /* possible, but it would harm or lose something */
-    ERROR_LIMIT,     /* beyond a limit that ltffs(5) states */
-    ERROR_CANCELLED, /* interrupted by the user */
+    ERROR_USAGE,          /* a wrong option or argument */
+    ERROR_IO,             /* the system or the medium failed */
+    ERROR_NOT_TAPE,       /* the source is in no format that we know */
+    ERROR_BLANK,          /* the source holds no block */
+    ERROR_BUSY,           /* someone else holds it */
+    ERROR_FULL,           /* no space on the tape or the disk */
+    ERROR_DAMAGED,        /* what was read cannot be right */
+    ERROR_CHANGED,        /* the medium is not the one scanned */
+    ERROR_REFUSED,        /* possible, but it would harm or lose something */
+    ERROR_LIMIT,          /* beyond a limit that ltffs(5) states */
+    ERROR_CANCELLED,      /* interrupted by the user */
+    ERROR_BETWEEN_BLOCKS, /* the drive will not start writing there */
 } ErrorCode;
 
 GQuark ltffs_error_quark(void);

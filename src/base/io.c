@@ -2,17 +2,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdlib.h>
 #include <unistd.h>
-
-#include "base/buffer.h"
-#include "base/error.h"
-#include "base/prefetch.h"
-
-enum {
-    PIECE_SIZE = 256 * 1024
-};
-
-G_STATIC_ASSERT(PREFETCH_AFTER % PIECE_SIZE == 0);
 
 void io_close(Fd fd)
 {
@@ -61,6 +52,24 @@ gboolean io_write(int fd, const void *data, gsize length)
     return TRUE;
 }
 
+gboolean io_sync_path(const char *path)
+{
+    g_auto(Fd) fd = open(path, O_RDONLY | O_CLOEXEC);
+    /* EINVAL is from a file system that has no such thing as a sync. */
+    return fd >= 0 && (fsync(fd) == 0 || errno == EINVAL);
+}
+
+gboolean io_sync_name(const char *path)
+{
+    g_autofree char *real = realpath(path, NULL);
+    g_autofree char *directory = real ? g_path_get_dirname(real) : NULL;
+    if (directory && io_sync_path(directory))
+        return TRUE;
+    /* A directory that we may not read cannot be synced alone. */
+    g_auto(Fd) fd = errno == EACCES ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    return fd >= 0 && syncfs(fd) == 0;
+}
+
 int io_open_scratch(const char *directory)
 {
     const char *choices[] = {directory, g_getenv("TMPDIR"), "/var/tmp", "/tmp"};
@@ -75,27 +84,4 @@ int io_open_scratch(const char *directory)
         }
     }
     return -1;
-}
-
-gboolean io_read_pieces(int fd, guint64 size, PieceConsumer consume, void *context, GError **error)
-{
-    g_autofree guint8 *storage = g_malloc((gsize)MIN(size, PIECE_SIZE) + BUFFER_SLACK);
-    g_autoptr(Prefetcher) prefetcher = NULL;
-    gsize length = 0;
-    for (guint64 offset = 0; offset < size; offset += length) {
-        if (offset == PREFETCH_AFTER)
-            prefetcher = prefetcher_start(fd, offset);
-        const guint8 *piece = prefetcher ? prefetcher_take(prefetcher, &length) : NULL;
-        if (!piece) { /* if the prefetcher has failed, this finds the cause */
-            length = (gsize)MIN(size - offset, PIECE_SIZE);
-            gssize count = io_read_at(fd, storage, length, offset);
-            if (count < 0)
-                return fail_errno(error, "cannot read the data");
-            if ((gsize)count < length)
-                return fail(error, ERROR_IO, "the data is shorter than it was");
-        }
-        if (!consume(piece ? piece : storage, (gsize)MIN(length, size - offset), context, error))
-            return FALSE;
-    }
-    return TRUE;
 }

@@ -1,4 +1,7 @@
-/* File descriptors without short reads and writes. Failures leave the cause in errno. */
+/*
+ * Reading and writing file descriptors without short counts or EINTR, for every layer. These return
+ * no GError: a failure leaves its cause in errno, for the caller to put into words.
+ */
 #pragma once
 
 #include <glib.h>
@@ -13,10 +16,9 @@ gssize io_read_at(int fd, void *data, gsize length, guint64 offset);
 gboolean io_write_at(int fd, const void *data, gsize length, guint64 offset);
 gboolean io_write(int fd, const void *data, gsize length);
 
+/* Makes a file or directory durable; or the name that leads to it, by syncing its directory. */
+gboolean io_sync_path(const char *path);
+gboolean io_sync_name(const char *path);
+
 /* A private file with no name, in `directory` if possible, else in $TMPDIR or /var/tmp. */
 int io_open_scratch(const char *directory);
-
-/* Calls `consume` with each piece of the first `size` bytes of `fd`, until it returns FALSE.
- * BUFFER_SLACK readable bytes follow each piece. */
-typedef gboolean (*PieceConsumer)(const guint8 *data, gsize length, void *context, GError **error);
-gboolean io_read_pieces(int fd, guint64 size, PieceConsumer consume, void *context, GError **error);

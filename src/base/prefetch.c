@@ -7,11 +7,11 @@
 enum {
     PIECES = 7,
     PIECE_SIZE = 448 * 1024,
-    PIECE_ROOM = PREFETCH_HEADROOM + PIECE_SIZE + 4096,
+    PIECE_SLOT = PREFETCH_HEADROOM + PIECE_SIZE + 4096,
     AHEAD = PIECES - 2, /* the taker holds two */
 };
 
-G_STATIC_ASSERT(PIECE_ROOM >= PREFETCH_HEADROOM + PIECE_SIZE + BUFFER_SLACK);
+G_STATIC_ASSERT(PIECE_SLOT >= PREFETCH_HEADROOM + PIECE_SIZE + BUFFER_SLACK);
 
 struct Prefetcher {
     GMutex lock;
@@ -28,10 +28,10 @@ struct Prefetcher {
 
 static guint8 *piece_at(const Prefetcher *prefetcher, guint64 number)
 {
-    return prefetcher->memory.data + number % PIECES * PIECE_ROOM + PREFETCH_HEADROOM;
+    return prefetcher->memory.data + number % PIECES * PIECE_SLOT + PREFETCH_HEADROOM;
 }
 
-/* With the lock held: fills the next piece if there is room for it, and otherwise waits. */
+/* With the lock held: fills the next piece if there is space for it, and otherwise waits. */
 static void fill_or_wait(Prefetcher *prefetcher)
 {
     if (prefetcher->ended || prefetcher->begun - prefetcher->taken >= AHEAD) {
@@ -65,7 +65,7 @@ Prefetcher *prefetcher_start(int fd, guint64 offset)
     Prefetcher *prefetcher = g_new0(Prefetcher, 1);
     prefetcher->fd = fd;
     prefetcher->offset = offset;
-    buffer_reserve(&prefetcher->memory, (gsize)PIECES * PIECE_ROOM);
+    buffer_reserve(&prefetcher->memory, (gsize)PIECES * PIECE_SLOT);
     prefetcher->thread = thread_start("prefetch", fill, prefetcher);
     return prefetcher;
 }

@@ -38,23 +38,23 @@ void report_escaped(const char *line)
     }
 }
 
-static void report_list(ReportListener listener, const char *format, va_list arguments)
+static void report_list(gboolean is_detail, const char *format, va_list arguments)
     G_GNUC_PRINTF(2, 0);
 
-static void report_list(ReportListener listener, const char *format, va_list arguments)
+static void report_list(gboolean is_detail, const char *format, va_list arguments)
 {
     g_autofree char *text = g_strdup_vprintf(format, arguments);
     g_autofree char *line = escape_for_terminal(text, -1);
     report_escaped(line);
-    if (listener)
-        listener(line, thread_listener_data);
+    if (thread_listener)
+        thread_listener(line, is_detail, thread_listener_data);
 }
 
 void report(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    report_list(thread_listener, format, arguments);
+    report_list(FALSE, format, arguments);
     va_end(arguments);
 }
 
@@ -62,7 +62,7 @@ void report_detail(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    report_list(NULL, format, arguments);
+    report_list(TRUE, format, arguments);
     va_end(arguments);
 }
 

@@ -1,4 +1,7 @@
-/* One file of the catalog: what it is, and where and how its bytes are recorded. */
+/*
+ * One file of the catalog: what it is, and where and how its bytes are recorded. The scan makes the
+ * entries, and a commit adds more. Readers use them from many threads without a lock.
+ */
 #pragma once
 
 #include "catalog/index.h"
@@ -17,37 +20,62 @@ struct Section {
     guint16 reel;
 };
 
+/* How a file can be shown to be unchanged, after its image has changed. */
+typedef enum {
+    RECHECK_IMPOSSIBLE,
+    RECHECK_CONTENTS, /* its bytes have `checksum` */
+    RECHECK_BLOCKS,   /* its blocks have `block_sum` */
+    RECHECK_START,    /* its first RECHECK_START_BYTES of blocks do */
+} Recheck;
+
+/* Hashing more of a file that has no checksum would slow every scan, for a rare event. */
+#define RECHECK_START_BYTES (32 * 1024 * 1024)
+
 /* A catalog may hold millions of these, so they keep only what the tree and the reader need. */
 typedef struct {
-    char *path;    /* as it should be shown; empty if there is none */
-    char *target;  /* of a symbolic link */
-    FileInfo info; /* its size is what stat says */
-    Recipe recipe;
-    Section section;
-    Index *index; /* NULL for a short file */
-
-    /* For a file whose data was spaced over, these two are final only once `surveyed` is set. */
-    char *damage;  /* what is wrong and where, or NULL */
-    guint64 sound; /* the bytes that can be read */
-    gint surveyed;
-
+    /* What the file is. The tree shows these. */
+    char *path;            /* as it should be shown; empty if there is none */
+    char *target;          /* of a symbolic link */
+    FileInfo info;         /* its size is what stat says */
     guint32 position;      /* on the volume, from 1 */
     guint32 link_position; /* of the file's first name, or 0 */
-    guint32 skip;          /* bytes of the first block that come before the file */
-    guint64 checksum;
-    guint64 commit_id;   /* of the staging area that it came from; 0 if not ours */
-    guint64 fingerprint; /* of the volume up to and including this file */
-    guint64 witness;     /* a hash of `witness_blocks` blocks at the last section's trailer */
-    guint64 spooled_at;  /* on a drive: where a copy of the labels is */
-    guint16 witness_blocks;
-    guint16 sequence;
+
+    /* Where its bytes are. slice.c follows these. */
+    Decoding decoding;
+    Section section;
+    Index *index; /* NULL for a short file */
+    guint32 skip; /* bytes of the first block that come before the file */
+
+    /*
+     * What check.c has found. For data that was spaced over, it is final only once `checked` is
+     * set.
+     */
+    gint checked;
+    char *damage;       /* what is wrong and where, or NULL */
+    guint64 good_bytes; /* how many can be read before that */
+    guint64 checksum;   /* as the labels give it; for a CUG member, as the scan found it */
+
+    /* How appending and recovery know the file again. */
+    guint64 commit_id;    /* of the staging area that it came from; 0 if not ours */
+    guint64 fingerprint;  /* of the volume up to and including this file */
+    guint64 trailer_hash; /* of `trailer_blocks` blocks at the last section's trailer */
+    union {
+        guint64 stored_at; /* on a drive: where the label store has a copy of the labels */
+        guint64 block_sum; /* in an image: see Recheck */
+    };
+    guint16 trailer_blocks;
+    guint16 sequence; /* as HDR1 has it */
+    guint8 recheck;   /* a Recheck */
+
+    guint is_member : 1;   /* of an archive: see members.h */
+    guint has_aliases : 1; /* a member that is known to have more names, before its data is read */
     guint has_labels : 1;
     guint has_checksum : 1;
     guint has_data : 1; /* at least one readable block */
     guint torn : 1;     /* the tape ends, or goes on wrongly, before the file's last mark */
 } Entry;
 
-/* An entry with the name, attributes and identity that `description` gives. */
+/* Gives the entry the name, attributes and identity that `description` gives. */
 void entry_describe(Entry *entry, const Description *description, gboolean keep_case);
 
 void entry_free(Entry *entry);

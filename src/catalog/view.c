@@ -4,28 +4,17 @@
 
 #include "base/error.h"
 
-gboolean view_parse(const char *name, View *view, GError **error)
-{
-    static const char *const names[] = {"auto", "raw", "records", "text"};
-    for (gsize i = 0; i < G_N_ELEMENTS(names); i++) {
-        if (strcmp(name, names[i]) == 0) {
-            *view = (View)i;
-            return TRUE;
-        }
-    }
-    return fail(error, ERROR_USAGE, "view= must be auto, raw, records or text, not '%s'", name);
-}
-
 /* ltf's size is exact for binary files. For text it counts a last line that it may have dropped. */
 static gboolean original_size_is_exact(const Description *file)
 {
     gboolean is_native_binary = file->original == ORIGINAL_BYTES && !strchr("DS", file->layout);
-    return file->has_size && !file->fault && (file->commit_id || is_native_binary);
+    return file->has_size && (file->commit_id || is_native_binary);
 }
 
 gboolean view_size_is_given(const Description *description, const ViewOptions *options)
 {
-    return options->view == VIEW_AUTO && !options->salvage && original_size_is_exact(description);
+    return options->view == VIEW_AUTO && !options->salvage && !description->fault &&
+           original_size_is_exact(description);
 }
 
 static Framing framing_of(const Description *file, const guint8 *first_block, gsize length)
@@ -49,8 +38,8 @@ static Framing framing_of(const Description *file, const guint8 *first_block, gs
 
 static Reading as_text(Reading reading, const Description *file, const Codepage *codepage)
 {
-    reading.recipe.output = file->stream ? OUTPUT_BYTES : OUTPUT_LINES;
-    reading.recipe.codepage = codepage;
+    reading.decoding.output = file->stream ? OUTPUT_BYTES : OUTPUT_LINES;
+    reading.decoding.codepage = codepage;
     return reading;
 }
 
@@ -59,11 +48,11 @@ static Reading as_original(Reading reading, const Description *file, const Codep
     if (file->original == ORIGINAL_LINES)
         reading = as_text(reading, file, codepage);
     else if (file->original == ORIGINAL_FORTRAN)
-        reading.recipe.output = OUTPUT_FORTRAN;
+        reading.decoding.output = OUTPUT_FORTRAN;
     /* With a size to go by, circumflexes at the end of a block are data like any other. */
     if (original_size_is_exact(file)) {
         reading.limit = file->info.size;
-        reading.recipe.padded = FALSE;
+        reading.decoding.padded = FALSE;
     }
     return reading;
 }
@@ -78,10 +67,10 @@ static void plan_auto(const Description *file, Reading raw, Reading records, Rea
     } else {
         plan->shown = text;
         if (file->layout == 'F' || file->layout == 'V') {
-            plan->shown.recipe.only_printable = TRUE;
+            plan->shown.decoding.only_printable = TRUE;
             plan->has_fallback = TRUE;
             plan->fallback = records;
-            plan->fallback.recipe.output = file->layout == 'V' ? OUTPUT_RDW : OUTPUT_BYTES;
+            plan->fallback.decoding.output = file->layout == 'V' ? OUTPUT_RDW : OUTPUT_BYTES;
         }
     }
 }
@@ -95,26 +84,37 @@ static gboolean find_codepage(const Description *file, const char *first, const 
     return *codepage || !file->ebcdic;
 }
 
-gboolean view_plan(const Description *file, const ViewOptions *options, const guint8 *first_block,
-                   gsize length, ViewPlan *plan, GError **error)
+gboolean view_plan(const Description *described, const ViewOptions *options,
+                   const guint8 *first_block, gsize length, ViewPlan *plan, GError **error)
 {
+    Description told;
+    const Description *file = described;
+    if (!file->format && options->record_format) {
+        told = *described;
+        told.layout = g_ascii_toupper(*options->record_format);
+        told.record_length = options->record_length;
+        file = &told;
+    }
     const Codepage *chosen, *writers;
     if (!find_codepage(file, options->codepage, file->codepage, &chosen, error) ||
         !find_codepage(file, file->codepage, NULL, &writers, error))
         return FALSE;
     Reading raw = {.limit = SIZE_UNLIMITED};
-    raw.recipe.salvage = options->salvage != FALSE;
+    raw.decoding.salvage = options->salvage != FALSE;
     Reading records = raw;
-    records.recipe.framing = (guint8)framing_of(file, first_block, length);
-    records.recipe.record_length = file->record_length;
-    records.recipe.buffer_offset = (guint8)file->buffer_offset;
-    records.recipe.ebcdic = file->ebcdic != FALSE;
-    records.recipe.padded = file->padded != FALSE;
+    records.decoding.framing = (guint8)framing_of(file, first_block, length);
+    records.decoding.record_length = file->record_length;
+    records.decoding.buffer_offset = (guint8)file->buffer_offset;
+    records.decoding.ebcdic = file->ebcdic != FALSE;
+    records.decoding.padded = file->padded != FALSE;
     Reading text = as_text(records, file, chosen);
 
     /* A link's target is the same in every view. */
     View view = S_ISLNK(file->info.mode) ? VIEW_AUTO : options->view;
-    *plan = (ViewPlan){.verifies = file->commit_id != 0,
+    /*
+     * User labels that do not look like ours may be ours, spoiled, with a checksum still to come.
+     */
+    *plan = (ViewPlan){.verifies = file->commit_id || file->has_user_labels,
                        .original = as_original(records, file, writers)};
     plan->shown_is_original = (view == VIEW_AUTO && file->original) ||
                               (view == VIEW_RECORDS && file->original == ORIGINAL_BYTES);

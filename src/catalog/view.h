@@ -1,9 +1,14 @@
-/* The rules that say which bytes a recorded file holds. */
+/*
+ * The rules that say which bytes a recorded file holds: its records as lines, or joined, or its
+ * blocks as they are. They turn what the labels say, and the user's view= option, into a Decoding.
+ * The rules are in mount.ltffs(8), and scripts depend on them.
+ */
 #pragma once
 
 #include "label/description.h"
 #include "record/decode.h"
 
+/* In the order of the choices for view= in options/options.c. */
 typedef enum {
     VIEW_AUTO,
     VIEW_RAW,
@@ -15,13 +20,15 @@ typedef struct {
     View view;
     const char *codepage; /* NULL for the default */
     gboolean salvage;
+    const char *record_format; /* for a file with no HDR2, such as "FB"; or NULL */
+    guint32 record_length;     /* for such a file; 0 if each block is one record */
 } ViewOptions;
 
 #define SIZE_UNLIMITED G_MAXUINT64
 
 /* A way to decode a file, cut to the size that its labels give. */
 typedef struct {
-    Recipe recipe;
+    Decoding decoding;
     guint64 limit;
 } Reading;
 
@@ -34,11 +41,9 @@ typedef struct {
     Reading original;
 } ViewPlan;
 
-gboolean view_parse(const char *name, View *view, GError **error);
-
 /* `first_block` may be NULL. Fails only if iconv lacks the code page. */
-gboolean view_plan(const Description *file, const ViewOptions *options, const guint8 *first_block,
-                   gsize length, ViewPlan *plan, GError **error);
+gboolean view_plan(const Description *described, const ViewOptions *options,
+                   const guint8 *first_block, gsize length, ViewPlan *plan, GError **error);
 
 /* Whether the labels alone say how many bytes the file holds. */
 gboolean view_size_is_given(const Description *description, const ViewOptions *options);

@@ -1,88 +1,10 @@
 #include "catalog/volume.h"
 
-#include "base/io.h"
 #include "base/report.h"
-#include "read/deferred_check.h"
-#include "scan/scan.h"
-
-static void problem_free(gpointer data)
-{
-    Problem *problem = data;
-    g_free(problem->text);
-    g_free(problem);
-}
 
 GStrv volume_split_source(const char *source)
 {
     return g_strsplit(source, ":", g_file_test(source, G_FILE_TEST_EXISTS) ? 1 : -1);
-}
-
-static gboolean open_reels(Volume *volume, GError **error)
-{
-    g_auto(GStrv) paths = volume_split_source(volume->source);
-    guint count = g_strv_length(paths);
-    if (count == 0)
-        return fail(error, ERROR_USAGE, "the source has an empty name");
-    if (count > VOLUME_MAX_REELS)
-        return fail(error, ERROR_LIMIT, "a set may have at most %u volumes", VOLUME_MAX_REELS);
-    for (guint i = 0; i < count; i++) {
-        MediumOptions options = volume->options.medium;
-        if (i + 1 < count)
-            options.access = MEDIUM_READ;
-        Medium *medium = medium_open(paths[i], &options, error);
-        if (!medium)
-            return FALSE;
-        g_ptr_array_add(volume->reels, medium);
-        if (medium->is_drive && count > 1)
-            return fail(error, ERROR_USAGE,
-                        "%s: a set must be made of images; see 'ltffs copy' to make them",
-                        paths[i]);
-        volume->last_reel = medium;
-        volume->capacity = medium->capacity;
-    }
-    return TRUE;
-}
-
-Volume *volume_open(const char *source, const VolumeOptions *options, GError **error)
-{
-    g_autoptr(Volume) volume = g_new0(Volume, 1);
-    volume->source = g_strdup(source);
-    volume->options = *options;
-    volume->reels = g_ptr_array_new_with_free_func((GDestroyNotify)medium_free);
-    volume->entries = g_ptr_array_new_with_free_func((GDestroyNotify)entry_free);
-    volume->problems = g_ptr_array_new_with_free_func(problem_free);
-    volume->label_spool = -1;
-    volume->idle_readers = g_ptr_array_new_with_free_func((GDestroyNotify)reader_free);
-    volume->late_surveys =
-        g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)late_survey_free);
-    if (!open_reels(volume, error) || !scan_volume(volume, error))
-        return NULL;
-    volume->options.progress = NULL;
-    return g_steal_pointer(&volume);
-}
-
-gboolean volume_close(Volume *volume, gboolean eject, GError **error)
-{
-    gboolean closed = TRUE;
-    g_ptr_array_unref(volume->idle_readers);
-    g_hash_table_unref(volume->late_surveys);
-    if (volume->reels->len)
-        closed = medium_close(g_ptr_array_steal_index(volume->reels, volume->reels->len - 1), eject,
-                              error);
-    g_ptr_array_unref(volume->reels);
-    g_ptr_array_unref(volume->entries);
-    g_ptr_array_unref(volume->problems);
-    buffer_clear(&volume->boot_blocks);
-    io_close(volume->label_spool);
-    g_free(volume->source);
-    g_free(volume);
-    return closed;
-}
-
-void volume_free(Volume *volume)
-{
-    if (volume)
-        volume_close(volume, FALSE, NULL);
 }
 
 gboolean volume_wants_all_data(const char *path G_GNUC_UNUSED, const void *context G_GNUC_UNUSED)
@@ -102,9 +24,11 @@ const char *volume_dialect_name(const Volume *volume)
 
 char *volume_damage_message(const Volume *volume, const Entry *entry, const char *damage)
 {
-    g_autofree char *name = entry_display_name(entry);
-    return g_strdup_printf("volume %s, file %u (%s): %s", volume_name(volume), entry->position,
-                           name, damage);
+    const Entry *file = entry_tape_file((Entry *)entry);
+    g_autofree char *name = entry_display_name(file);
+    return g_strdup_printf("volume %s, file %u (%s)%s%s: %s", volume_name(volume), file->position,
+                           name, entry->is_member ? ", member " : "",
+                           entry->is_member ? entry->path : "", damage);
 }
 
 gboolean volume_fail_at_block(const Volume *volume, const Entry *entry, guint64 block,
@@ -116,11 +40,30 @@ gboolean volume_fail_at_block(const Volume *volume, const Entry *entry, guint64 
     return fail(error, ERROR_IO, "%s", message);
 }
 
+void problem_free(gpointer problem)
+{
+    g_free(((Problem *)problem)->text);
+    g_free(problem);
+}
+
+void volume_add_problem(Volume *volume, gboolean is_damage, char *text)
+{
+    /* Damage has room of its own, so that a flood of harmless notes cannot hide it. */
+    if (volume->problems->len >= (is_damage ? 2 : 1) * VOLUME_MAX_PROBLEMS) {
+        g_free(text);
+        return;
+    }
+    Problem problem = {text, volume->tail.whole_entries, is_damage};
+    g_ptr_array_add(volume->problems, g_memdup2(&problem, sizeof problem));
+}
+
 guint volume_report_files(const Volume *volume, guint most)
 {
     guint count = 0;
-    for (guint i = 0; i < volume->entries->len; i++) {
-        const Entry *entry = volume->entries->pdata[i];
+    guint files = volume->entries->len, members = volume->members ? volume->members->count : 0;
+    for (guint i = 0; i < files + members; i++) {
+        const Entry *entry = i < files ? volume->entries->pdata[i]
+                                       : &member_store_at(volume->members, i - files)->entry;
         if (entry->damage && count++ < most) {
             g_autofree char *message = volume_damage_message(volume, entry, entry->damage);
             report("%s", message);
@@ -145,6 +88,11 @@ guint volume_report_problems(const Volume *volume, guint most)
 {
     guint files = volume_report_files(volume, most);
     guint others = volume_report_structure(volume, most);
+    if (most && volume->has_protected_file)
+        report(
+            "volume %s has password-protected data sets. ltffs shows them all the same, and does "
+            "not protect new ones, so its own system may ask for a password or refuse them",
+            volume_name(volume));
     if (most && (files > most || volume->problems->len > most))
         report("volume %s: there is more; fsck.ltffs lists it all", volume_name(volume));
     return files + others;
@@ -155,11 +103,31 @@ guint volume_count_damage(const Volume *volume)
     return volume_report_problems(volume, 0);
 }
 
-const char *volume_append_obstacle(const Volume *volume)
+void volume_suggest_unpack(const Volume *volume)
+{
+    const GPtrArray *kinds = volume->unopened;
+    if (!kinds->len)
+        return;
+    const ArchiveKind *first = kinds->pdata[0];
+    gboolean all_alike = TRUE;
+    for (guint i = 1; i < kinds->len; i++)
+        all_alike &= kinds->pdata[i] == first;
+    if (first->at_root && all_alike)
+        report("this is %s; -o unpack shows its files by name", first->one);
+    else if (kinds->len == 1)
+        report("1 file is %s; -o unpack shows its members", first->one);
+    else
+        report("%u files are %s; -o unpack shows their members", kinds->len,
+               all_alike ? first->many : "archives");
+}
+
+const char *volume_why_read_only(const Volume *volume)
 {
     const Medium *medium = volume->last_reel;
-    if (medium->write_obstacle)
-        return medium->write_obstacle;
+    if (medium->why_unwritable)
+        return medium->why_unwritable;
+    if (medium->is_drive && medium->format->only_block)
+        return "the drive takes only blocks of one length, so it cannot write our labels";
     if (!volume->dialect)
         return "the tape is unlabeled";
     for (guint i = 0; i < volume->problems->len; i++) {
@@ -174,7 +142,7 @@ const char *volume_append_obstacle(const Volume *volume)
         return "the volume is damaged";
     if (medium->format->only_block && !volume->dialect->fits_plain_file)
         return "only ULTRIX volumes can be written in ltf's plain-file form";
-    return volume->dialect_obstacle;
+    return volume->why_not_appendable;
 }
 
 guint64 volume_fingerprint(const Volume *volume, guint count)

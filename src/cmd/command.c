@@ -7,14 +7,55 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/error.h"
 #include "base/escape.h"
 #include "base/report.h"
+#include "base/sources.h"
+#include "options/help.h"
+#include "options/suggest.h"
+
+static GStrv flag_names(const Syntax *syntax)
+{
+    g_autoptr(GStrvBuilder) names = g_strv_builder_new();
+    for (const GOptionEntry *entry = syntax->options; entry && entry->long_name; entry++) {
+        g_autofree char *flag = g_strconcat("--", entry->long_name, NULL);
+        if (!(entry->flags & G_OPTION_FLAG_HIDDEN))
+            g_strv_builder_add(names, flag);
+    }
+    g_strv_builder_add(names, "--help");
+    g_strv_builder_add(names, "--version");
+    return g_strv_builder_end(names);
+}
+
+/* `what` is "flags", "options", or the name of an option whose values are wanted. */
+static void print_words(const Syntax *syntax, const char *what)
+{
+    g_auto(GStrv) words = strcmp(what, "flags") == 0     ? flag_names(syntax)
+                          : strcmp(what, "options") == 0 ? help_option_names(syntax->command, TRUE)
+                                                         : help_option_values(what);
+    for (char **word = words; *word; word++)
+        puts(*word);
+}
+
+static void report_bad_flag(const Syntax *syntax, const GError *error)
+{
+    const char *flag =
+        error->code == G_OPTION_ERROR_UNKNOWN_OPTION ? strstr(error->message, "--") : NULL;
+    g_autofree char *name = g_strndup(flag ? flag : "", flag ? strcspn(flag, "=") : 0);
+    g_auto(GStrv) known = flag_names(syntax);
+    g_autofree char *hint = suggest_hint(name, (const char *const *)known);
+    report("%s%s", error->message, hint);
+}
 
 gboolean command_parse(const Syntax *syntax, int *argc, char ***argv)
 {
+    g_autofree char *words = NULL;
     gboolean version = FALSE;
     const GOptionEntry common[] = {
-        {"version", 'V', 0, G_OPTION_ARG_NONE, &version, "Show the version", NULL}, {0}};
+        {"version", 'V', 0, G_OPTION_ARG_NONE, &version, "Show the version", NULL},
+        {"words", 0, G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &words, NULL, NULL},
+        {0}};
+    g_autofree char *description = syntax->command ? help_for_options(syntax->command) : NULL;
     g_autoptr(GError) error = NULL;
     g_autoptr(GOptionContext) context = g_option_context_new(syntax->operands);
     setlocale(LC_CTYPE, "");
@@ -22,12 +63,17 @@ gboolean command_parse(const Syntax *syntax, int *argc, char ***argv)
     signal(SIGXFSZ, SIG_IGN);
     g_set_prgname(syntax->name);
     g_option_context_set_summary(context, syntax->summary);
+    g_option_context_set_description(context, description);
     if (syntax->options)
         g_option_context_add_main_entries(context, syntax->options, NULL);
     g_option_context_add_main_entries(context, common, NULL);
     if (!g_option_context_parse(context, argc, argv, &error)) {
-        report("%s; try --help", error->message);
+        report_bad_flag(syntax, error);
         return FALSE;
+    }
+    if (words) {
+        print_words(syntax, words);
+        exit(command_finish(EXIT_SUCCESS));
     }
     if (version) {
         printf("%s (ltffs) %s\n", syntax->name, PACKAGE_VERSION);
@@ -49,10 +95,32 @@ gboolean command_parse(const Syntax *syntax, int *argc, char ***argv)
     return FALSE;
 }
 
+gboolean command_check_outputs(const char *const *tapes, const char *log, GError **error)
+{
+    g_autoptr(Sources) sources = sources_new(tapes);
+    struct stat status;
+    if (fstat(fileno(stderr), &status) == 0 && sources_include(sources, &status)) {
+        report_set_target(REPORT_TO_NOWHERE);
+        return fail(error, ERROR_REFUSED, "standard error is the tape itself");
+    }
+    if (fstat(fileno(stdout), &status) == 0 && sources_include(sources, &status))
+        return fail(error, ERROR_REFUSED,
+                    "standard output is the tape itself, so nothing was done");
+    return !log || stat(log, &status) != 0 || !sources_include(sources, &status) ||
+           fail(error, ERROR_REFUSED, "the log %s is the tape itself, so nothing was done", log);
+}
+
 int command_fail(const GError *error, int status)
 {
     report("%s", error->message);
     return status;
+}
+
+static gboolean prints_aside;
+
+void command_print_aside(void)
+{
+    prints_aside = TRUE;
 }
 
 void command_print(const char *format, ...)
@@ -62,7 +130,7 @@ void command_print(const char *format, ...)
     g_autofree char *text = g_strdup_vprintf(format, arguments);
     va_end(arguments);
     g_autofree char *line = escape_for_terminal(text, -1);
-    puts(line);
+    fprintf(prints_aside ? stderr : stdout, "%s\n", line);
 }
 
 int command_finish(int status)

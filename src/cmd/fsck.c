@@ -4,6 +4,7 @@
 #include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/settings.h"
+#include "scan/torn_end.h"
 #include "write/append.h"
 
 /* fsck(8)'s exit codes */
@@ -35,8 +36,8 @@ static void explain_repair(const Volume *volume)
     for (guint i = tail->whole_entries; i < volume->entries->len; i++) {
         const Entry *entry = volume->entries->pdata[i];
         g_autofree char *name = entry_display_name(entry);
-        command_print("  file %u (%s), of which %" G_GUINT64_FORMAT " bytes can be read",
-                      entry->position, name, entry->sound);
+        command_print("  file %u (%s), of which %" G_GUINT64_FORMAT " byte%s can be read",
+                      entry->position, name, entry->good_bytes, plural(entry->good_bytes));
     }
     if (!medium->is_drive)
         command_print("  the last %" G_GUINT64_FORMAT " bytes of the image",
@@ -59,14 +60,22 @@ static gboolean user_agrees(void)
 static int repair(Volume *volume, gboolean assume_yes)
 {
     g_autoptr(GError) error = NULL;
-    if (volume->last_reel->write_obstacle) {
-        report("cannot repair: %s", volume->last_reel->write_obstacle);
+    if (volume->last_reel->why_unwritable) {
+        report("cannot repair: %s", volume->last_reel->why_unwritable);
         return FSCK_UNCORRECTED;
     }
     explain_repair(volume);
     if (!assume_yes && !user_agrees()) {
         command_print("Nothing was changed.");
         return FSCK_UNCORRECTED;
+    }
+    const Medium *medium = volume->last_reel;
+    if (!medium->is_drive && torn_end_start(volume) < medium->size) {
+        g_autofree char *saved = torn_end_save(volume, &error);
+        if (!saved)
+            return command_fail(error, FSCK_FAILED | FSCK_UNCORRECTED);
+        command_print("The bytes from offset %" G_GUINT64_FORMAT " on are saved in %s.",
+                      torn_end_start(volume), saved);
     }
     if (!volume_repair(volume, &error))
         return command_fail(error, FSCK_FAILED | FSCK_UNCORRECTED);
@@ -81,14 +90,25 @@ static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
         report("volume %s: its closing tape marks are missing", volume_name(volume));
     for (guint i = 0; i < volume->entries->len; i++)
         checked += ((const Entry *)volume->entries->pdata[i])->has_checksum;
-    command_print("volume %s: %u files, %u with checksums: %s", volume_name(volume),
-                  volume->entries->len, checked, faults ? "damaged" : "clean");
+    guint repaired = volume->members ? volume->members->repairs : 0;
+    faults += repaired;
+    command_print("volume %s: %u file%s, %u with checksums: %s", volume_name(volume),
+                  volume->entries->len, plural(volume->entries->len), checked,
+                  faults ? "damaged" : "clean");
+    if (volume->members)
+        command_print("archives: %u, members: %u, blocks repaired while reading: %u",
+                      g_hash_table_size(volume->members->archives), volume->members->count,
+                      repaired);
     if (!faults)
         return FSCK_CLEAN;
+    if (repairs && volume->last_reel->is_drive)
+        torn_end_examine(volume);
     if (repairs && has_open_end(volume))
         return repair(volume, assume_yes);
     if (has_open_end(volume))
         command_print("The end is torn, and --repair can close it.");
+    else if (volume->tail.why_not_torn)
+        command_print("The end will not be repaired: %s.", volume->tail.why_not_torn);
     else if (repairs)
         command_print(
             "Only a torn end can be repaired; the salvage option reads around other damage.");
@@ -114,19 +134,20 @@ int main(int argc, char **argv)
                            "Read a whole volume, and check its structure, records and checksums.",
                            options,
                            1,
-                           1};
+                           1,
+                           FOR_FSCK};
     if (!command_parse(&syntax, &argc, &argv))
         return FSCK_USAGE;
 
     g_autoptr(GError) error = NULL;
     g_auto(Settings) settings = {0};
-    repairs = repairs && !assume_no;
-    if (!settings_parse(&settings, repairs ? MEDIUM_APPEND : MEDIUM_READ, lists, FALSE, &error))
+    if (!settings_parse(&settings, FOR_FSCK, argv[1], lists, &error))
         return command_fail(error, FSCK_USAGE);
-    VolumeOptions *volume_options = &settings.workspace.volume;
+    VolumeOptions *volume_options = &settings.filesystem.volume;
     volume_options->wants_data = volume_wants_all_data;
     volume_options->medium.cache_size = 0;
-    repairs = volume_options->medium.access != MEDIUM_READ;
+    repairs = repairs && !assume_no && !settings.read_only;
+    volume_options->medium.access = repairs ? MEDIUM_APPEND : MEDIUM_READ;
     Volume *volume = settings_open_volume(&settings, argv[1], &error);
     if (!volume)
         return command_fail(error, error_is(error, ERROR_CANCELLED) ? FSCK_CANCELLED : FSCK_FAILED);

@@ -4,6 +4,7 @@
 #include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/subcommands.h"
+#include "options/suggest.h"
 
 static const struct {
     const char *name;
@@ -21,15 +22,29 @@ static const struct {
 
 int main(int argc, char **argv)
 {
+    /* "ltffs help COMMAND" is "ltffs COMMAND --help". */
+    char *asked[] = {argv[0], argc > 2 ? argv[2] : "--help", "--help", NULL};
+    if (argc > 1 && strcmp(argv[1], "help") == 0) {
+        argc = argc > 2 && strcmp(argv[2], "help") != 0 ? 3 : 2;
+        asked[1] = argc == 3 ? asked[1] : "--help";
+        asked[argc] = NULL;
+        argv = asked;
+    }
+    const char *names[G_N_ELEMENTS(subcommands) + 2] = {"help"};
     g_autoptr(GString) summary =
         g_string_new("Work with labeled tapes and tape images.\n\nCommands:");
     for (gsize i = 0; i < G_N_ELEMENTS(subcommands); i++) {
         if (argc > 1 && strcmp(argv[1], subcommands[i].name) == 0)
             return command_finish(subcommands[i].run(argc - 1, argv + 1));
         g_string_append_printf(summary, "\n  %-9s%s", subcommands[i].name, subcommands[i].purpose);
+        names[i + 1] = subcommands[i].name;
     }
-    const Syntax syntax = {"ltffs", "COMMAND [ARGUMENT...]", summary->str, NULL, 1, -1};
-    if (command_parse(&syntax, &argc, &argv))
-        report("unknown command '%s'; try --help", argv[1]);
+    g_string_append(summary, "\n  help     Show a command's options");
+    const Syntax syntax = {"ltffs", "COMMAND [ARGUMENT...]", summary->str, NULL, 1, -1, 0};
+    g_set_prgname(syntax.name);
+    if ((argc > 1 && *argv[1] != '-') || command_parse(&syntax, &argc, &argv)) {
+        g_autofree char *hint = suggest_hint(argv[1], names);
+        report("unknown command '%s'%s", argv[1], hint);
+    }
     return EXIT_USAGE;
 }

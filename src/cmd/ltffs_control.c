@@ -12,8 +12,9 @@ static int ask_daemon(const Syntax *syntax, const char *request, int argc, char 
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;
     g_auto(MountInfo) mount = {0};
-    g_auto(Fd) daemon =
-        mount_table_find(argv[1], &mount, &error) ? control_connect(&mount, &error) : -1;
+    g_auto(Fd) daemon = mount_table_find_around(argc > 1 ? argv[1] : ".", &mount, &error)
+                            ? control_connect(&mount, &error)
+                            : -1;
     gboolean succeeded = FALSE;
     if (daemon < 0 || !control_request(daemon, request, &succeeded, &error))
         return command_fail(error, EXIT_FAILURE);
@@ -22,14 +23,24 @@ static int ask_daemon(const Syntax *syntax, const char *request, int argc, char 
 
 int subcommand_status(int argc, char **argv)
 {
-    const Syntax syntax = {
-        "ltffs status", "DIR", "Show a mounted volume and what is staged for it.", NULL, 1, 1};
+    const Syntax syntax = {"ltffs status",
+                           "[DIR]",
+                           "Show the mounted volume that DIR is in, and what is staged for it.",
+                           NULL,
+                           0,
+                           1,
+                           0};
     return ask_daemon(&syntax, REQUEST_STATUS, argc, argv);
 }
 
 int subcommand_commit(int argc, char **argv)
 {
-    const Syntax syntax = {"ltffs commit", "DIR", "Record the staged files, and stay mounted.",
-                           NULL,           1,     1};
+    const Syntax syntax = {"ltffs commit",
+                           "[DIR]",
+                           "Record the staged files of the mount that DIR is in, and stay mounted.",
+                           NULL,
+                           0,
+                           1,
+                           0};
     return ask_daemon(&syntax, REQUEST_COMMIT, argc, argv);
 }

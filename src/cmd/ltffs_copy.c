@@ -4,11 +4,16 @@
 #include <sys/stat.h>
 
 #include "base/io.h"
+#include "base/pieces.h"
 #include "base/report.h"
+#include "base/sources.h"
 #include "cmd/command.h"
+#include "cmd/settings.h"
 #include "cmd/subcommands.h"
 #include "container/container.h"
+#include "medium/syscalls.h"
 #include "tape/copy.h"
+#include "tape/open.h"
 #include "write/format.h"
 
 enum {
@@ -22,6 +27,9 @@ typedef struct {
     char *source_container;
     gboolean force;
     gboolean verify;
+    gboolean to_output;
+    const Settings *settings;
+    MediumOptions source;
     CopyOptions options;
     CopySummary summary;
 } Job;
@@ -36,9 +44,9 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Job, job_clear)
 
 static gboolean check_distinct(const Job *job, GError **error)
 {
-    struct stat source, target;
-    gboolean same = stat(job->source_path, &source) == 0 && stat(job->target_path, &target) == 0 &&
-                    source.st_dev == target.st_dev && source.st_ino == target.st_ino;
+    g_autoptr(Sources) sources = sources_new((const char *[]){job->source_path, NULL});
+    struct stat target;
+    gboolean same = stat(job->target_path, &target) == 0 && sources_include(sources, &target);
     return !same || fail(error, ERROR_REFUSED, "the source and the target are the same");
 }
 
@@ -46,12 +54,22 @@ static gboolean check_distinct(const Job *job, GError **error)
 static Medium *open_target(const Job *job, Medium *source, GError **error)
 {
     const MediumFormat *format = medium_format_for(job->target_path, job->container, error);
-    if (!format || (!job->force && !volume_check_vacant(job->target_path, error)) ||
+    if (!format ||
+        (!job->force && !job->to_output &&
+         !volume_check_vacant(job->target_path, job->options.progress, error)) ||
         (!source->is_drive && !copy_check_fit(source, format, &job->options, error)))
         return NULL;
-    return medium_open(job->target_path,
-                       &(MediumOptions){.access = MEDIUM_REPLACE, .container = job->container},
-                       error);
+    MediumOptions options = {.access = MEDIUM_REPLACE,
+                             .container = job->container,
+                             .progress = job->options.progress,
+                             .takes_pipes = job->to_output,
+                             .shows_extras = TRUE};
+    g_autoptr(Medium) target = medium_open(job->target_path, &options, error);
+    /* Only an open drive says what it takes, and opening it has erased nothing. */
+    if (target && target->is_drive && target->format->only_block && !source->is_drive &&
+        !copy_check_fit(source, target->format, &job->options, error))
+        return NULL;
+    return g_steal_pointer(&target);
 }
 
 static gboolean verify(Job *job, Medium *target, GError **error)
@@ -67,7 +85,10 @@ static gboolean verify(Job *job, Medium *target, GError **error)
         return fail(error, ERROR_DAMAGED,
                     "verification failed: %s does not read back as it was written", target->path);
     if (read)
-        command_print("verified");
+        command_print("%s",
+                      copy_is_complete(&job->summary)
+                          ? "verified"
+                          : "the target reads back as it was written, but is not a full copy");
     return read;
 }
 
@@ -75,13 +96,17 @@ static void print_summary(const Job *job)
 {
     const CopySummary *summary = &job->summary;
     g_autofree char *rate = progress_summary(job->options.progress);
-    command_print("copied: %" G_GUINT64_FORMAT " blocks and %" G_GUINT64_FORMAT " marks, %s",
-                  summary->blocks, summary->marks, rate);
-    command_print("errors: %" G_GUINT64_FORMAT " bad blocks, %" G_GUINT64_FORMAT
+    command_print("copied: %" G_GUINT64_FORMAT " block%s and %" G_GUINT64_FORMAT " mark%s, %s",
+                  summary->blocks, plural(summary->blocks), summary->marks, plural(summary->marks),
+                  rate);
+    command_print("errors: %" G_GUINT64_FORMAT " bad block%s, %" G_GUINT64_FORMAT
                   " read on a retry%s%s",
-                  summary->bad_blocks, summary->recovered_blocks,
+                  summary->bad_blocks, plural(summary->bad_blocks), summary->recovered_blocks,
                   summary->early_end ? "; the copy ends early: " : "",
                   summary->early_end ? summary->early_end : "");
+    if (summary->extras_dropped)
+        command_print("descriptions and private records left out: %" G_GUINT64_FORMAT,
+                      summary->extras_dropped);
     command_print("sha256: %s (the tape, as a SIMH image)", summary->sha256);
 }
 
@@ -98,7 +123,7 @@ static gboolean print_file_sum(const Medium *target, GError **error)
         return TRUE;
     g_autoptr(GChecksum) sum = g_checksum_new(G_CHECKSUM_SHA256);
     g_auto(Fd) fd = open(target->path, O_RDONLY | O_CLOEXEC);
-    if (!io_read_pieces(fd, target->position, sum_piece, sum, error))
+    if (!pieces_read(fd, target->position, sum_piece, sum, error))
         return FALSE;
     command_print("sha256: %s (%s)", g_checksum_get_string(sum), target->path);
     return TRUE;
@@ -116,17 +141,24 @@ static gboolean copy_claimed(Job *job, Medium *source, Medium *target, GError **
         return FALSE;
     }
     print_summary(job);
-    return print_file_sum(target, error) && (!job->verify || verify(job, target, error));
+    return (job->to_output || print_file_sum(target, error)) &&
+           (!job->verify || verify(job, target, error));
 }
 
 static gboolean run(Job *job, GError **error)
 {
-    if (!check_distinct(job, error))
+    if (job->to_output && job->verify)
+        return fail(error, ERROR_USAGE,
+                    "standard output cannot be read back, so --verify needs a file");
+    if (job->to_output)
+        command_print_aside();
+    else if (!command_check_outputs((const char *[]){job->target_path, NULL}, NULL, error) ||
+             !check_distinct(job, error))
         return FALSE;
-    g_autoptr(Medium) source =
-        medium_open(job->source_path, &(MediumOptions){.container = job->source_container}, error);
+    g_autoptr(Medium) source = medium_open(job->source_path, &job->source, error);
     if (!source || !medium_claim(source, error))
         return FALSE;
+    settings_warn_for_medium(job->settings, source);
     Medium *target = open_target(job, source, error);
     if (!target)
         return FALSE;
@@ -137,6 +169,7 @@ static gboolean run(Job *job, GError **error)
 int subcommand_copy(int argc, char **argv)
 {
     g_auto(Job) job = {0};
+    g_auto(GStrv) lists = NULL;
     int retries = DEFAULT_RETRIES;
     const GOptionEntry options[] = {
         {"container", 'c', 0, G_OPTION_ARG_FILENAME, &job.container,
@@ -148,24 +181,35 @@ int subcommand_copy(int argc, char **argv)
         {"retries", 0, 0, G_OPTION_ARG_INT, &retries, "Further tries at an unreadable block (2)",
          "N"},
         {"allow-unmarked", 0, 0, G_OPTION_ARG_NONE, &job.options.allow_unmarked,
-         "Go on where the target cannot mark a bad block", NULL},
+         "Go on where the target cannot mark a bad block or hold a private record", NULL},
+        SETTINGS_OPTION(&lists),
         {0}};
     const Syntax syntax = {"ltffs copy",
                            "SOURCE TARGET",
                            "Copy a tape block for block, between drives and images.",
                            options,
                            2,
-                           2};
+                           2,
+                           FOR_COPY};
     if (!command_parse(&syntax, &argc, &argv))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;
-    Progress progress;
-    progress_init_terminal(&progress);
+    g_auto(Settings) settings = {0};
+    if (!settings_parse(&settings, FOR_COPY, argv[1], lists, &error))
+        return command_fail(error, error_is(error, ERROR_USAGE) ? EXIT_USAGE : EXIT_FAILURE);
+    progress_init_terminal(&settings.progress);
+    job.source = settings.filesystem.volume.medium;
+    job.source.container = job.source_container ? job.source_container : job.source.container;
+    job.source.progress = &settings.progress;
+    job.source.cache_size = 0;
+    job.source.shows_extras = TRUE;
+    job.to_output = strcmp(argv[2], "-") == 0;
+    job.settings = &settings;
     job.source_path = argv[1];
     job.target_path = argv[2];
     job.options.retries = (guint)MAX(retries, 0);
-    job.options.progress = &progress;
+    job.options.progress = &settings.progress;
     if (!run(&job, &error))
         return command_fail(error, error_is(error, ERROR_USAGE) ? EXIT_USAGE : EXIT_FAILURE);
-    return job.summary.bad_blocks || job.summary.early_end ? EXIT_FAILURE : EXIT_SUCCESS;
+    return copy_is_complete(&job.summary) ? EXIT_SUCCESS : EXIT_FAILURE;
 }

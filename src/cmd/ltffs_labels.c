@@ -3,10 +3,12 @@
 #include <stdlib.h>
 
 #include "base/escape.h"
+#include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/settings.h"
 #include "cmd/subcommands.h"
 #include "read/labels.h"
+#include "tape/open.h"
 
 enum {
     GLIMPSE = 32
@@ -18,6 +20,7 @@ typedef struct {
     guint64 block;
     gboolean in_labels;
     gboolean after_header;
+    gboolean after_noise;     /* this tape file has had only short blocks so far */
     const Codepage *codepage; /* of the present label group */
     Label vol1;
     FileLabels labels;
@@ -47,9 +50,9 @@ static void print_run(Map *map)
                                    ? g_strdup_printf("%zu", map->longest)
                                    : g_strdup_printf("%zu to %zu", map->shortest, map->longest);
     command_print("%5" G_GUINT64_FORMAT " %7" G_GUINT64_FORMAT "  data: %" G_GUINT64_FORMAT
-                  " blocks of %s bytes, %" G_GUINT64_FORMAT " in all",
-                  map->file, map->block - map->run_blocks, map->run_blocks, lengths,
-                  map->run_bytes);
+                  " block%s of %s bytes, %" G_GUINT64_FORMAT " in all",
+                  map->file, map->block - map->run_blocks, map->run_blocks, plural(map->run_blocks),
+                  lengths, map->run_bytes);
     const Codepage *ebcdic = codepage_get(CODEPAGE_DEFAULT, NULL);
     print_glimpse(map, "ASCII", NULL);
     if (ebcdic)
@@ -142,6 +145,17 @@ static void take_label(Map *map, const Item *item, const Label *label)
         group->labels[group->count++] = *label;
 }
 
+/* See ITEM_EXTRA in simh.c: a word whose top bits are the class, and then the record. */
+static void print_extra(Map *map, const Item *item)
+{
+    g_autofree char *start = escape_for_terminal((const char *)item->data + 4,
+                                                 (gssize)MIN(item->length - 4, LABEL_SIZE));
+    g_autofree char *text =
+        g_strdup_printf("not on the tape: a record of class %X and %zu bytes%s%s",
+                        (guint)item->data[3] >> 4, item->length - 4, *start ? ": " : "", start);
+    print_event(map, text);
+}
+
 static void take_item(Map *map, const Item *item)
 {
     Label label;
@@ -153,8 +167,13 @@ static void take_item(Map *map, const Item *item)
         map->block = 1;
         return;
     }
-    if (map->block == 1)
+    if (item->kind == ITEM_EXTRA) {
+        print_extra(map, item);
+        return;
+    }
+    if (map->block == 1 || map->after_noise)
         map->in_labels = starts_labels(map, item);
+    map->after_noise = (map->block == 1 || map->after_noise) && item_is_short(item);
     if (item->fault) {
         g_autofree char *text =
             g_strdup_printf("bad block of %zu bytes: %s", item->length, item->fault);
@@ -167,11 +186,12 @@ static void take_item(Map *map, const Item *item)
     map->block++;
 }
 
-static gboolean map_medium(const char *path, const MediumOptions *options, GError **error)
+static gboolean map_medium(const char *path, const Settings *settings, GError **error)
 {
-    g_autoptr(Medium) medium = medium_open(path, options, error);
+    g_autoptr(Medium) medium = medium_open(path, &settings->filesystem.volume.medium, error);
     if (!medium || !medium_claim(medium, error))
         return FALSE;
+    settings_warn_for_medium(settings, medium);
     g_autofree Map *map = g_new0(Map, 1);
     map->file = map->block = 1;
     command_print("%5s %7s  %s", "file", "block", path);
@@ -181,6 +201,8 @@ static gboolean map_medium(const char *path, const MediumOptions *options, GErro
     g_autofree char *end = g_strdup_printf(
         "%s (%s)", item.fault ? item.fault : "end of recorded data", medium->format->name);
     print_event(map, end);
+    if (medium->left_out)
+        print_event(map, medium->left_out);
     medium_release(medium);
     return item.kind != ITEM_FAILED || fail(error, ERROR_IO, "%s: %s", path, item.fault);
 }
@@ -194,17 +216,19 @@ int subcommand_labels(int argc, char **argv)
                            "Map a tape's labels, blocks and marks, up to the end of recorded data.",
                            options,
                            1,
-                           1};
+                           1,
+                           FOR_LABELS};
     if (!command_parse(&syntax, &argc, &argv))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;
     g_auto(Settings) settings = {0};
-    if (!settings_parse(&settings, MEDIUM_READ, lists, FALSE, &error))
+    if (!settings_parse(&settings, FOR_LABELS, argv[1], lists, &error))
         return command_fail(error, EXIT_USAGE);
-    settings.workspace.volume.medium.cache_size = 0;
+    settings.filesystem.volume.medium.cache_size = 0;
+    settings.filesystem.volume.medium.shows_extras = TRUE;
     g_auto(GStrv) paths = volume_split_source(argv[1]);
     for (char **path = paths; *path; path++) {
-        if (!map_medium(*path, &settings.workspace.volume.medium, &error))
+        if (!map_medium(*path, &settings, &error))
             return command_fail(error, EXIT_FAILURE);
     }
     return EXIT_SUCCESS;

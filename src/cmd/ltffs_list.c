@@ -4,9 +4,11 @@
 #include <time.h>
 
 #include "base/escape.h"
+#include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/settings.h"
 #include "cmd/subcommands.h"
+#include "files/extract.h"
 #include "read/fields.h"
 #include "read/labels.h"
 #include "tree/build.h"
@@ -47,16 +49,27 @@ static void row_clear(Row *row)
 
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Row, row_clear)
 
-static void make_row(const Tree *tree, const GPtrArray *links, guint index, const Entry *entry,
-                     const WorkspaceOptions *options, Row *row)
+/* A node's names are chained from the last to the first. */
+static const Link *first_name_of(const Node *node)
 {
-    const Link *link = links->pdata[index];
-    row->entry = entry;
-    row->info = tree_info(tree, &(Node){.info = (FileInfo *)&entry->info});
+    const Link *link = node->links;
+    while (link->next_of_node)
+        link = link->next_of_node;
+    return link;
+}
+
+static void make_row(const Volume *volume, const Tree *tree, const Placed *placed,
+                     const FilesystemOptions *options, Row *row)
+{
+    const Link *link = placed->link;
+    const Entry *entry = row->entry = placed->entry;
+    gboolean is_as_recorded = !entry->is_member && !member_store_archive(volume->members, entry);
+    row->info = tree_info(tree, is_as_recorded || !link ? &(Node){.info = (FileInfo *)&entry->info}
+                                                        : link->node);
     ownership_apply(&options->ownership, &row->info);
     row->path = link ? link_path(link) : g_strdup(".");
-    if (link && !node_is_directory(link->node) && link->node->entry != entry)
-        row->first_name = link_path(links->pdata[link->node->entry->position - 1]);
+    if (link && link->next_of_node)
+        row->first_name = link_path(first_name_of(link->node));
     time_t time = row->info.mtime;
     struct tm parts;
     if (!gmtime_r(&time, &parts) ||
@@ -84,12 +97,16 @@ static void print_row(Volume *volume, const Row *row, FileLabels *labels)
     char mode[11], owner[24], format[8] = "";
     format_mode(row->info.mode, mode);
     g_snprintf(owner, sizeof owner, "%u/%u", row->info.uid, row->info.gid);
-    if (labels_load(volume, entry, labels, &description))
+    const char *traits = entry->is_member ? entry_as_member(entry)->traits : NULL;
+    if (traits)
+        g_strlcpy(format, traits, MIN(sizeof format, strcspn(traits, "\t") + 1));
+    else if (labels_load(volume, entry, labels, &description))
         description_record_format(&description, format);
     const char *target = entry->target ? entry->target : row->first_name;
-    command_print("%5u %s %-11s %s %11" G_GUINT64_FORMAT " %-3s %-4s %s%s%s%s", entry->position,
-                  mode, owner, row->date, row->info.size, *format ? format : "-",
-                  *description.file_type ? description.file_type : "-", row->path,
+    command_print("%5u %s %-11s %s %11" G_GUINT64_FORMAT " %-3s %-4s %s%s%s%s",
+                  entry_tape_file((Entry *)entry)->position, mode, owner, row->date, row->info.size,
+                  *format ? format : "-", *description.file_type ? description.file_type : "-",
+                  row->path,
                   entry->target ? " -> "
                   : target      ? " link to "
                                 : "",
@@ -172,9 +189,9 @@ static void print_object(Volume *volume, const Row *row)
 static void print_heading(Volume *volume, gboolean json)
 {
     if (!json) {
-        command_print("volume %s: %s, %s, %u files", volume_name(volume),
+        command_print("volume %s: %s, %s, %u file%s", volume_name(volume),
                       volume_dialect_name(volume), volume->last_reel->format->name,
-                      volume->entries->len);
+                      volume->entries->len, plural(volume->entries->len));
         command_print("%5s %-10s %-11s %-19s %11s %-3s %-4s %s", "pos", "mode", "owner",
                       "date (UTC)", "size", "fmt", "type", "path");
         return;
@@ -197,27 +214,33 @@ int subcommand_list(int argc, char **argv)
         {"json", 'j', 0, G_OPTION_ARG_NONE, &json, "Give every field and label, as JSON", NULL},
         SETTINGS_OPTION(&lists),
         {0}};
-    const Syntax syntax = {"ltffs list", "SOURCE", "List a volume and its files.", options, 1, 1};
+    const Syntax syntax = {
+        "ltffs list", "SOURCE [PATTERN...]", "List a volume and its files.", options, 1, -1,
+        FOR_LIST};
     if (!command_parse(&syntax, &argc, &argv))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;
     g_auto(Settings) settings = {0};
-    if (!settings_parse(&settings, MEDIUM_READ, lists, FALSE, &error))
+    if (!settings_parse(&settings, FOR_LIST, argv[1], lists, &error))
         return command_fail(error, EXIT_USAGE);
-    settings.workspace.volume.medium.cache_size = 0;
+    settings.filesystem.volume.medium.cache_size = 0;
     g_autoptr(Volume) volume = settings_open_volume(&settings, argv[1], &error);
-    g_autoptr(GPtrArray) links = g_ptr_array_new();
-    g_autoptr(Tree) tree = volume ? tree_build(volume, links, &error) : NULL;
+    g_autoptr(GArray) placed = g_array_new(FALSE, FALSE, sizeof(Placed));
+    g_autoptr(Tree) tree = volume ? tree_build(volume, placed, &error) : NULL;
     if (!tree)
         return command_fail(error, EXIT_FAILURE);
 
     g_autofree FileLabels *labels = g_new(FileLabels, 1);
     print_heading(volume, json);
-    for (guint i = 0; i < volume->entries->len; i++) {
+    const char *const *patterns = (const char *const *)argv + 2;
+    g_autofree gboolean *used = g_new0(gboolean, (gsize)argc);
+    for (guint i = 0, printed = 0; i < placed->len; i++) {
         g_auto(Row) row = {0};
-        make_row(tree, links, i, volume->entries->pdata[i], &settings.workspace, &row);
+        make_row(volume, tree, &g_array_index(placed, Placed, i), &settings.filesystem, &row);
+        if (!extract_selects(patterns, row.path, used))
+            continue;
         if (json) {
-            fputs(i ? ",\n" : "\n", stdout);
+            fputs(printed++ ? ",\n" : "\n", stdout);
             print_object(volume, &row);
         } else {
             print_row(volume, &row, labels);
@@ -227,5 +250,9 @@ int subcommand_list(int argc, char **argv)
         puts("\n]}");
     fflush(stdout);
     volume_report_problems(volume, G_MAXUINT);
-    return EXIT_SUCCESS;
+    volume_suggest_unpack(volume);
+    int status = extract_report_unused(patterns, used) ? EXIT_FAILURE : EXIT_SUCCESS;
+    return volume_close(g_steal_pointer(&volume), settings.eject, &error)
+               ? status
+               : command_fail(error, EXIT_FAILURE);
 }

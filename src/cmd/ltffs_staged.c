@@ -5,6 +5,7 @@
 #include "cmd/command.h"
 #include "cmd/subcommands.h"
 #include "files/extract.h"
+#include "options/suggest.h"
 #include "staging/recover.h"
 #include "tree/build.h"
 
@@ -25,8 +26,11 @@ static gboolean list_area(const char *root, const char *name, GError **error)
     g_autoptr(Area) area = area_open(root, name, &journal, error);
     if (!area)
         return FALSE;
-    command_print("%s: %u files for volume %s in %s%s", name,
-                  journal->names->len + journal->lost->len, journal->base.id, journal->base.source,
+    if (!area->in_use)
+        area_verify(area, journal);
+    guint count = journal->names->len + journal->lost->len;
+    command_print("%s: %u file%s for volume %s in %s%s", name, count, plural(count),
+                  journal->base.id, journal->base.source,
                   area->in_use            ? " (mounted)"
                   : journal->commit_begun ? " (a commit was interrupted)"
                                           : "");
@@ -64,16 +68,22 @@ static void add_names(Tree *tree, const GPtrArray *names, gboolean lost, GHashTa
     }
 }
 
-static gboolean export_area(const Area *area, const Journal *journal, const ExtractOptions *options,
+static gboolean export_area(const Area *area, Journal *journal, const ExtractOptions *options,
                             GError **error)
 {
     g_autoptr(Tree) tree = tree_new();
     g_autoptr(GHashTable) nodes = g_hash_table_new(g_int64_hash, g_int64_equal);
     guint failures = 0;
+    g_autoptr(Sources) sources =
+        sources_new((const char *[]){area->path, journal->base.source, NULL});
+    ExtractOptions guarded = *options;
+    guarded.sources = sources;
+    area_verify(area, journal);
     add_names(tree, journal->lost, TRUE, nodes);
     add_names(tree, journal->names, FALSE, nodes);
-    return extract_tree(tree, NULL, area, options, &failures, error) &&
-           (!failures || fail(error, ERROR_IO, "%u files could not be exported", failures));
+    return extract_tree(tree, NULL, area, &guarded, &failures, error) &&
+           (!failures ||
+            fail(error, ERROR_IO, "%u file%s could not be exported", failures, plural(failures)));
 }
 
 /* With no directory to export to, discards the area, which needs no readable journal. */
@@ -95,7 +105,7 @@ static int change_area(const char *root, const char *name, const ExtractOptions 
 int subcommand_staged(int argc, char **argv)
 {
     g_autofree char *staging = NULL;
-    ExtractOptions export = {.ownership = OWNERSHIP_AS_RECORDED};
+    ExtractOptions export = {.ownership = OWNERSHIP_AS_RECORDED, .durable = TRUE};
     const GOptionEntry options[] = {{"staging", 's', 0, G_OPTION_ARG_FILENAME, &staging,
                                      "The directory given to mount as staging=", "DIR"},
                                     {"overwrite", 'f', 0, G_OPTION_ARG_NONE, &export.overwrite,
@@ -106,11 +116,18 @@ int subcommand_staged(int argc, char **argv)
                            "List, export or discard the files that wait for a tape.",
                            options,
                            0,
-                           3};
+                           3,
+                           0};
     if (!command_parse(&syntax, &argc, &argv))
         return EXIT_USAGE;
     g_autofree char *root = area_root(staging);
     const char *action = argc > 1 ? argv[1] : "list";
+    static const char *const actions[] = {"list", "export", "discard", NULL};
+    if (!g_strv_contains(actions, action)) {
+        g_autofree char *hint = suggest_hint(action, actions);
+        report("unknown action '%s'%s", action, hint);
+        return EXIT_USAGE;
+    }
     if (strcmp(action, "list") == 0 && argc <= 3)
         return list_areas(root, argc == 3 ? argv[2] : NULL);
     export.directory = argc == 4 ? argv[3] : NULL;

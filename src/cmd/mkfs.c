@@ -12,15 +12,15 @@ int main(int argc, char **argv)
     gboolean force = FALSE;
     const GOptionEntry options[] = {
         {"dialect", 'd', 0, G_OPTION_ARG_FILENAME, &dialect,
-         "ultrix (the default), ultrix3, ansi, ansitape, ibm or cug", "D"},
+         "ultrix (the default), ultrix3, ansi, ansitape, rt11, ibm or cug", "D"},
         {"volume", 'L', 0, G_OPTION_ARG_FILENAME, &id, "The volume id, of up to 6 characters",
          "ID"},
         {"container", 'c', 0, G_OPTION_ARG_FILENAME, &container,
          "simh, e11, tpc, aws, het, ltf or plain; by default from the suffix", "C"},
         {"force", 'f', 0, G_OPTION_ARG_NONE, &force, "Erase whatever the target holds", NULL},
         {0}};
-    const Syntax syntax = {"mkfs.ltffs", "TARGET", "Make an empty volume on a tape or in an image.",
-                           options,      1,        1};
+    const Syntax syntax = {
+        "mkfs.ltffs", "TARGET", "Make an empty volume on a tape or in an image.", options, 1, 1, 0};
     if (!command_parse(&syntax, &argc, &argv))
         return EXIT_USAGE;
 

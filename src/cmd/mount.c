@@ -11,6 +11,7 @@
 #include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/settings.h"
+#include "files/open.h"
 #include "fs/loop.h"
 #include "fs/session.h"
 
@@ -70,13 +71,13 @@ static char *check_mount_point(const char *given, const Settings *settings, GErr
         fail_errno(error, "mount point %s", given);
         return NULL;
     }
-    g_autofree char *staging = area_root(settings->workspace.staging);
+    g_autofree char *staging = area_root(settings->filesystem.staging);
     g_autofree char *staging_below = g_strconcat(staging, "/", NULL);
     g_autofree char *below = g_strconcat(directory, "/", NULL);
     if (!S_ISDIR(status.st_mode))
         fail(error, ERROR_USAGE, "mount point %s is not a directory", given);
     else if (geteuid() != 0 && access(directory, W_OK) != 0)
-        fail_errno(error, "mount point %s is not yours to mount on", given);
+        fail_errno(error, "to mount on %s you need write permission for it", given);
     else if (g_str_has_prefix(staging_below, below))
         fail(error, ERROR_USAGE, "mount point %s would hide the staging directory %s", given,
              staging);
@@ -118,18 +119,23 @@ static int run_daemon(const char *source, Settings *settings, SessionOptions *se
     allow_many_files();
     progress_init_terminal(&settings->progress);
     loop_hold_signals(FALSE);
-    settings->workspace.volume.progress = &settings->progress;
-    Workspace *workspace = workspace_open(source, &settings->workspace, &error);
-    if (!workspace)
+    settings->filesystem.volume.progress = &settings->progress;
+    Filesystem *filesystem = filesystem_open(source, &settings->filesystem, &error);
+    if (!filesystem)
         return command_fail(error, error_is(error, ERROR_CANCELLED) ? MOUNT_INTERRUPTED
                                    : error_is(error, ERROR_USAGE)   ? MOUNT_USAGE
                                                                     : MOUNT_FAILED);
-    const Volume *volume = workspace->volume;
+    const Volume *volume = filesystem->volume;
+    settings_warn_for_volume(settings, volume, filesystem->writable);
+    if (medium_is_all_cached(volume->last_reel))
+        report("all of volume %s is in the cache, so the tape will not have to move again%s",
+               volume_name(volume), filesystem->writable ? " unless you add files" : "");
     if (verbose)
-        report("volume %s (%s, %s), %u files, on %s, %s", volume_name(volume),
+        report("volume %s (%s, %s), %u file%s, on %s, %s", volume_name(volume),
                volume_dialect_name(volume), volume->last_reel->format->name, volume->entries->len,
-               session->directory, workspace->writable ? "writable" : "read-only");
-    if (session_run(workspace, session, &error))
+               plural(volume->entries->len), session->directory,
+               filesystem->writable ? "writable" : "read-only");
+    if (session_run(filesystem, session, &error))
         return EXIT_SUCCESS;
     return error ? command_fail(error, MOUNT_FAILED) : MOUNT_FAILED;
 }
@@ -139,8 +145,11 @@ int main(int argc, char **argv)
     g_auto(GStrv) lists = NULL;
     g_autofree char *type = NULL;
     gboolean sloppy = FALSE, fake = FALSE, unregistered = FALSE, verbose = FALSE;
+    gboolean read_only = FALSE, read_write = FALSE;
     const GOptionEntry options[] = {
         SETTINGS_OPTION(&lists),
+        {"read-only", 'r', 0, G_OPTION_ARG_NONE, &read_only, "The same as -o ro", NULL},
+        {"read-write", 'w', 0, G_OPTION_ARG_NONE, &read_write, "The same as -o rw", NULL},
         {"sloppy", 's', 0, G_OPTION_ARG_NONE, &sloppy, "Ignore unknown options", NULL},
         {"fake", 'f', 0, G_OPTION_ARG_NONE, &fake, "Check the arguments, and mount nothing", NULL},
         {"no-mtab", 'n', 0, G_OPTION_ARG_NONE, &unregistered, "Leave libmount's table alone", NULL},
@@ -152,14 +161,22 @@ int main(int argc, char **argv)
                            "Show a tape, in a drive or in an image, as a directory.",
                            options,
                            2,
-                           2};
+                           2,
+                           FOR_MOUNT};
     if (!command_parse(&syntax, &argc, &argv))
         return MOUNT_USAGE;
 
     g_autoptr(GError) error = NULL;
     g_auto(Settings) settings = {0};
     g_autofree char *directory = NULL;
-    if (!settings_parse(&settings, MEDIUM_APPEND, lists, sloppy, &error))
+    settings.is_sloppy = sloppy;
+    if (read_only || read_write) { /* these come last, so they outweigh any -o */
+        guint count = lists ? g_strv_length(lists) : 0;
+        lists = g_renew(char *, lists, count + 2);
+        lists[count] = g_strdup(read_only ? "ro" : "rw");
+        lists[count + 1] = NULL;
+    }
+    if (!settings_parse(&settings, FOR_MOUNT, argv[1], lists, &error))
         return command_fail(error, MOUNT_USAGE);
     if (!(directory = check_mount_point(argv[2], &settings, &error)))
         return command_fail(error, MOUNT_FAILED);

@@ -1,30 +1,30 @@
-/* The options that follow -o, for the mount and for the commands that read as it does. */
+/*
+ * Turns a command's -o lists into Settings, by the table in options.c. No option is ignored without
+ * a word: one that does not apply to the command, or to the tape, gets a warning.
+ */
 #pragma once
 
-#include "files/browse.h"
+#include "options/options.h"
+#include "scan/open.h"
 
-typedef struct {
-    WorkspaceOptions workspace;
-    GPtrArray *kernel_options;
-    gboolean eject;
-    gboolean foreground;
-    const char *log;
-    gboolean cache_size_given;
-    Progress progress;
-    GStringChunk *strings;
-} Settings;
-
-/* Starts from the defaults, then applies each comma-separated list. `lists` may be NULL. */
-gboolean settings_parse(Settings *settings, MediumAccess access, GStrv lists, gboolean sloppy,
+/*
+ * Fills zeroed settings with the defaults, then applies each comma-separated list; `lists` may be
+ * NULL. It refuses first of all if the command's output would go to `source`.
+ */
+gboolean settings_parse(Settings *settings, Command command, const char *source, GStrv lists,
                         GError **error);
 void settings_clear(Settings *settings);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Settings, settings_clear)
+
+/* These warn of each option that means nothing for what has been opened. */
+void settings_warn_for_medium(const Settings *settings, const Medium *medium);
+void settings_warn_for_volume(const Settings *settings, const Volume *volume, gboolean writable);
 
 /* The GOptionEntry for -o, which stores into a GStrv. */
 #define SETTINGS_OPTION(lists)                                                                     \
     {                                                                                              \
         "options", 'o', 0, G_OPTION_ARG_FILENAME_ARRAY, (lists),                                   \
-            "Options such as view=raw,codepage=1047,salvage; see mount.ltffs(8)", "OPTIONS"        \
+            "Any of the options listed below", "OPTIONS"                                           \
     }
 
 /* Scans `source` as the settings say, showing progress on a terminal. */

@@ -1,5 +1,6 @@
 /* umount.ltffs */
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/error.h"
 #include "base/io.h"
@@ -34,20 +35,26 @@ static int clear_away_dead_mount(const MountInfo *mount, const Manner *manner)
 
 static gboolean unmount(int daemon, const MountInfo *mount, const Manner *manner, GError **error)
 {
-    gboolean committed = TRUE, agreed, closed = TRUE;
+    gboolean committed = TRUE, kept = TRUE, closed = TRUE;
     /* A commit cannot be undone, so it should not happen for an unmount that is bound to fail. */
     if (!manner->lazy && !mount->read_only && mount_table_is_busy(mount))
         return fail(error, ERROR_BUSY, "%s: target is busy", mount->directory);
-    if (!manner->keep_staged && !control_request(daemon, REQUEST_PREPARE, &committed, error))
+    /*
+     * Where we cannot see who is inside, detach first. The daemon then commits as its mount ends.
+     */
+    gboolean detaches_first =
+        geteuid() != 0 && mount->is_shared && mount->mounts == 1 && !manner->lazy;
+    if (!manner->keep_staged && !detaches_first &&
+        !control_request(daemon, REQUEST_PREPARE, &committed, error))
         return FALSE;
     if (!committed && !manner->force && !manner->lazy)
         return fail(error, ERROR_REFUSED,
-                    "%s stays mounted: try again, remove what is staged, or leave it staged with "
-                    "'umount.ltffs --keep-staged'",
+                    "%s stays mounted. 'umount.ltffs --keep-staged' unmounts it, and keeps the new "
+                    "files for the next mount",
                     mount->directory);
     /* After a lazy unmount the daemon commits once more, when the last file is closed. */
     if ((manner->keep_staged || (!committed && !manner->lazy)) &&
-        !control_request(daemon, REQUEST_KEEP, &agreed, error))
+        !control_request(daemon, REQUEST_KEEP, &kept, error))
         return FALSE;
     if (!mount_table_detach(mount, manner->lazy, error))
         return FALSE;
@@ -55,7 +62,7 @@ static gboolean unmount(int daemon, const MountInfo *mount, const Manner *manner
         report("the tape stays in use through another mount of it");
     else if (!control_request(daemon, manner->lazy ? REQUEST_GLANCE : REQUEST_WAIT, &closed, error))
         return FALSE;
-    return closed && (committed || manner->lazy);
+    return closed && kept && (committed || manner->lazy);
 }
 
 int main(int argc, char **argv)
@@ -74,9 +81,13 @@ int main(int argc, char **argv)
         {"read-only", 'r', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
         {"types", 't', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &type, NULL, NULL},
         {0}};
-    const Syntax syntax = {
-        "umount.ltffs", "DIR", "Record the staged files on the tape, wait for that, and unmount.",
-        options,        1,     1};
+    const Syntax syntax = {"umount.ltffs",
+                           "DIR",
+                           "Record the staged files on the tape, wait for that, and unmount.",
+                           options,
+                           1,
+                           1,
+                           0};
     if (!command_parse(&syntax, &argc, &argv))
         return UMOUNT_USAGE;
 

@@ -1,4 +1,7 @@
-/* AWS images, and HET images, which add compression to them. */
+/*
+ * AWS images, and HET images, which add compression to them. Bus-Tech has flags of its own for
+ * that.
+ */
 #include <bzlib.h>
 #include <zlib.h>
 
@@ -10,6 +13,8 @@ enum {
     FLAG_FIRST = 0x80,
     FLAG_MARK = 0x40,
     FLAG_LAST = 0x20,
+    FLAG_BUSTECH_CHUNKED = 0x10,
+    SECOND_FLAG_BUSTECH_ZLIB = 0x80,
     METHOD_ZLIB = 0x01,
     METHOD_BZIP2 = 0x02,
     METHOD_MASK = 0x03,
@@ -19,6 +24,7 @@ typedef struct {
     gsize length;
     gsize previous;
     guint8 flags;
+    guint8 second_flags;
 } Chunk;
 
 static gboolean peek_chunk(Window *window, guint64 offset, Chunk *chunk)
@@ -26,9 +32,11 @@ static gboolean peek_chunk(Window *window, guint64 offset, Chunk *chunk)
     const guint8 *header = window_peek(window, offset, HEADER);
     if (!header)
         return FALSE;
-    *chunk = (Chunk){read_le16(header), read_le16(header + 2), header[4]};
+    *chunk = (Chunk){read_le16(header), read_le16(header + 2),
+                     (guint8)(header[4] & ~FLAG_BUSTECH_CHUNKED), header[5]};
     if (chunk->flags & FLAG_MARK)
-        return chunk->length == 0 && !(chunk->flags & ~(FLAG_MARK | FLAG_FIRST | FLAG_LAST));
+        return chunk->length == 0 && !(chunk->second_flags & ~SECOND_FLAG_BUSTECH_ZLIB) &&
+               !(chunk->flags & ~(FLAG_MARK | FLAG_FIRST | FLAG_LAST));
     return chunk->length && !(chunk->flags & ~(FLAG_FIRST | FLAG_LAST | METHOD_MASK)) &&
            (chunk->flags & METHOD_MASK) != METHOD_MASK;
 }
@@ -50,39 +58,42 @@ static guint chain_length(Window *window, guint64 offset, guint most)
     return count;
 }
 
-static gboolean starts_frame(Window *window, guint64 offset)
+static gboolean starts_frame(Frames *frames, guint64 offset)
 {
-    return chain_length(window, offset, 3) == 3;
+    return chain_length(&frames->window, offset, 3) == 3;
 }
 
 static gboolean expand(guint8 method, const Item *packed, Buffer *out)
 {
-    for (gsize room = LONGEST_CHUNK;; room = MIN(room * 16, MEDIUM_MAX_BLOCK)) {
+    for (gsize space = LONGEST_CHUNK;; space = MIN(space * 16, MEDIUM_MAX_BLOCK)) {
         out->length = 0;
-        guint8 *target = buffer_reserve(out, room);
+        guint8 *target = buffer_reserve(out, space);
         gboolean too_small;
         if (method == METHOD_ZLIB) {
-            uLongf length = room;
-            int status = uncompress(target, &length, packed->data, packed->length);
-            out->length = status == Z_OK ? length : 0;
+            uLongf length = space, used = packed->length;
+            int status = uncompress2(target, &length, packed->data, &used);
+            /* Bytes left over mean that the chunk's length is wrong, and has swallowed others. */
+            out->length = status == Z_OK && used == packed->length ? length : 0;
             too_small = status == Z_BUF_ERROR;
         } else {
-            unsigned length = (unsigned)room;
+            unsigned length = (unsigned)space;
             int status = BZ2_bzBuffToBuffDecompress((char *)target, &length, (char *)packed->data,
                                                     (unsigned)packed->length, 0, 0);
             out->length = status == BZ_OK ? length : 0;
             too_small = status == BZ_OUTBUFF_FULL;
         }
-        if (!too_small || room == MEDIUM_MAX_BLOCK)
+        if (!too_small || space == MEDIUM_MAX_BLOCK)
             return out->length > 0;
     }
 }
 
 /* Joins the chunks of the block at `*offset`. On failure `*offset` is the chunk at fault. */
-static gboolean join_block(Frames *frames, guint64 *offset, Chunk chunk, Item *item)
+static gboolean join_block(Frames *frames, guint64 *offset, Chunk chunk, Item *item,
+                           guint *second_flags)
 {
     frames->joined.length = 0;
     while (TRUE) {
+        *second_flags |= chunk.second_flags;
         gsize size = HEADER + chunk.length;
         const guint8 *frame = window_peek(&frames->window, *offset, size);
         if (!frame || frames->joined.length + chunk.length > MEDIUM_MAX_BLOCK)
@@ -121,19 +132,29 @@ static void aws_read(Frames *frames, guint64 *offset, Item *item)
         *item = window_end_item(&frames->window, *offset);
         return;
     }
+    guint second_flags = 0;
     gboolean valid = peek_chunk(&frames->window, *offset, &chunk);
     if (valid && chunk.flags & FLAG_MARK) {
         *item = (Item){.kind = ITEM_MARK};
         *offset += HEADER;
         return;
     }
-    if (!valid || !(chunk.flags & FLAG_FIRST) || !join_block(frames, offset, chunk, item)) {
+    if (!valid || !(chunk.flags & FLAG_FIRST) ||
+        !join_block(frames, offset, chunk, item, &second_flags)) {
         pass_broken_chunk(frames, offset, item);
         return;
     }
-    if (!(chunk.flags & METHOD_MASK))
+    if (second_flags & ~(guint)SECOND_FLAG_BUSTECH_ZLIB) {
+        item->kind = ITEM_BAD;
+        item->fault =
+            "the block has a flag that ltffs does not know, so it may be encrypted or compressed";
         return;
-    frames->method = chunk.flags & METHOD_MASK;
+    }
+    if (!(chunk.flags & METHOD_MASK) && !second_flags)
+        return;
+    frames->method = chunk.flags & METHOD_MASK ? chunk.flags & METHOD_MASK : METHOD_ZLIB;
+    if (second_flags)
+        frames->why_unwritable = "ltffs does not write Bus-Tech's compressed form";
     if (!frames->settled)
         frames->container = &het_container;
     if (expand(frames->method, item, &frames->expanded))
@@ -224,7 +245,7 @@ static void het_write(Frames *frames, const Item *item, Buffer *out)
 #define AWS_FORMAT(format_name)                                                                    \
     {                                                                                              \
         .name = (format_name), .max_block = LONGEST_CHUNK, .block_overhead = HEADER,               \
-        .mark_overhead = HEADER                                                                    \
+        .mark_overhead = HEADER, .closing_mark = "\0\0\0\0\x40"                                    \
     }
 
 const Container aws_container = {

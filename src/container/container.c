@@ -1,19 +1,29 @@
 #include "container/container.h"
 
 static const Container *const containers[] = {
-    &simh_container, &e11_container,   &aws_container, &het_container,
-    &ltf_container,  &plain_container, &tpc_container,
+    &simh_container, &e11_container,   &aws_container,     &het_container,
+    &ltf_container,  &plain_container, &simh_be_container, &tpc_container,
 };
 
-static const Container *container_find(const char *name, GError **error)
+char *container_names(gboolean only_writable, const char *separator)
 {
-    g_autoptr(GString) known = g_string_new(NULL);
+    GString *names = g_string_new(NULL);
+    for (gsize i = 0; i < G_N_ELEMENTS(containers); i++) {
+        if (containers[i]->write || !only_writable)
+            g_string_append_printf(names, "%s%s", names->len ? separator : "",
+                                   containers[i]->format.name);
+    }
+    return g_string_free(names, FALSE);
+}
+
+const Container *container_find(const char *name, GError **error)
+{
     for (gsize i = 0; i < G_N_ELEMENTS(containers); i++) {
         if (g_ascii_strcasecmp(name, containers[i]->format.name) == 0)
             return containers[i];
-        g_string_append_printf(known, "%s%s", i ? ", " : "", containers[i]->format.name);
     }
-    fail(error, ERROR_USAGE, "unknown container '%s' (known: %s)", name, known->str);
+    g_autofree char *known = container_names(FALSE, ", ");
+    fail(error, ERROR_USAGE, "unknown container '%s' (known: %s)", name, known);
     return NULL;
 }
 
@@ -29,13 +39,16 @@ const Container *container_for_suffix(const char *path)
 
 const Container *container_choose(const char *path, const char *name, GError **error)
 {
-    if (name)
-        return container_find(name, error);
-    const Container *container = container_for_suffix(path);
-    return container ? container : &simh_container;
+    const Container *container = name ? container_find(name, error) : container_for_suffix(path);
+    if (container && !container->write) {
+        fail(error, ERROR_USAGE, "ltffs reads the %s container, but does not write it",
+             container->format.name);
+        return NULL;
+    }
+    return container || name ? container : &simh_container;
 }
 
-const Container *container_detect(Frames *frames, GError **error)
+const Container *container_detect(Frames *frames, Score *found, GError **error)
 {
     const Container *best = NULL, *rival = NULL;
     Score best_score = SCORE_NO;
@@ -49,6 +62,7 @@ const Container *container_detect(Frames *frames, GError **error)
             rival = containers[i];
         }
     }
+    *found = best_score;
     if (!best && frames->window.error)
         fail(error, ERROR_IO, "%s", g_strerror(frames->window.error));
     else if (!best)
@@ -60,6 +74,17 @@ const Container *container_detect(Frames *frames, GError **error)
     return rival ? NULL : best;
 }
 
+void frames_take(Frames *frames, guint64 *offset, gsize header, gsize length, Item *item)
+{
+    const guint8 *frame = window_peek(&frames->window, *offset, header + length);
+    if (!frame) {
+        *item = window_end_item(&frames->window, *offset);
+        return;
+    }
+    *item = (Item){length ? ITEM_BLOCK : ITEM_MARK, frame + header, length, NULL};
+    *offset += header + length;
+}
+
 void frames_clear(Frames *frames)
 {
     window_clear(&frames->window);
@@ -68,10 +93,10 @@ void frames_clear(Frames *frames)
 }
 
 void frames_resynchronize(Frames *frames, guint64 *offset, Item *item,
-                          gboolean (*starts_frame)(Window *window, guint64 offset))
+                          gboolean (*starts_frame)(Frames *frames, guint64 offset))
 {
     for (guint64 at = *offset + 1; !frames->guessing && window_peek(&frames->window, at, 1); at++) {
-        if (starts_frame(&frames->window, at)) {
+        if (starts_frame(frames, at)) {
             *offset = at;
             *item = (Item){.kind = ITEM_LOST, .fault = "the image's framing is broken"};
             return;

@@ -1,4 +1,8 @@
-/* How an image file frames blocks and marks. A container is a file, and a line in container.c. */
+/*
+ * How an image file frames blocks and marks. Each container is one file that fills in a Container,
+ * and one line in the table in container.c. image.c is the only caller. A container must survive
+ * any bytes at all: what it cannot read becomes an item with a fault.
+ */
 #pragma once
 
 #include "container/window.h"
@@ -8,13 +12,16 @@ typedef struct Container Container;
 /* One position's state in an image, which its container reads and updates. */
 typedef struct {
     const Container *container; /* reading may refine it, as from SIMH to E11 */
-    gboolean settled;           /* the content or the user has ruled out look-alikes */
+    gboolean settled;           /* the content or the user has decided between such look-alikes */
     gboolean guessing;          /* the offset may be anywhere, so a broken frame starts no search */
     Window window;
-    Buffer joined;   /* a block that was recorded in pieces */
-    Buffer expanded; /* a block before or after compression */
-    gsize previous;  /* the length of the last frame written */
-    guint8 method;   /* the compression last seen */
+    Buffer joined;         /* a block that was recorded in pieces */
+    Buffer expanded;       /* a block before or after compression */
+    gsize previous;        /* the length of the last frame written */
+    guint8 method;         /* the compression last seen */
+    gboolean shows_extras; /* else they are skipped, and `left_out` says so */
+    const char *left_out;
+    const char *why_unwritable; /* static: reading has met a form that we cannot add to */
 } Frames;
 
 /* How sure a container is that a file is its own. */
@@ -34,22 +41,31 @@ struct Container {
     void (*read)(Frames *frames, guint64 *offset, Item *item);
     /* Optional: called before writing starts at `offset`. */
     void (*prepare)(Frames *frames, guint64 offset);
-    /* Appends the item's frame to `out`. */
+    /* Appends the item's frame to `out`. NULL for a container that is only read. */
     void (*write)(Frames *frames, const Item *item, Buffer *out);
 };
 
 extern const Container simh_container, e11_container, tpc_container, aws_container, het_container,
-    ltf_container, plain_container;
+    ltf_container, plain_container, simh_be_container;
 
 /* NULL if the name ends in no container's suffix. */
 const Container *container_for_suffix(const char *path);
 
-/* For a new image: the one named, else the one for its suffix, else SIMH. */
+const Container *container_find(const char *name, GError **error);
+
+/* For a new image: the one named, else the one for its suffix, else SIMH. It must be writable. */
 const Container *container_choose(const char *path, const char *name, GError **error);
 
-/* The container that scores best on the content. */
-const Container *container_detect(Frames *frames, GError **error);
+/* The container that scores best on the content. `*score` is set even if two tie, which fails. */
+const Container *container_detect(Frames *frames, Score *found, GError **error);
 
+/* The names of all containers, or of those that can be written, joined with `separator`. */
+char *container_names(gboolean only_writable, const char *separator);
+
+/* Gives the `length` bytes after a header as a block, or a mark if there are none, and moves on. */
+void frames_take(Frames *frames, guint64 *offset, gsize header, gsize length, Item *item);
+
+/* Frees the buffers, and leaves the file open. */
 void frames_clear(Frames *frames);
 
 /*
@@ -57,4 +73,4 @@ void frames_clear(Frames *frames);
  * and gives ITEM_LOST, or gives ITEM_CUT if there is none.
  */
 void frames_resynchronize(Frames *frames, guint64 *offset, Item *item,
-                          gboolean (*starts_frame)(Window *window, guint64 offset));
+                          gboolean (*starts_frame)(Frames *frames, guint64 offset));

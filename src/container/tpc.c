@@ -44,10 +44,13 @@ static Score tpc_probe(Frames *frames, Score to_beat)
         repeats += item.kind == ITEM_BLOCK && item.length == last.length;
     }
     /* Any file can be walked as TPC, and zeros pass for marks: ask for the shape of a tape. */
-    if (!blocks || !marks || marks > 2 * blocks + 16)
+    if (!blocks || marks > 2 * blocks + 16)
         return SCORE_NO;
     gboolean closed = item.kind == ITEM_END && last.kind == ITEM_MARK;
-    return closed || (repeats >= 4 && repeats >= blocks / 2) ? SCORE_POSSIBLE : SCORE_NO;
+    gboolean is_regular = repeats >= blocks / 2;
+    gboolean ends_exactly = item.kind == ITEM_END && blocks >= 3 && (marks || is_regular);
+    return closed || ends_exactly || (marks && repeats >= 4 && is_regular) ? SCORE_POSSIBLE
+                                                                           : SCORE_NO;
 }
 
 static void tpc_write(Frames *frames G_GNUC_UNUSED, const Item *item, Buffer *out)
@@ -61,7 +64,8 @@ const Container tpc_container = {
     .format = {.name = "tpc",
                .max_block = 65535,
                .block_overhead = HEADER,
-               .mark_overhead = HEADER},
+               .mark_overhead = HEADER,
+               .unchecked_lengths = TRUE},
     .suffix = ".tpc",
     .probe = tpc_probe,
     .read = tpc_read,

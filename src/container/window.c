@@ -65,11 +65,11 @@ static void read_more(Window *window, gsize missing)
     }
     load = MAX(load, missing);
     gather(window);
-    guint8 *room = buffer_reserve(&window->storage, load);
-    gssize count = io_read_at(window->fd, room, load, offset);
+    guint8 *space = buffer_reserve(&window->storage, load);
+    gssize count = io_read_at(window->fd, space, load, offset);
     window->at_end = count >= 0 && (gsize)count < load;
     if (count < 0) /* the bad sector may lie beyond what is needed now */
-        count = io_read_at(window->fd, room, missing, offset);
+        count = io_read_at(window->fd, space, missing, offset);
     if (count < 0)
         window->error = errno;
     window->data = window->storage.data;

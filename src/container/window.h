@@ -1,7 +1,11 @@
-/* A moving view of an image file, so that a block costs no system call. */
+/*
+ * A moving view of an image file, through which containers read, so that a block costs no system
+ * call. It uses pread() and not a mapping, which would turn an I/O error into SIGBUS.
+ */
 #pragma once
 
 #include "base/buffer.h"
+#include "base/byte_order.h"
 #include "base/prefetch.h"
 #include "medium/medium.h"
 
@@ -37,16 +41,6 @@ const guint8 *window_peek_some(Window *window, guint64 offset, gsize *length);
 
 /* The item for a frame at `offset` that could not be peeked: the end, or a cut. */
 Item window_end_item(Window *window, guint64 offset);
-
-static inline guint32 read_le16(const guint8 *bytes)
-{
-    return (guint32)bytes[0] | (guint32)bytes[1] << 8;
-}
-
-static inline guint32 read_le32(const guint8 *bytes)
-{
-    return read_le16(bytes) | read_le16(bytes + 2) << 16;
-}
 
 static inline void append_le16(Buffer *out, gsize value)
 {

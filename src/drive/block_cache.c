@@ -5,7 +5,7 @@
 
 #include "base/io.h"
 #include "base/report.h"
-#include "drive/drive.h"
+#include "drive/position.h"
 
 enum {
     MEMORY_RING = 24 * 1024 * 1024, /* the longest block, and read-ahead on both sides of it */
@@ -85,9 +85,14 @@ void block_cache_free(BlockCache *cache)
     g_free(cache);
 }
 
-guint64 block_cache_room(const BlockCache *cache)
+guint64 block_cache_free_space(const BlockCache *cache)
 {
     return cache->lasting && !cache->wrapped ? cache->size - cache->write_at : 0;
+}
+
+gboolean block_cache_is_lasting(const BlockCache *cache)
+{
+    return cache->lasting;
 }
 
 static Extent *find(BlockCache *cache, Position position)

@@ -1,9 +1,7 @@
 #include "drive/drive.h"
 
 #include <errno.h>
-#include <fcntl.h>
 
-#include "base/buffer.h"
 #include "drive/head.h"
 #include "medium/syscalls.h"
 
@@ -11,118 +9,126 @@
 #define MTWEOFI 35
 #endif
 
+#define NOWHERE G_MAXUINT64
+
 enum {
-    FIRST_READ_SIZE = 256 * 1024,
     /* After this many unreadable blocks in a row the tape is taken to be unreadable from there. */
     MOST_BAD_IN_A_ROW = 200,
-    BUSY_TRIES = 15,
-    BUSY_INTERVAL = 100 * 1000,
 };
 
 struct Drive {
+    Device *device;
     Head head;
-    char *path;
-    Buffer block;        /* from malloc, so aligned well enough for st to write synchronously */
-    gsize read_size;     /* what read() is offered */
-    gsize accepted_size; /* the largest offer that the drive took */
-    gsize refused_size;  /* the smallest that it did not */
     guint bad_in_a_row;
+    short quick_mark;        /* the operation for a mark that need not flush; 0 until it is known */
+    gboolean writing;        /* the head is where the last write left it */
+    Position unflushed_from; /* the first place written since the last flush, or NOWHERE */
 };
 
 static Item failure(Drive *drive)
 {
     drive->head.certainty = HEAD_LOST;
-    return (Item){.kind = ITEM_FAILED, .fault = g_strerror(errno)};
+    return (Item){.kind = ITEM_FAILED,
+                  .fault = drive->head.other_tape
+                               ? "the tape in the drive is not the tape that was scanned"
+                               : g_strerror(errno)};
+}
+
+static Item bad_block(Drive *drive)
+{
+    errno = EIO;
+    if (++drive->bad_in_a_row > MOST_BAD_IN_A_ROW)
+        return failure(drive);
+    return (Item){.kind = ITEM_BAD,
+                  .fault =
+                      drive->device->fixed_block
+                          ? "the drive, which takes only one block length, cannot read the block"
+                          : "the drive cannot read the block"};
 }
 
 /*
- * After EIO from read(): the end of data and a bad block look alike, and the head may be on either
- * side of a bad block. The drive's address, or spacing from a known place, tells them apart.
+ * A failed read may have met a bad block, a bad mark or the end of data, and the head may be on
+ * either side of it. So go back to just before it, and see what spacing over it meets.
  */
 static Item classify_read_error(Drive *drive)
 {
-    static const Item bad = {.kind = ITEM_BAD, .fault = "the drive cannot read the block"};
     Head *head = &drive->head;
-    if (GMT_EOD(head_status(head)))
+    Device *device = drive->device;
+    if (GMT_EOD(device_status(device).mt_gstat))
         return (Item){.kind = ITEM_END};
     gint64 passed = head_drift(head);
-    if (passed != 0 && passed != 1)
-        head->certainty = HEAD_IN_FILE;
+    if (passed != 0 && (passed != 1 || !device_operate(device, MTBSR, 1)))
+        head->certainty = HEAD_NEARBY;
     if (!head_move(head, head->position))
         return failure(drive);
-    if (passed == 1 || head_operate(head, MTFSR, 1)) {
-        errno = EIO;
-        return ++drive->bad_in_a_row > MOST_BAD_IN_A_ROW ? failure(drive) : bad;
-    }
-    int cause = errno;
-    long status = head_status(head);
-    errno = cause;
-    if (GMT_EOD(status))
+    int file_before = device_status(device).mt_fileno;
+    if (device_operate(device, MTFSR, 1))
+        return bad_block(drive);
+    struct mtget status = device_status(device);
+    if (GMT_EOD(status.mt_gstat))
         return (Item){.kind = ITEM_END};
-    return GMT_EOF(status) ? (Item){.kind = ITEM_MARK} : failure(drive);
-}
-
-/* Adjusts the size offered to read() after it failed. FALSE if no size is left to try. */
-static gboolean resize_offer(Drive *drive, gboolean too_small)
-{
-    if (too_small)
-        drive->accepted_size = drive->read_size;
-    else
-        drive->refused_size = drive->read_size;
-    gsize middle = (drive->accepted_size + drive->refused_size) / 2;
-    drive->read_size = MAX(1, too_small ? MIN(middle, 4 * drive->read_size) : middle);
-    return middle > drive->accepted_size;
+    /* GMT_EOF says only that no block of this file has been passed, which a failure leaves true. */
+    passed = head_drift(head);
+    if (GMT_EOF(status.mt_gstat) &&
+        (file_before < 0 ? passed == 1 : status.mt_fileno > file_before))
+        return (Item){.kind = ITEM_MARK};
+    errno = EIO;
+    return passed == 1 ? bad_block(drive) : failure(drive);
 }
 
 static Item read_here(Drive *drive)
 {
-    Head *head = &drive->head;
-    while (TRUE) {
-        guint8 *room = buffer_reserve(&drive->block, drive->read_size);
-        gssize count = port_tape_read(head->fd, room, drive->read_size);
-        if (count > 0) {
-            drive->bad_in_a_row = 0;
-            return (Item){ITEM_BLOCK, room, (gsize)count, NULL};
-        }
-        if (count == 0) /* st gives one extra 0 at the end of data */
-            return (Item){.kind = GMT_EOD(head_status(head)) ? ITEM_END : ITEM_MARK};
-        if (errno == EIO)
-            return classify_read_error(drive);
-        if (errno == ENOMEM) { /* the block was too long, and the tape is past it */
-            if (!resize_offer(drive, TRUE))
-                return (Item){.kind = ITEM_BAD, .fault = "the block is too long for the drive"};
-            if (!head_operate(head, MTBSR, 1))
-                return failure(drive);
-        } else if (errno == EINVAL || errno == EOVERFLOW) {
-            if (!resize_offer(drive, FALSE) && !drive->accepted_size)
-                return failure(drive);
-        } else if (errno != EINTR) {
-            return failure(drive);
-        }
+    const Buffer *block = &drive->device->block;
+    switch (device_read(drive->device)) {
+    case READ_BLOCK:
+        drive->bad_in_a_row = 0;
+        return (Item){ITEM_BLOCK, block->data, block->length, NULL};
+    case READ_MARK:
+        return (Item){.kind = ITEM_MARK};
+    case READ_END:
+        return (Item){.kind = ITEM_END};
+    case READ_TOO_LONG:
+        return (Item){.kind = ITEM_BAD,
+                      .fault =
+                          drive->device->cuts_blocks
+                              ? "the block fills the largest read, and st's sili option may hide "
+                                "whether it was cut"
+                              : "the block is too long for the drive or its host adapter"};
+    case READ_ERROR:
+        return classify_read_error(drive);
+    case READ_FAILED:
+        break;
     }
+    return failure(drive);
 }
 
 void drive_read(Drive *drive, Position *position, Item *item)
 {
-    *item = head_move(&drive->head, *position) ? read_here(drive) : failure(drive);
-    head_passed(&drive->head, item->kind);
-    *position = drive->head.position;
+    Head *head = &drive->head;
+    drive->writing = FALSE;
+    *item = head_move(head, *position) ? read_here(drive) : failure(drive);
+    if (item->kind == ITEM_MARK)
+        head_passed_mark(head, TRUE);
+    else if (item_is_data(item))
+        head_passed_block(head, item->data, item->length);
+    *position = drive_position_after(*position, item->kind);
 }
 
 void drive_skip_file(Drive *drive, Position *position, Item *item)
 {
     Head *head = &drive->head;
+    drive->writing = FALSE;
     if (!head_move(head, *position)) {
         *item = failure(drive);
-    } else if (head_operate(head, MTFSF, 1)) {
+    } else if (device_operate(drive->device, MTFSF, 1)) {
         *item = (Item){.kind = ITEM_MARK};
-        head_passed(head, ITEM_MARK);
+        head_passed_mark(head, FALSE);
         *position = head->position;
     } else {
         *item = failure(drive);
-        if (GMT_EOD(head_status(head))) {
+        if (GMT_EOD(device_status(drive->device).mt_gstat)) {
             *item = (Item){.kind = ITEM_END};
-            head->certainty = HEAD_IN_FILE;
+            head->certainty = HEAD_NEARBY;
         }
     }
 }
@@ -132,110 +138,145 @@ gboolean drive_is_lost(const Drive *drive)
     return drive->head.certainty == HEAD_LOST;
 }
 
+/*
+ * A drive that refuses MTWEOFI gives EIO, just as one does that has lost earlier writes. So ask
+ * before anything is written, with a count of 0.
+ */
+static void choose_quick_mark(Drive *drive)
+{
+    gboolean works = device_operate(drive->device, MTWEOFI, 0);
+    drive->quick_mark = works ? MTWEOFI : MTWEOF;
+    if (!works && drive->head.certainty == HEAD_KNOWN)
+        drive->head.certainty = HEAD_NEARBY;
+}
+
 static gboolean start_write(Drive *drive, Position position, GError **error)
 {
-    if (!head_move(&drive->head, position))
-        return fail_errno(error, "cannot position %s", drive->path);
-    head_forget_beyond(&drive->head);
+    Head *head = &drive->head;
+    if (drive->writing && head->certainty == HEAD_KNOWN && head->position == position)
+        return TRUE;
+    if (!drive->quick_mark)
+        choose_quick_mark(drive);
+    drive->writing = head_prove(head, position);
+    if (head->other_tape)
+        return fail(error, ERROR_CHANGED, "the tape in %s is not the tape that was scanned",
+                    drive->device->path);
+    if (!drive->writing)
+        return fail_errno(error, "cannot position %s", drive->device->path);
+    landmarks_forget_from(head->landmarks, position);
+    drive->unflushed_from = MIN(drive->unflushed_from, position);
     return TRUE;
 }
 
-static gboolean write_failed(Drive *drive, GError **error)
+static void lose_position(Drive *drive)
 {
-    /* A block refused at early warning leaves the head where it was; other errors may not. */
-    if (errno == ENOSPC)
-        return fail(error, ERROR_FULL, "the tape in %s is full", drive->path);
     drive->head.certainty = HEAD_LOST;
-    return fail_errno(error, "cannot write to %s", drive->path);
+    if (drive->unflushed_from != NOWHERE) /* those blocks may never have reached the tape */
+        landmarks_forget_from(drive->head.landmarks, drive->unflushed_from);
+}
+
+static gboolean write_failed(const Drive *drive, GError **error)
+{
+    const char *path = drive->device->path;
+    if (errno == ENOSPC)
+        return fail(error, ERROR_FULL, "the tape in %s is full", path);
+    if (errno == EBUSY || errno == EOVERFLOW)
+        return fail(error, ERROR_IO, "a block is too long for the host adapter of %s", path);
+    return fail_errno(error, "cannot write to %s", path);
+}
+
+/* After the first write at `position` has failed: whether a block still stands there. */
+static gboolean was_refused(Drive *drive, Position position)
+{
+    Item old;
+    if (errno != EIO || drive_block_of(position) == 0)
+        return FALSE;
+    drive_read(drive, &position, &old);
+    errno = EIO;
+    if (old.kind == ITEM_BLOCK)
+        return TRUE;
+    lose_position(drive);
+    return FALSE;
 }
 
 gboolean drive_write_block(Drive *drive, Position *position, const Item *item, GError **error)
 {
+    Head *head = &drive->head;
+    Buffer *block = &drive->device->block;
+    gboolean is_first = !drive->writing || head->position != *position;
     if (!start_write(drive, *position, error))
         return FALSE;
-    guint8 *aligned = memcpy(buffer_reserve(&drive->block, item->length), item->data, item->length);
-    drive->head.mark_pending = TRUE;
-    gssize count = port_tape_write(drive->head.fd, aligned, item->length);
-    if (count >= 0 && (gsize)count != item->length)
-        errno = EIO;
-    if (count < 0 || (gsize)count != item->length)
-        return write_failed(drive, error);
-    head_passed(&drive->head, ITEM_BLOCK);
-    *position = drive->head.position;
-    return TRUE;
+    drive->unflushed_from = MIN(drive->unflushed_from, *position);
+    block->length = 0;
+    buffer_append(block, item->data, item->length);
+    head->unflushed = TRUE;
+    gssize count = sys_tape_write(drive->device->fd, block->data, block->length);
+    if (count == (gssize)item->length) {
+        head_passed_block(head, item->data, item->length);
+        *position = head->position;
+        return TRUE;
+    }
+    errno = count < 0 ? errno : EIO;
+    /* A block refused at early warning leaves the head where it was; other errors may not. */
+    if (errno != ENOSPC)
+        lose_position(drive);
+    if (is_first && was_refused(drive, *position))
+        return fail(error, ERROR_BETWEEN_BLOCKS,
+                    "%s refused to write between two blocks, as Exabyte drives do",
+                    drive->device->path);
+    return write_failed(drive, error);
 }
 
 gboolean drive_write_marks(Drive *drive, Position *position, int count, gboolean flush,
                            GError **error)
 {
     Head *head = &drive->head;
+    Device *device = drive->device;
     if (!start_write(drive, *position, error))
         return FALSE;
-    gboolean written = head_operate(head, flush ? MTWEOF : MTWEOFI, (guint64)count);
-    if (!written && !flush && (errno == EINVAL || errno == ENOSYS)) /* a driver without MTWEOFI */
-        written = head_operate(head, MTWEOF, (guint64)count);
-    if (!written) {
-        head->certainty = HEAD_LOST;
+    /* Where st tells the drive not to wait for marks, a rewind is what empties its buffer. */
+    gboolean rewinds = flush && device->skips_flush;
+    if (!device_operate(device, (short)(flush ? MTWEOF : drive->quick_mark), (guint64)count) ||
+        (rewinds && !device_operate(device, MTREW, 1))) {
+        lose_position(drive);
         return write_failed(drive, error);
     }
-    head->mark_pending = !flush;
+    head->unflushed = !flush || rewinds;
     for (int i = 0; i < count; i++)
-        head_passed(head, ITEM_MARK);
+        head_passed_mark(head, TRUE);
+    drive->unflushed_from = flush ? NOWHERE : MIN(drive->unflushed_from, *position);
     *position = head->position;
+    if (rewinds) {
+        head->unflushed = drive->writing = FALSE;
+        head->position = 0;
+    }
     return TRUE;
 }
 
-static int open_device(const char *path, MediumAccess access, GError **error)
+gboolean drive_is_write_protected(const Drive *drive)
 {
-    g_autofree char *twin = port_tape_nonrewinding_name(path);
-    if (twin && access != MEDIUM_READ) {
-        fail(error, ERROR_REFUSED, "%s rewinds when it is closed; to write, use %s", path, twin);
-        return -1;
-    }
-    /* Without O_NONBLOCK an empty drive would keep us waiting for minutes. */
-    int flags = O_NONBLOCK | (access == MEDIUM_READ ? O_RDONLY : O_RDWR);
-    int fd = port_tape_open(path, flags);
-    for (int tries = 0; fd < 0 && errno == EBUSY && tries < BUSY_TRIES; tries++) {
-        g_usleep(BUSY_INTERVAL);
-        fd = port_tape_open(path, flags);
-    }
-    if (fd < 0 && errno == EBUSY)
-        fail(error, ERROR_BUSY, "%s: the drive is busy: another program has it open", path);
-    else if (fd < 0 && errno == ENOTTY)
-        fail(error, ERROR_NOT_TAPE, "%s: not a tape drive", path);
-    else if (fd < 0)
-        fail_errno(error, "%s: cannot open", path);
-    return fd;
+    return drive->device->write_protected;
 }
 
-static gboolean make_ready(Drive *drive, MediumAccess access, gboolean *write_protected,
-                           GError **error)
+gsize drive_fixed_block(const Drive *drive)
 {
-    struct mtget status = {0};
-    if (port_tape_ioctl(drive->head.fd, MTIOCGET, &status) < 0)
-        return fail_errno(error, "%s: cannot get the drive's status", drive->path);
-    if (GMT_DR_OPEN(status.mt_gstat) || !GMT_ONLINE(status.mt_gstat))
-        return fail(error, ERROR_IO, "%s: no tape is loaded, or the drive is not ready",
-                    drive->path);
-    *write_protected = access != MEDIUM_READ && GMT_WR_PROT(status.mt_gstat);
-    if (*write_protected && access == MEDIUM_REPLACE)
-        return fail(error, ERROR_REFUSED, "%s: the tape is write-protected", drive->path);
-    if (status.mt_dsreg & MT_ST_BLKSIZE_MASK && !head_operate(&drive->head, MTSETBLK, 0))
-        return fail_errno(error, "%s: cannot leave fixed-block mode", drive->path);
-    return head_move(&drive->head, 0) || fail_errno(error, "%s: cannot rewind", drive->path);
+    return drive->device->fixed_block;
 }
 
-Drive *drive_open(const char *path, MediumAccess access, gboolean *write_protected, GError **error)
+Drive *drive_open(const char *path, const MediumOptions *options, GError **error)
 {
-    int fd = open_device(path, access, error);
-    if (fd < 0)
+    Device *device = device_open(path, options, error);
+    if (!device)
         return NULL;
     Drive *drive = g_new0(Drive, 1);
-    head_init(&drive->head, fd);
-    drive->path = g_strdup(path);
-    drive->read_size = FIRST_READ_SIZE;
-    drive->refused_size = MEDIUM_MAX_BLOCK + 1;
-    if (make_ready(drive, access, write_protected, error))
+    drive->device = device;
+    drive->unflushed_from = NOWHERE;
+    head_init(&drive->head, device);
+    if (device->write_protected && options->access == MEDIUM_REPLACE)
+        fail(error, ERROR_REFUSED, "%s: the tape is write-protected", path);
+    else if (!head_move(&drive->head, 0))
+        fail_errno(error, "%s: cannot rewind", path);
+    else
         return drive;
     drive_close(drive, FALSE, NULL);
     return NULL;
@@ -243,13 +284,8 @@ Drive *drive_open(const char *path, MediumAccess access, gboolean *write_protect
 
 gboolean drive_close(Drive *drive, gboolean eject, GError **error)
 {
-    gboolean done = !eject || head_operate(&drive->head, MTOFFL, 1) ||
-                    fail_errno(error, "cannot eject the tape from %s", drive->path);
-    if (port_tape_close(drive->head.fd) < 0 && done)
-        done = fail_errno(error, "cannot close %s", drive->path);
+    gboolean closed = device_close(drive->device, eject, error);
     head_clear(&drive->head);
-    buffer_clear(&drive->block);
-    g_free(drive->path);
     g_free(drive);
-    return done;
+    return closed;
 }

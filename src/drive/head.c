@@ -1,133 +1,206 @@
 #include "drive/head.h"
 
+#include <errno.h>
+
+#include "base/checksum.h"
 #include "medium/syscalls.h"
 
 enum {
-    LARGEST_COUNT = 0x7fffff /* SCSI's SPACE takes 24 signed bits */
+    LARGEST_COUNT = 0x7fffff, /* SCSI's SPACE takes 24 signed bits */
+    LANDMARKS_TRIED = 3,
 };
 
-void head_init(Head *head, int fd)
+typedef enum {
+    LANDMARK_SAME,
+    LANDMARK_DIFFERENT,
+    LANDMARK_UNREADABLE,
+} Sighting;
+
+void head_init(Head *head, Device *device)
 {
-    *head = (Head){.fd = fd, .certainty = HEAD_LOST, .can_tell = TRUE, .can_seek = TRUE};
-    head->addresses = g_array_new(FALSE, FALSE, sizeof(gint64));
+    *head = (Head){.device = device, .landmarks = landmarks_new(), .certainty = HEAD_LOST};
 }
 
 void head_clear(Head *head)
 {
-    g_array_unref(head->addresses);
-}
-
-gboolean head_operate(const Head *head, short operation, guint64 count)
-{
-    struct mtop request = {.mt_op = operation, .mt_count = (int)count};
-    return port_tape_ioctl(head->fd, MTIOCTOP, &request) == 0;
+    g_array_unref(head->landmarks);
 }
 
 static gboolean space(const Head *head, short operation, guint64 count)
 {
     for (guint64 step; count; count -= step) {
         step = MIN(count, LARGEST_COUNT);
-        if (!head_operate(head, operation, step))
+        if (!device_operate(head->device, operation, step))
             return FALSE;
     }
     return TRUE;
 }
 
-long head_status(const Head *head)
-{
-    struct mtget status = {0};
-    return port_tape_ioctl(head->fd, MTIOCGET, &status) == 0 ? status.mt_gstat : 0;
-}
-
 /* The drive's own address for where the head is, or -1. */
-static gint64 head_address(Head *head)
+static gint32 ask_address(Head *head)
 {
     struct mtpos address = {0};
-    head->can_tell = head->can_tell && port_tape_ioctl(head->fd, MTIOCPOS, &address) == 0;
-    return head->can_tell && address.mt_blkno <= G_MAXINT ? address.mt_blkno : -1;
+    if (head->addressing == ADDRESSES_USELESS)
+        return -1;
+    if (sys_tape_ioctl(head->device->fd, MTIOCPOS, &address) == 0)
+        return address.mt_blkno <= G_MAXINT32 ? (gint32)address.mt_blkno : -1;
+    if (landmarks_at(head->landmarks, 0)->address < 0)
+        head->addressing = ADDRESSES_USELESS; /* it has never answered */
+    else if (head->certainty == HEAD_KNOWN)
+        head->certainty = HEAD_NEARBY;
+    return -1;
 }
 
-static gint64 address_of_file(const Head *head, guint64 file)
+static gint32 trusted_address(Head *head, guint64 file)
 {
-    return file < head->addresses->len ? g_array_index(head->addresses, gint64, file) : -1;
+    return head->addressing == ADDRESSES_TRUSTED ? landmarks_at(head->landmarks, file)->address
+                                                 : -1;
 }
 
 gint64 head_drift(Head *head)
 {
-    guint64 file = drive_file_of(head->position);
-    gint64 start = file ? address_of_file(head, file) : 0;
-    gint64 blocks = (gint64)(head->position - drive_file_start(file));
-    return start < 0 ? -1 : head_address(head) - start - blocks;
+    gint64 start = trusted_address(head, drive_file_of(head->position));
+    /* A tape that was just loaded is at the start too, so there the address proves nothing. */
+    if (start < 0 || head->position == 0)
+        return -1;
+    return ask_address(head) - start - (gint64)drive_block_of(head->position);
 }
 
-void head_passed(Head *head, ItemKind kind)
+void head_passed_block(Head *head, const guint8 *data, gsize length)
 {
-    head->position = drive_position_after(head->position, kind);
+    if (data)
+        landmarks_learn(head->landmarks, head->position, data, length);
+    head->position++;
+}
+
+void head_passed_mark(Head *head, gboolean counted)
+{
     guint64 file = drive_file_of(head->position);
-    if (kind != ITEM_MARK || file < head->addresses->len)
-        return;
-    gint64 address = -1;
-    while (head->addresses->len < file)
-        g_array_append_val(head->addresses, address);
+    gint64 start = landmarks_at(head->landmarks, file)->address;
+    gint64 least = start + (gint64)drive_block_of(head->position) + 1;
+    head->position = drive_file_start(file + 1);
     /* Asking in the middle of a commit could make the drive flush, and so stop streaming. */
-    if (!head->mark_pending)
-        address = head_address(head);
-    g_array_append_val(head->addresses, address);
+    if (head->unflushed || landmarks_at(head->landmarks, file + 1)->address >= 0)
+        return;
+    gint32 address = ask_address(head);
+    landmarks_at(head->landmarks, file + 1)->address = address;
+    if (start < 0 || address < 0)
+        return;
+    if (counted ? address != least : address < least)
+        head->addressing = ADDRESSES_USELESS;
+    else if (counted)
+        head->addressing = ADDRESSES_TRUSTED;
 }
 
-void head_forget_beyond(Head *head)
+static gboolean rewind_tape(Head *head)
 {
-    guint64 kept = drive_file_of(head->position) + 1;
-    if (head->addresses->len > kept)
-        g_array_set_size(head->addresses, (guint)kept);
-}
-
-static gboolean seek_to_file(Head *head, guint64 file)
-{
-    gint64 address = head->can_seek ? address_of_file(head, file) : -1;
-    if (address < 0)
+    if (!device_operate(head->device, MTREW, 1))
         return FALSE;
-    if (head_operate(head, MTSEEK, (guint64)address) && head_address(head) == address)
-        return TRUE;
-    head->can_seek = FALSE;
-    head->certainty = HEAD_LOST;
-    return FALSE;
+    if (landmarks_at(head->landmarks, 0)->address < 0) {
+        gint32 address = ask_address(head);
+        landmarks_at(head->landmarks, 0)->address = address;
+    }
+    return TRUE;
 }
 
-static gboolean move_to_file(Head *head, guint64 file)
+static gboolean go_to_file(Head *head, guint64 file, gboolean may_seek)
 {
     guint64 here = drive_file_of(head->position);
-    if (file == 0)
-        return head_operate(head, MTREW, 1);
-    if (seek_to_file(head, file))
-        return TRUE;
-    if (head->certainty == HEAD_LOST)
-        return head_operate(head, MTREW, 1) && space(head, MTFSF, file);
+    if (file == 0 || head->certainty == HEAD_LOST)
+        return rewind_tape(head) && space(head, MTFSF, file);
+    gint32 address = may_seek && !head->seek_failed ? trusted_address(head, file) : -1;
+    if (address >= 0) {
+        head->seek_failed =
+            !device_operate(head->device, MTSEEK, (guint64)address) || ask_address(head) != address;
+        return !head->seek_failed;
+    }
     if (file > here)
         return space(head, MTFSF, file - here);
     return space(head, MTBSF, here - file + 1) && space(head, MTFSF, 1);
 }
 
-static gboolean move(Head *head, Position target)
+/* Moves by dead reckoning, and checks nothing. */
+static gboolean travel(Head *head, Position target, gboolean may_seek)
 {
-    guint64 file = drive_file_of(target);
-    if (head->certainty == HEAD_KNOWN && file == drive_file_of(head->position)) {
-        return target > head->position ? space(head, MTFSR, target - head->position)
-                                       : space(head, MTBSR, head->position - target);
+    /* Writing no marks cancels the automatic one, which would throw the count off. */
+    if (head->unflushed && !device_operate(head->device, MTWEOF, 0)) {
+        head->unflushed = FALSE;
+        head->certainty = HEAD_LOST;
+        return FALSE;
     }
-    return move_to_file(head, file) && space(head, MTFSR, target - drive_file_start(file));
+    head->unflushed = FALSE;
+    gboolean arrived;
+    if (head->certainty != HEAD_KNOWN || drive_file_of(target) != drive_file_of(head->position))
+        arrived = go_to_file(head, drive_file_of(target), may_seek) &&
+                  space(head, MTFSR, drive_block_of(target));
+    else if (target > head->position)
+        arrived = space(head, MTFSR, target - head->position);
+    else
+        arrived = space(head, MTBSR, head->position - target);
+    head->position = target;
+    head->certainty = arrived ? HEAD_KNOWN : HEAD_LOST;
+    return arrived;
+}
+
+static Sighting read_landmark(Head *head, guint64 file, gboolean may_seek)
+{
+    Landmark known = *landmarks_at(head->landmarks, file);
+    const Buffer *block = &head->device->block;
+    guint64 hash = 0;
+    if (!travel(head, drive_file_start(file), may_seek))
+        return GMT_EOD(device_status(head->device).mt_gstat) ? LANDMARK_DIFFERENT
+                                                             : LANDMARK_UNREADABLE;
+    for (guint32 i = 0; i < known.blocks; i++, head->position++) {
+        ReadResult result = device_read(head->device);
+        if (result != READ_BLOCK) {
+            head->certainty = result == READ_ERROR ? HEAD_NEARBY : HEAD_LOST;
+            return result >= READ_ERROR ? LANDMARK_UNREADABLE : LANDMARK_DIFFERENT;
+        }
+        hash = checksum_chain(hash, block->data, block->length);
+    }
+    return hash == known.hash ? LANDMARK_SAME : LANDMARK_DIFFERENT;
+}
+
+/* Reads the nearest landmark that is readable and not beyond the target's file, then spaces on. */
+static Sighting approach(Head *head, Position target, gboolean may_seek)
+{
+    gint64 file = landmarks_before(head->landmarks, drive_file_of(target) + 1);
+    Sighting sighting = file < 0 ? LANDMARK_SAME : LANDMARK_UNREADABLE;
+    if (file < 0) /* then only the start of the tape is a sure place to count from */
+        head->certainty = HEAD_LOST;
+    for (int i = 0; i < LANDMARKS_TRIED && file >= 0 && sighting == LANDMARK_UNREADABLE; i++) {
+        sighting = read_landmark(head, (guint64)file, may_seek);
+        file = head->certainty == HEAD_LOST ? -1 : landmarks_before(head->landmarks, (guint64)file);
+    }
+    return sighting == LANDMARK_SAME && !travel(head, target, FALSE) ? LANDMARK_UNREADABLE
+                                                                     : sighting;
+}
+
+gboolean head_prove(Head *head, Position target)
+{
+    head->other_tape = FALSE;
+    if (head->certainty != HEAD_LOST && approach(head, target, TRUE) == LANDMARK_SAME)
+        return TRUE;
+    if (head->unflushed) /* if this fails too, st has still dropped its automatic mark */
+        device_operate(head->device, MTWEOF, 0);
+    head->unflushed = FALSE;
+    head->certainty = HEAD_LOST;
+    gint64 first = landmarks_first(head->landmarks);
+    Sighting sighting = first < 0 ? LANDMARK_SAME : read_landmark(head, (guint64)first, FALSE);
+    if (sighting != LANDMARK_DIFFERENT)
+        sighting = approach(head, target, FALSE);
+    if (sighting == LANDMARK_SAME)
+        return TRUE;
+    head->other_tape = sighting == LANDMARK_DIFFERENT;
+    head->certainty = HEAD_LOST;
+    errno = errno == ENOMEDIUM ? ENOMEDIUM : EIO;
+    return FALSE;
 }
 
 gboolean head_move(Head *head, Position target)
 {
-    if (head->certainty == HEAD_KNOWN && head->position == target)
+    head->other_tape = FALSE;
+    if (head->certainty == HEAD_KNOWN && (head->position == target || travel(head, target, TRUE)))
         return TRUE;
-    /* Writing no marks cancels the automatic one, which would throw the count off. */
-    if (head->mark_pending && !head_operate(head, MTWEOF, 0))
-        head->certainty = HEAD_LOST;
-    head->mark_pending = FALSE;
-    gboolean arrived = move(head, target);
-    head->position = target;
-    head->certainty = arrived ? HEAD_KNOWN : HEAD_LOST;
-    return arrived;
+    return head_prove(head, target);
 }

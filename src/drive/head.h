@@ -1,42 +1,53 @@
-/* Where a drive's head is, and the least motion that takes it somewhere else. */
+/*
+ * Where a drive's head is, and the least motion that takes it somewhere else. Only drive.c uses it.
+ *
+ * A drive is believed only as far as it has been checked. Its addresses are used once they have
+ * been seen to count both blocks and marks. Any failed command may be the one sign that someone
+ * swapped the tape, so after a failure the head reads a landmark before it counts as being
+ * anywhere.
+ */
 #pragma once
 
-#include <sys/mtio.h>
-
-#include "drive/drive.h"
+#include "drive/device.h"
+#include "drive/landmarks.h"
 
 typedef enum {
     HEAD_KNOWN,
-    HEAD_IN_FILE, /* somewhere in the tape file of `position` */
+    HEAD_NEARBY, /* probably somewhere in the tape file of `position` */
     HEAD_LOST,
 } HeadCertainty;
 
+typedef enum {
+    ADDRESSES_UNTRIED,
+    ADDRESSES_TRUSTED,
+    ADDRESSES_USELESS,
+} Addressing;
+
 typedef struct {
-    int fd;
+    Device *device;
+    Landmarks *landmarks;
     Position position;
     HeadCertainty certainty;
-    gboolean can_tell;
-    gboolean can_seek;
-    gboolean mark_pending; /* st would write a mark before it moved the tape */
-    GArray *addresses;     /* of each tape file's start, as MTIOCPOS gave it; -1 if unknown */
+    Addressing addressing;
+    gboolean seek_failed;
+    gboolean unflushed; /* something was written, so st might add a mark before it moves the tape */
+    gboolean other_tape; /* the last move failed because the tape holds something else */
 } Head;
 
-void head_init(Head *head, int fd);
+void head_init(Head *head, Device *device);
 void head_clear(Head *head);
 
-/* One MTIOCTOP. Failure sets errno. */
-gboolean head_operate(const Head *head, short operation, guint64 count);
-
-/* The GMT_ bits; 0 if the drive does not answer. */
-long head_status(const Head *head);
-
-/* How many items past `position` the drive says it is; negative if it cannot say. */
-gint64 head_drift(Head *head);
-
-/* Notes that the head has just passed an item. */
-void head_passed(Head *head, ItemKind kind);
-
-/* Forgets the addresses of what a write at the present position erases. */
-void head_forget_beyond(Head *head);
-
+/* Goes to `target`, by the drive's addresses if they are trusted. Failure sets errno. */
 gboolean head_move(Head *head, Position target);
+
+/* Goes to `target` by reading a landmark close to it and spacing from there, as writing demands. */
+gboolean head_prove(Head *head, Position target);
+
+/* Notes that the head has passed a block, whose bytes may be unknown (NULL). */
+void head_passed_block(Head *head, const guint8 *data, gsize length);
+
+/* Notes that it has passed a mark. `counted` says that no block before that was spaced over. */
+void head_passed_mark(Head *head, gboolean counted);
+
+/* How many items past `position` the drive says it is; negative if it cannot be trusted to say. */
+gint64 head_drift(Head *head);

@@ -83,7 +83,7 @@ static const Waiter *next_waiter(const Scheduler *scheduler)
  */
 static gboolean is_sweeping(const Scheduler *scheduler)
 {
-    return scheduler->gap_bytes && scheduler->gap_bytes <= block_cache_room(scheduler->cache);
+    return scheduler->gap_bytes && scheduler->gap_bytes <= block_cache_free_space(scheduler->cache);
 }
 
 static Position route_to(Scheduler *scheduler, Position target)
@@ -249,10 +249,26 @@ void scheduler_resume(Scheduler *scheduler, Position head)
     g_cond_broadcast(&scheduler->changed);
 }
 
+guint64 scheduler_cache_room(Scheduler *scheduler)
+{
+    HOLD_LOCK(&scheduler->lock);
+    return block_cache_free_space(scheduler->cache);
+}
+
+gboolean scheduler_is_all_cached(Scheduler *scheduler)
+{
+    HOLD_LOCK(&scheduler->lock);
+    return block_cache_is_lasting(scheduler->cache) && scheduler->first_gap == G_MAXUINT64 &&
+           block_cache_next_missing(scheduler->cache, 0) >= scheduler->limit;
+}
+
 void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item)
 {
     HOLD_LOCK(&scheduler->lock);
-    block_cache_add(scheduler->cache, position, item);
+    /* A full cache keeps the start of the tape, which is what a copy of it will ask for first. */
+    if (!block_cache_is_lasting(scheduler->cache) ||
+        block_cache_free_space(scheduler->cache) >= item->length + ITEM_COST)
+        block_cache_add(scheduler->cache, position, item);
     if (item_is_data(item))
         scheduler->limit = MAX(scheduler->limit, position + 1);
 }

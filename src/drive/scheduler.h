@@ -16,10 +16,15 @@ void scheduler_free(Scheduler *scheduler);
 /* Gives the item at `position` through `run`, waiting for the drive only if it is not cached. */
 void scheduler_fetch(Scheduler *scheduler, Position position, CachedRun *run, Item *item);
 
-/* Between these two the caller alone may use the drive, and says what it did with the rest. */
+/* Between these two the caller alone may use the drive. `head` is where it has left the tape. */
 void scheduler_pause(Scheduler *scheduler);
 void scheduler_resume(Scheduler *scheduler, Position head);
 
+/* As medium_cache_room() and medium_is_all_cached(). */
+guint64 scheduler_cache_room(Scheduler *scheduler);
+gboolean scheduler_is_all_cached(Scheduler *scheduler);
+
+/* While it is paused, the caller says here what it has read, spaced over, or begun to overwrite. */
 void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item);
 void scheduler_note_skipped(Scheduler *scheduler, Position position, guint64 bytes);
 void scheduler_note_write(Scheduler *scheduler, Position position);

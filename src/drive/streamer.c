@@ -4,6 +4,7 @@
 
 typedef struct {
     Medium medium;
+    MediumFormat format;
     Drive *drive;
     Scheduler *scheduler;
     guint claims;
@@ -112,6 +113,16 @@ static void streamer_release(Medium *medium)
         scheduler_resume(streamer->scheduler, medium->position);
 }
 
+static guint64 streamer_cache_room(Medium *medium)
+{
+    return scheduler_cache_room(((Streamer *)medium)->scheduler);
+}
+
+static gboolean streamer_is_all_cached(Medium *medium)
+{
+    return scheduler_is_all_cached(((Streamer *)medium)->scheduler);
+}
+
 static gboolean streamer_close(Medium *medium, gboolean eject, GError **error)
 {
     Streamer *streamer = (Streamer *)medium;
@@ -132,10 +143,11 @@ Medium *streamer_open(const char *path, const MediumOptions *options, GError **e
         .claim = streamer_claim,
         .release = streamer_release,
         .open_reader = streamer_open_reader,
+        .cache_room = streamer_cache_room,
+        .is_all_cached = streamer_is_all_cached,
         .close = streamer_close,
     };
-    gboolean write_protected = FALSE;
-    Drive *drive = drive_open(path, options->access, &write_protected, error);
+    Drive *drive = drive_open(path, options, error);
     if (!drive)
         return NULL;
     BlockCache *cache = block_cache_new(options->cache_size, options->cache_directory, error);
@@ -144,9 +156,12 @@ Medium *streamer_open(const char *path, const MediumOptions *options, GError **e
         return NULL;
     }
     Streamer *streamer = g_new0(Streamer, 1);
-    streamer->medium =
-        (Medium){.ops = &ops, .format = &drive_format, .path = g_strdup(path), .is_drive = TRUE};
-    streamer->medium.write_obstacle = write_protected ? "the tape is write-protected" : NULL;
+    streamer->format = drive_format;
+    streamer->format.only_block = drive_fixed_block(drive);
+    streamer->medium = (Medium){
+        .ops = &ops, .format = &streamer->format, .path = g_strdup(path), .is_drive = TRUE};
+    if (options->access != MEDIUM_READ && drive_is_write_protected(drive))
+        streamer->medium.why_unwritable = "the tape is write-protected";
     streamer->drive = drive;
     streamer->scheduler = scheduler_new(drive, cache);
     return &streamer->medium;

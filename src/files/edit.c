@@ -5,7 +5,10 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/report.h"
 #include "base/thread.h"
+#include "files/browse.h"
+#include "staging/data_sum.h"
 #include "staging/ledger.h"
 #include "tree/build.h"
 
@@ -24,11 +27,11 @@ static void place_clear(Place *place)
 
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Place, place_clear)
 
-static int find_place(Workspace *workspace, guint64 parent, const char *name, guint32 mode,
+static int find_place(Filesystem *filesystem, guint64 parent, const char *name, guint32 mode,
                       Place *place)
 {
-    const Dialect *dialect = workspace->volume->dialect;
-    place->parent = tree_node(workspace->tree, parent);
+    const Dialect *dialect = filesystem->volume->dialect;
+    place->parent = tree_node(filesystem->tree, parent);
     if (!place->parent || !node_is_directory(place->parent) || !place->parent->link_count)
         return ENOENT;
     if (strlen(name) > TREE_LONGEST_NAME)
@@ -38,21 +41,21 @@ static int find_place(Workspace *workspace, guint64 parent, const char *name, gu
     return dialect->check_path(place->path, mode);
 }
 
-static int find_free_place(Workspace *workspace, guint64 parent, const char *name,
+static int find_free_place(Filesystem *filesystem, guint64 parent, const char *name,
                            const FileInfo *info, Place *place)
 {
-    int status = find_place(workspace, parent, name, info->mode, place);
+    int status = find_place(filesystem, parent, name, info->mode, place);
     if (status)
         return status;
-    if (tree_lookup(workspace->tree, place->parent, place->name))
+    if (tree_lookup(filesystem->tree, place->parent, place->name))
         return EEXIST;
     gboolean fits =
-        staging_has_room(workspace, staging_name_cost(workspace, place->path, info->size));
-    return fits && g_hash_table_size(workspace->tree->links) < VOLUME_MAX_FILES ? 0 : ENOSPC;
+        ledger_has_space(filesystem, ledger_name_cost(filesystem, place->path, info->size));
+    return fits && g_hash_table_size(filesystem->tree->links) < VOLUME_MAX_FILES ? 0 : ENOSPC;
 }
 
 /* Logs the records together with the new time of each directory that they change. */
-static int log_change(Workspace *workspace, GString *records, Node *directory, Node *other)
+static int log_change(Filesystem *filesystem, GString *records, Node *directory, Node *other)
 {
     Node *directories[] = {directory, other};
     FileInfo touched[G_N_ELEMENTS(directories)];
@@ -64,9 +67,9 @@ static int log_change(Workspace *workspace, GString *records, Node *directory, N
         }
         touched[i] = *directories[i]->info;
         file_info_touch(&touched[i]);
-        staging_add_node(directories[i], &touched[i], records);
+        ledger_add_node(directories[i], &touched[i], records);
     }
-    int status = staging_log(workspace, records);
+    int status = ledger_log(filesystem, records);
     for (gsize i = 0; !status && i < G_N_ELEMENTS(directories); i++) {
         if (directories[i])
             *directories[i]->info = touched[i];
@@ -74,120 +77,161 @@ static int log_change(Workspace *workspace, GString *records, Node *directory, N
     return status;
 }
 
-static int make_data_file(Workspace *workspace, guint64 id)
+int edit_refuse_recorded(Filesystem *filesystem)
 {
-    int status = staging_ensure_area(workspace);
+    if (!filesystem->has_told_why_fixed)
+        report("files that are recorded on volume %s cannot be changed, renamed or removed, since "
+               "writing on a tape erases all that follows; save a changed copy under a new name",
+               volume_name(filesystem->volume));
+    filesystem->has_told_why_fixed = TRUE;
+    return EPERM;
+}
+
+int edit_check_access(Filesystem *filesystem, guint64 inode, int mask)
+{
+    HOLD_LOCK(&filesystem->lock);
+    const Node *node = tree_node(filesystem->tree, inode);
+    struct stat status;
+    if (!node)
+        return ENOENT;
+    filesystem_stat(filesystem, node, &status);
+    if (mask & X_OK && !node_is_directory(node) && !(status.st_mode & 0111))
+        return EACCES;
+    if (!(mask & W_OK) || (!S_ISREG(status.st_mode) && !S_ISDIR(status.st_mode)))
+        return 0;
+    if (!filesystem->writable)
+        return EROFS;
+    return S_ISREG(status.st_mode) && node->entry ? edit_refuse_recorded(filesystem) : 0;
+}
+
+/* Such a dialect leaves most directories implied, and a later mount takes only so many of those. */
+static int count_directory(Filesystem *filesystem)
+{
+    Tree *tree = filesystem->tree;
+    if (filesystem->volume->dialect->records_directories)
+        return 0;
+    if (tree->implied_count >= tree_most_implied(tree))
+        return ENOSPC;
+    tree->implied_count++;
+    return 0;
+}
+
+static int make_data_file(Filesystem *filesystem, guint64 id)
+{
+    int status = ledger_ensure_area(filesystem);
     if (status)
         return status;
-    g_autofree char *path = area_data_path(workspace->area, id);
+    g_autofree char *path = area_data_path(filesystem->staging.area, id);
     g_auto(Fd) fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
     return fd < 0 ? errno : 0;
 }
 
-int edit_create_locked(Workspace *workspace, guint64 parent, const char *name, const FileInfo *info,
-                       const char *target, gboolean unfinished, Node **node)
+int edit_create_locked(Filesystem *filesystem, guint64 parent, const char *name,
+                       const FileInfo *info, const char *target, gboolean unfinished, Node **node)
 {
     g_auto(Place) place = {0};
-    JournalNode record = {workspace->next_id, *info, (char *)target, unfinished, 0};
+    JournalNode record = {filesystem->staging.next_id, *info, (char *)target, unfinished, 0, 0};
     record.info.size = target ? strlen(target) : 0;
     file_info_touch(&record.info);
-    int status = find_free_place(workspace, parent, name, &record.info, &place);
+    int status = find_free_place(filesystem, parent, name, &record.info, &place);
+    if (!status && S_ISDIR(info->mode))
+        status = count_directory(filesystem);
     if (!status && S_ISREG(info->mode))
-        status = make_data_file(workspace, record.id);
+        status = make_data_file(filesystem, record.id);
     if (status)
         return status;
     if (place.parent->info->mode & S_ISGID) {
-        record.info.gid = tree_info(workspace->tree, place.parent).gid;
+        record.info.gid = tree_info(filesystem->tree, place.parent).gid;
         record.info.mode |= S_ISDIR(info->mode) ? S_ISGID : 0;
     }
     g_autoptr(GString) records = g_string_new(NULL);
     journal_add_node(records, &record);
     journal_add_name(records, record.id, place.path);
-    if ((status = log_change(workspace, records, place.parent, NULL)))
+    if ((status = log_change(filesystem, records, place.parent, NULL)))
         return status;
-    *node = tree_add_node(workspace->tree, NULL, &record.info);
-    staging_attach(*node, workspace->next_id++, target);
+    *node = tree_add_node(filesystem->tree, NULL, &record.info);
+    ledger_attach(*node, filesystem->staging.next_id++, target);
     (*node)->staged->unfinished = unfinished;
-    staging_charge(workspace, tree_link(workspace->tree, place.parent, place.name, FALSE, *node));
+    ledger_charge(filesystem, tree_link(filesystem->tree, place.parent, place.name, FALSE, *node));
     return 0;
 }
 
-int edit_create(Workspace *workspace, guint64 parent, const char *name, const FileInfo *info,
+int edit_create(Filesystem *filesystem, guint64 parent, const char *name, const FileInfo *info,
                 const char *target, struct stat *status)
 {
-    HOLD_LOCK(&workspace->lock);
+    HOLD_LOCK(&filesystem->lock);
     Node *node = NULL;
-    int result = staging_wait(workspace);
+    int result = ledger_wait(filesystem);
     if (!result)
-        result = edit_create_locked(workspace, parent, name, info, target, FALSE, &node);
+        result = edit_create_locked(filesystem, parent, name, info, target, FALSE, &node);
     if (!result)
-        workspace_stat(workspace, node, status);
+        filesystem_stat(filesystem, node, status);
     return result;
 }
 
-int edit_link(Workspace *workspace, guint64 inode, guint64 parent, const char *name,
+int edit_link(Filesystem *filesystem, guint64 inode, guint64 parent, const char *name,
               struct stat *status)
 {
-    HOLD_LOCK(&workspace->lock);
+    HOLD_LOCK(&filesystem->lock);
     g_auto(Place) place = {0};
-    int result = staging_wait(workspace);
-    Node *node = tree_node(workspace->tree, inode);
+    int result = ledger_wait(filesystem);
+    Node *node = tree_node(filesystem->tree, inode);
     if (result || !node || !node->links)
         return result ? result : ENOENT;
-    if (node_is_recorded(node) || node_is_directory(node) || !workspace->volume->dialect->labeled)
+    if (node_is_recorded(node) || node_is_directory(node) || !filesystem->volume->dialect->labeled)
         return EPERM;
-    if ((result = find_free_place(workspace, parent, name, node->info, &place)))
+    if ((result = find_free_place(filesystem, parent, name, node->info, &place)))
         return result;
     g_autoptr(GString) records = g_string_new(NULL);
     journal_add_name(records, node->staged->id, place.path);
-    if ((result = log_change(workspace, records, place.parent, NULL)))
+    if ((result = log_change(filesystem, records, place.parent, NULL)))
         return result;
-    staging_charge(workspace, tree_link(workspace->tree, place.parent, place.name, FALSE, node));
-    workspace_stat(workspace, node, status);
+    ledger_charge(filesystem, tree_link(filesystem->tree, place.parent, place.name, FALSE, node));
+    filesystem_stat(filesystem, node, status);
     return 0;
 }
 
-static void forget_link(Workspace *workspace, Link *link)
+static void forget_link(Filesystem *filesystem, Link *link)
 {
     Node *node = link->node;
-    staging_refund(workspace, link);
-    tree_unlink(workspace->tree, link);
-    staging_release_if_unused(workspace, node);
+    ledger_refund(filesystem, link);
+    tree_unlink(filesystem->tree, link);
+    ledger_release_if_unused(filesystem, node);
 }
 
-static int check_removable(const Link *link)
+static int check_removable(Filesystem *filesystem, const Link *link)
 {
     if (link->recorded)
-        return EPERM;
+        return edit_refuse_recorded(filesystem);
     return node_is_directory(link->node) && !node_is_empty(link->node) ? ENOTEMPTY : 0;
 }
 
-int edit_remove_link(Workspace *workspace, Link *link)
+int edit_remove_link(Filesystem *filesystem, Link *link)
 {
-    int status = check_removable(link);
+    int status = check_removable(filesystem, link);
     if (status)
         return status;
     g_autofree char *path = link_path(link);
     g_autoptr(GString) records = g_string_new(NULL);
     journal_add_drop(records, path);
-    status = log_change(workspace, records, link->parent, NULL);
-    /* Removing a file is how a user makes room, so a full disk must not prevent it. */
+    status = log_change(filesystem, records, link->parent, NULL);
+    /* Removing a file is how a user makes space, so a full disk must not prevent it. */
     if (status == ENOSPC && link->node->link_count == 1 && !link->node->staged->handles) {
-        g_autofree char *data = area_data_path(workspace->area, link->node->staged->id);
+        g_autofree char *data = area_data_path(filesystem->staging.area, link->node->staged->id);
         if (truncate(data, 0) == 0)
-            status = area_log(workspace->area, records);
+            status = area_log(filesystem->staging.area, records);
     }
     if (!status)
-        forget_link(workspace, link);
+        forget_link(filesystem, link);
     return status;
 }
 
-int edit_remove(Workspace *workspace, guint64 parent, const char *name)
+int edit_remove(Filesystem *filesystem, guint64 parent, const char *name)
 {
-    HOLD_LOCK(&workspace->lock);
-    int status = staging_wait(workspace);
-    Link *link = workspace_find(workspace, tree_node(workspace->tree, parent), name);
-    return status ? status : link ? edit_remove_link(workspace, link) : ENOENT;
+    HOLD_LOCK(&filesystem->lock);
+    int status = ledger_wait(filesystem);
+    Link *link = filesystem_find(filesystem, tree_node(filesystem->tree, parent), name);
+    return status ? status : link ? edit_remove_link(filesystem, link) : ENOENT;
 }
 
 /* Whether all below a directory could still be recorded if that were at `path`. */
@@ -206,43 +250,43 @@ static int check_descendants(const Dialect *dialect, const Node *directory, cons
     return status;
 }
 
-static void recharge(Workspace *workspace, Link *link)
+static void recharge(Filesystem *filesystem, Link *link)
 {
     const GPtrArray *children = link->node->children;
-    staging_charge(workspace, link);
+    ledger_charge(filesystem, link);
     for (guint i = 0; children && i < children->len; i++) {
         if (children->pdata[i])
-            recharge(workspace, children->pdata[i]);
+            recharge(filesystem, children->pdata[i]);
     }
 }
 
-int edit_rename(Workspace *workspace, guint64 parent, const char *name, guint64 new_parent,
+int edit_rename(Filesystem *filesystem, guint64 parent, const char *name, guint64 new_parent,
                 const char *new_name, gboolean may_replace)
 {
-    HOLD_LOCK(&workspace->lock);
+    HOLD_LOCK(&filesystem->lock);
     g_auto(Place) place = {0};
-    int status = staging_wait(workspace);
-    Link *link = workspace_find(workspace, tree_node(workspace->tree, parent), name);
+    int status = ledger_wait(filesystem);
+    Link *link = filesystem_find(filesystem, tree_node(filesystem->tree, parent), name);
     if (status || !link || link->recorded)
-        return status ? status : link ? EPERM : ENOENT;
-    if ((status = find_place(workspace, new_parent, new_name, link->node->info->mode, &place)) ||
-        (status = check_descendants(workspace->volume->dialect, link->node, place.path)))
+        return status ? status : link ? edit_refuse_recorded(filesystem) : ENOENT;
+    if ((status = find_place(filesystem, new_parent, new_name, link->node->info->mode, &place)) ||
+        (status = check_descendants(filesystem->volume->dialect, link->node, place.path)))
         return status;
-    Link *replaced = tree_lookup(workspace->tree, place.parent, place.name);
+    Link *replaced = tree_lookup(filesystem->tree, place.parent, place.name);
     if (replaced && replaced->node == link->node)
         return 0;
-    if (replaced && (status = may_replace ? check_removable(replaced) : EEXIST))
+    if (replaced && (status = may_replace ? check_removable(filesystem, replaced) : EEXIST))
         return status;
 
     g_autofree char *old_path = link_path(link);
     g_autoptr(GString) records = g_string_new(NULL);
     journal_add_move(records, old_path, place.path);
-    if ((status = log_change(workspace, records, link->parent, place.parent)))
+    if ((status = log_change(filesystem, records, link->parent, place.parent)))
         return status;
     if (replaced)
-        forget_link(workspace, replaced);
-    tree_move(workspace->tree, link, place.parent, place.name);
-    recharge(workspace, link);
+        forget_link(filesystem, replaced);
+    tree_move(filesystem->tree, link, place.parent, place.name);
+    recharge(filesystem, link);
     return 0;
 }
 
@@ -262,15 +306,21 @@ static FileInfo changed_info(FileInfo info, guint flags, const FileInfo *values)
 }
 
 /* New attributes for a recorded directory take another file section, and only if they differ. */
-static int change_recorded_directory(Workspace *workspace, Node *node, const FileInfo *info)
+static int change_recorded_directory(Filesystem *filesystem, Node *node, const FileInfo *info)
 {
-    FileInfo shown = tree_info(workspace->tree, node);
-    if (!workspace->volume->dialect->records_directories || file_info_equal(info, &shown))
+    FileInfo shown = tree_info(filesystem->tree, node);
+    const Dialect *dialect = filesystem->volume->dialect;
+    /* Most dialects record a directory only for its mode and owner, and not for its time. */
+    gboolean (*is_same)(const FileInfo *, const FileInfo *) =
+        dialect->records_directories ? file_info_equal : file_info_same_access;
+    if (!dialect->labeled || (node->staged ? file_info_equal : is_same)(info, &shown))
         return 0;
     g_autofree char *path = tree_path(node, NULL);
     g_autoptr(GString) records = g_string_new(NULL);
-    gboolean restored = node->entry && file_info_equal(info, &node->entry->info);
-    guint64 id = node->staged ? node->staged->id : workspace->next_id++;
+    gboolean restored =
+        node->entry ? is_same(info, &node->entry->info)
+                    : !dialect->records_directories && tree_would_imply(filesystem->tree, info);
+    guint64 id = node->staged ? node->staged->id : filesystem->staging.next_id++;
     if (restored) {
         journal_add_drop(records, path);
     } else {
@@ -279,68 +329,80 @@ static int change_recorded_directory(Workspace *workspace, Node *node, const Fil
             journal_add_name(records, id, path);
     }
     /* On a full tape the files matter more, and the tools that set these must not fail. */
-    if (!node->staged && !staging_has_room(workspace, staging_name_cost(workspace, path, 0)))
+    if (!node->staged && !ledger_has_space(filesystem, ledger_name_cost(filesystem, path, 0)))
         return 0;
-    int status = staging_log(workspace, records);
+    int status = ledger_log(filesystem, records);
     if (status)
         return status;
     if (restored)
         node_forget_staged(node);
     else if (!node->staged)
-        staging_attach(node, id, NULL);
-    staging_charge_directory(workspace, node);
+        ledger_attach(node, id, NULL);
+    ledger_charge_directory(filesystem, node);
     return 0;
 }
 
-static int resize(Workspace *workspace, Node *node, guint64 size)
+static int truncate_data(const Filesystem *filesystem, Staged *staged, guint64 size)
 {
+    g_autofree char *path = area_data_path(filesystem->staging.area, staged->id);
+    g_auto(Fd) fd = open(path, O_RDWR | O_CLOEXEC);
+    HOLD_LOCK(&staged->data_lock);
+    return fd >= 0 && data_sum_truncate(fd, &staged->data_sum, size) ? 0 : errno;
+}
+
+static int resize(Filesystem *filesystem, Node *node, guint64 size)
+{
+    Staged *staged = node->staged;
     guint64 before = node->info->size;
-    if (!S_ISREG(node->info->mode) || (size > before && workspace->volume->dialect->accepts_data))
+    if (!S_ISREG(node->info->mode) || (size > before && filesystem->volume->dialect->accepts_data))
         return EINVAL;
-    int status = staging_ensure_area(workspace);
-    if (status || (status = staging_resize(workspace, node, size)))
+    int status = ledger_ensure_area(filesystem);
+    if (!status && staged->synced)
+        status = ledger_begin_change(filesystem, node);
+    if (!status && !(status = ledger_resize(filesystem, node, size)) &&
+        (status = truncate_data(filesystem, staged, size)))
+        ledger_resize(filesystem, node, before);
+    if (status && staged->unfinished) /* this is how cp ends a file that ends in a hole */
+        ledger_note_missing(staged, before, size);
+    if (status)
         return status;
-    g_autofree char *path = area_data_path(workspace->area, node->staged->id);
-    if (truncate(path, (off_t)size) != 0) {
-        status = errno;
-        staging_resize(workspace, node, before);
-        return status;
-    }
-    node->staged->unfinished |= node->staged->writers > 0;
+    if (size == 0)
+        staged->missing_from = staged->missing_to = 0;
+    staged->unfinished |= staged->writers > 0;
     return 0;
 }
 
-static int change_staged(Workspace *workspace, Node *node, guint flags, FileInfo *info,
+static int change_staged(Filesystem *filesystem, Node *node, guint flags, FileInfo *info,
                          guint64 size)
 {
     if (!node->staged)
         return ENOENT;
-    int status = flags & SET_SIZE ? resize(workspace, node, size) : 0;
+    int status = flags & SET_SIZE ? resize(filesystem, node, size) : 0;
     if (status)
         return status;
     g_autoptr(GString) records = g_string_new(NULL);
     info->size = node->info->size;
-    staging_add_node(node, info, records);
-    return staging_log(workspace, records);
+    ledger_add_node(node, info, records);
+    return ledger_log(filesystem, records);
 }
 
-int edit_attributes(Workspace *workspace, guint64 inode, guint flags, const FileInfo *values,
+int edit_attributes(Filesystem *filesystem, guint64 inode, guint flags, const FileInfo *values,
                     struct stat *status)
 {
-    HOLD_LOCK(&workspace->lock);
-    int result = staging_wait(workspace);
-    Node *node = tree_node(workspace->tree, inode);
+    HOLD_LOCK(&filesystem->lock);
+    int result = ledger_wait(filesystem);
+    Node *node = tree_node(filesystem->tree, inode);
     if (result || !node)
         return result ? result : ENOENT;
-    FileInfo info = changed_info(tree_info(workspace->tree, node), flags, values);
+    FileInfo info = changed_info(tree_info(filesystem->tree, node), flags, values);
     if (!node_is_recorded(node))
-        result = change_staged(workspace, node, flags, &info, values->size);
+        result = change_staged(filesystem, node, flags, &info, values->size);
     else
-        result =
-            node_is_directory(node) ? change_recorded_directory(workspace, node, &info) : EPERM;
+        result = node_is_directory(node) ? change_recorded_directory(filesystem, node, &info)
+                                         : edit_refuse_recorded(filesystem);
     if (result)
         return result;
     *node_own_info(node) = info;
-    workspace_stat(workspace, node, status);
+    filesystem_stat(filesystem, node, status);
     return 0;
 }

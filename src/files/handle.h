@@ -1,8 +1,11 @@
-/* Open files, recorded or staged. Those functions that return int give 0 or an errno. */
+/*
+ * Open files, recorded or staged, for the FUSE operations. A staged file counts as unfinished from
+ * its first write until its last close. The functions that return int give 0 or an errno.
+ */
 #pragma once
 
-#include "files/browse.h"
 #include "read/read.h"
+#include "staging/filesystem.h"
 
 typedef struct {
     Node *node;
@@ -15,26 +18,32 @@ typedef struct {
     gint reported;
 } Handle;
 
-int handle_open(Workspace *workspace, guint64 inode, gboolean writes, Handle **handle);
-int handle_create(Workspace *workspace, guint64 parent, const char *name, const FileInfo *info,
+/* A recorded file cannot be opened for writing: EPERM. */
+int handle_open(Filesystem *filesystem, guint64 inode, gboolean writes, Handle **handle);
+
+/* Makes and opens a staged file. `only_writes` lets its data bypass the kernel's page cache. */
+int handle_create(Filesystem *filesystem, guint64 parent, const char *name, const FileInfo *info,
                   gboolean only_writes, struct stat *status, Handle **handle);
 
 /* For a recorded file. After success the slice must go to volume_release(). */
-int handle_read_recorded(Workspace *workspace, Handle *handle, guint64 offset, gsize size,
+int handle_read_recorded(Filesystem *filesystem, Handle *handle, guint64 offset, gsize size,
                          Slice *slice);
 
-int handle_write(Workspace *workspace, Handle *handle, const void *data, gsize size,
+/* Writes all of the data or none. A file to which a write fails stays unfinished. */
+int handle_write(Filesystem *filesystem, Handle *handle, const void *data, gsize size,
                  guint64 offset);
 
 /* At each close() of a descriptor. */
-int handle_flush(Workspace *workspace, Handle *handle);
-int handle_sync(Workspace *workspace, Handle *handle);
+int handle_flush(Filesystem *filesystem, Handle *handle);
+
+/* Makes the file durable as it is now. Until the next write it counts as whole. */
+int handle_sync(Filesystem *filesystem, Handle *handle);
 
 /* After the last one. Only now does a written file count as whole. */
-void handle_release(Workspace *workspace, Handle *handle);
+void handle_release(Filesystem *filesystem, Handle *handle);
 
 /* The kernel may unmount without passing on the last releases. This makes up for them. */
-void handles_release_closed(Workspace *workspace);
+void handles_release_closed(Filesystem *filesystem);
 
 /* Frees the handles that are left. Their files stay unfinished. */
-void handles_abandon(Workspace *workspace);
+void handles_abandon(Filesystem *filesystem);

@@ -95,7 +95,7 @@ static void show(const char *line)
         puts(line + 1);
     else if (*line == REPLY_PROGRESS)
         report_transient(line[1] ? line + 1 : NULL);
-    else if (line[1])
+    else if (line[1] && (*line != REPLY_DETAIL || isatty(STDERR_FILENO)))
         report_escaped(line + 1);
 }
 

@@ -23,6 +23,7 @@
 typedef enum {
     REPLY_OUTPUT = 'o',
     REPLY_MESSAGE = 'm',
+    REPLY_DETAIL = 'd', /* shown only on a terminal */
     REPLY_PROGRESS = 'p',
     REPLY_SUCCESS = '+',
     REPLY_FAILURE = '-',

@@ -71,7 +71,7 @@ void loop_expect_wait(void)
 }
 
 /* With nothing to do: one thread sleeps on the kernel, and the others until they are called. */
-static void rest(Loop *loop)
+static void idle(Loop *loop)
 {
     g_mutex_lock(&loop->lock);
     gboolean parks = loop->listening > 1;
@@ -98,7 +98,7 @@ static gboolean receive(Loop *loop, struct fuse_buf *request)
         if (result != -EAGAIN && result != -EINTR)
             return result > 0;
         if (g_atomic_int_get(&loop->listening) > 1 || g_get_monotonic_time() >= spin_until)
-            rest(loop);
+            idle(loop);
     }
     return FALSE;
 }

@@ -12,6 +12,7 @@
 #include "base/error.h"
 #include "base/io.h"
 #include "base/report.h"
+#include "fs/processes.h"
 
 typedef struct libmnt_table Table;
 typedef struct libmnt_iter Iterator;
@@ -34,6 +35,13 @@ static guint count_mounts(Table *table, dev_t device)
     return count;
 }
 
+static gboolean has_child(Table *table, struct libmnt_fs *mount)
+{
+    g_autoptr(Iterator) iterator = mnt_new_iter(MNT_ITER_FORWARD);
+    struct libmnt_fs *child;
+    return mnt_table_next_child_fs(table, iterator, mount, &child) == 0;
+}
+
 static gboolean find_exactly(Table *table, const char *directory, MountInfo *info)
 {
     g_autoptr(Iterator) iterator = mnt_new_iter(MNT_ITER_BACKWARD);
@@ -49,6 +57,8 @@ static gboolean find_exactly(Table *table, const char *directory, MountInfo *inf
     *info = (MountInfo){.directory = g_strdup(mnt_fs_get_target(mount)),
                         .owner = owner ? (guint32)g_ascii_strtoull(owner, NULL, 10) : 0,
                         .read_only = g_str_has_prefix(mnt_fs_get_fs_options(mount), "ro"),
+                        .is_shared = mnt_fs_get_option(mount, "allow_other", NULL, NULL) == 0,
+                        .is_covered = has_child(table, mount),
                         .mounts = count_mounts(table, device)};
     g_snprintf(info->device, sizeof info->device, "%u:%u", major(device), minor(device));
     return TRUE;
@@ -71,6 +81,24 @@ gboolean mount_table_find(const char *directory, MountInfo *info, GError **error
     g_autofree char *real = realpath(directory, NULL);
     return find_exactly(table, real, info) ||
            fail(error, ERROR_USAGE, "%s: no tape is mounted there", directory);
+}
+
+gboolean mount_table_find_around(const char *path, MountInfo *info, GError **error)
+{
+    if (mount_table_find(path, info, NULL))
+        return TRUE;
+    g_autoptr(Table) table = mnt_new_table_from_file("/proc/self/mountinfo");
+    g_autofree char *real = realpath(path, NULL);
+    if (!table || !real)
+        return fail_errno(error, "%s", table ? path : "cannot read the mount table");
+    for (char *slash; (slash = strrchr(real, '/')) && slash != real;) {
+        if (mnt_table_find_target(table, real, MNT_ITER_BACKWARD))
+            break; /* another file system is mounted here */
+        *slash = '\0';
+        if (find_exactly(table, real, info))
+            return TRUE;
+    }
+    return fail(error, ERROR_USAGE, "%s: no tape is mounted there", path);
 }
 
 static Context *new_context(const char *directory)
@@ -97,6 +125,8 @@ void mount_table_register(const char *source, const char *directory)
 
 gboolean mount_table_is_busy(const MountInfo *info)
 {
+    if (geteuid() != 0)
+        return info->is_covered || processes_use(info->directory, info->device);
     /* MNT_EXPIRE only marks an idle mount, unless it is marked already. Any use clears the mark. */
     io_close(open(info->directory, O_PATH | O_CLOEXEC));
     gboolean busy = umount2(info->directory, MNT_EXPIRE) != 0 && errno == EBUSY;

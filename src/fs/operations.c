@@ -4,20 +4,22 @@
 #include <fcntl.h>
 #include <stdio.h>
 
+#include "files/browse.h"
 #include "files/edit.h"
 #include "files/handle.h"
 #include "fs/loop.h"
 #include "fs/xattr.h"
+#include "staging/commit.h"
 
 #define FOREVER 1e8
 
 enum {
-    /* Requests that wait for a drive must leave room for those that the cache can serve. */
+    /* Requests that wait for a drive must leave space for those that the cache can serve. */
     MOST_BACKGROUND_REQUESTS = 192,
     LARGE_READ = 64 * 1024,
 };
 
-static Workspace *workspace_of(fuse_req_t request)
+static Filesystem *filesystem_of(fuse_req_t request)
 {
     return fuse_req_userdata(request);
 }
@@ -29,7 +31,7 @@ static Handle *handle_of(const struct fuse_file_info *file)
 
 static double timeout_of(fuse_req_t request)
 {
-    return workspace_is_steady(workspace_of(request)) ? FOREVER : 0;
+    return filesystem_is_steady(filesystem_of(request)) ? FOREVER : 0;
 }
 
 static struct fuse_entry_param entry_of(fuse_req_t request, const struct stat *status)
@@ -76,7 +78,7 @@ static void op_init(void *data G_GNUC_UNUSED, struct fuse_conn_info *connection)
 static void op_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
     struct stat status = {0};
-    int result = workspace_lookup(workspace_of(request), parent, name, &status);
+    int result = filesystem_lookup(filesystem_of(request), parent, name, &status);
     /* Inode 0 lets the kernel remember that there is no such name. */
     reply_entry(request, result == ENOENT ? 0 : result, &status);
 }
@@ -85,7 +87,7 @@ static void op_getattr(fuse_req_t request, fuse_ino_t inode,
                        struct fuse_file_info *file G_GNUC_UNUSED)
 {
     struct stat status;
-    reply_attributes(request, workspace_getattr(workspace_of(request), inode, &status), &status);
+    reply_attributes(request, filesystem_getattr(filesystem_of(request), inode, &status), &status);
 }
 
 static void op_setattr(fuse_req_t request, fuse_ino_t inode, struct stat *wanted, int mask,
@@ -108,13 +110,13 @@ static void op_setattr(fuse_req_t request, fuse_ino_t inode, struct stat *wanted
         flags |= mask & bits[i].fuse ? bits[i].ours : 0;
     struct stat status;
     reply_attributes(
-        request, edit_attributes(workspace_of(request), inode, flags, &values, &status), &status);
+        request, edit_attributes(filesystem_of(request), inode, flags, &values, &status), &status);
 }
 
 static void op_readlink(fuse_req_t request, fuse_ino_t inode)
 {
     g_autofree char *target = NULL;
-    int result = workspace_readlink(workspace_of(request), inode, &target);
+    int result = filesystem_readlink(filesystem_of(request), inode, &target);
     if (result)
         fuse_reply_err(request, result);
     else
@@ -125,7 +127,7 @@ static void create_node(fuse_req_t request, fuse_ino_t parent, const char *name,
                         const char *target)
 {
     struct stat status;
-    reply_entry(request, edit_create(workspace_of(request), parent, name, &info, target, &status),
+    reply_entry(request, edit_create(filesystem_of(request), parent, name, &info, target, &status),
                 &status);
 }
 
@@ -148,12 +150,12 @@ static void op_symlink(fuse_req_t request, const char *target, fuse_ino_t parent
 static void op_link(fuse_req_t request, fuse_ino_t inode, fuse_ino_t parent, const char *name)
 {
     struct stat status;
-    reply_entry(request, edit_link(workspace_of(request), inode, parent, name, &status), &status);
+    reply_entry(request, edit_link(filesystem_of(request), inode, parent, name, &status), &status);
 }
 
 static void op_remove(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
-    fuse_reply_err(request, edit_remove(workspace_of(request), parent, name));
+    fuse_reply_err(request, edit_remove(filesystem_of(request), parent, name));
 }
 
 static void op_rename(fuse_req_t request, fuse_ino_t parent, const char *name,
@@ -161,41 +163,41 @@ static void op_rename(fuse_req_t request, fuse_ino_t parent, const char *name,
 {
     fuse_reply_err(request, flags & ~(unsigned)RENAME_NOREPLACE
                                 ? EINVAL
-                                : edit_rename(workspace_of(request), parent, name, new_parent,
+                                : edit_rename(filesystem_of(request), parent, name, new_parent,
                                               new_name, !(flags & RENAME_NOREPLACE)));
 }
 
 static void attach(fuse_req_t request, struct fuse_file_info *file, Handle *handle)
 {
     file->fh = GPOINTER_TO_SIZE(handle);
-    file->keep_cache = workspace_is_steady(workspace_of(request)) != FALSE;
+    file->keep_cache = filesystem_is_steady(filesystem_of(request)) != FALSE;
     file->direct_io = handle->uncached != FALSE;
 }
 
 static void op_open(fuse_req_t request, fuse_ino_t inode, struct fuse_file_info *file)
 {
-    Workspace *workspace = workspace_of(request);
+    Filesystem *filesystem = filesystem_of(request);
     Handle *handle = NULL;
-    int result = handle_open(workspace, inode, (file->flags & O_ACCMODE) != O_RDONLY, &handle);
+    int result = handle_open(filesystem, inode, (file->flags & O_ACCMODE) != O_RDONLY, &handle);
     if (result) {
         fuse_reply_err(request, result);
         return;
     }
     attach(request, file, handle);
     if (fuse_reply_open(request, file) != 0)
-        handle_release(workspace, handle);
+        handle_release(filesystem, handle);
 }
 
 static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
                       struct fuse_file_info *file)
 {
-    Workspace *workspace = workspace_of(request);
+    Filesystem *filesystem = filesystem_of(request);
     FileInfo info = new_info(request, S_IFREG | (mode & 07777), 0);
     Handle *handle = NULL;
     struct stat status;
     /* Uncached writes are quicker, but cannot be mapped, and clear no set-id bits. */
     gboolean only_writes = (file->flags & O_ACCMODE) == O_WRONLY && !(mode & (S_ISUID | S_ISGID));
-    int result = handle_create(workspace, parent, name, &info, only_writes, &status, &handle);
+    int result = handle_create(filesystem, parent, name, &info, only_writes, &status, &handle);
     if (result) {
         fuse_reply_err(request, result);
         return;
@@ -203,13 +205,13 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
     struct fuse_entry_param entry = entry_of(request, &status);
     attach(request, file, handle);
     if (fuse_reply_create(request, &entry, file) != 0)
-        handle_release(workspace, handle);
+        handle_release(filesystem, handle);
 }
 
 static void op_read(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, size_t size, off_t offset,
                     struct fuse_file_info *file)
 {
-    Workspace *workspace = workspace_of(request);
+    Filesystem *filesystem = filesystem_of(request);
     Handle *handle = handle_of(file);
     if (!handle->entry) {
         struct fuse_bufvec staged = FUSE_BUFVEC_INIT(size);
@@ -219,12 +221,12 @@ static void op_read(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, size_t s
         fuse_reply_data(request, &staged, FUSE_BUF_NO_SPLICE);
         return;
     }
-    if (workspace->volume->last_reel->is_drive)
+    if (filesystem->volume->last_reel->is_drive)
         loop_expect_wait();
     else if (size >= LARGE_READ)
         loop_expect_work();
     Slice slice;
-    int result = handle_read_recorded(workspace, handle, (guint64)offset, size, &slice);
+    int result = handle_read_recorded(filesystem, handle, (guint64)offset, size, &slice);
     if (result) {
         fuse_reply_err(request, result);
         return;
@@ -238,13 +240,13 @@ static void op_read(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, size_t s
         fuse_reply_err(request, EIO);
     else
         fuse_reply_buf(request, (const char *)slice.data, slice.length);
-    volume_release(workspace->volume, &slice);
+    volume_release(filesystem->volume, &slice);
 }
 
 static void op_write(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, const char *data,
                      size_t size, off_t offset, struct fuse_file_info *file)
 {
-    int result = handle_write(workspace_of(request), handle_of(file), data, size, (guint64)offset);
+    int result = handle_write(filesystem_of(request), handle_of(file), data, size, (guint64)offset);
     if (result)
         fuse_reply_err(request, result);
     else
@@ -254,29 +256,35 @@ static void op_write(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, const c
 static void op_flush(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED,
                      struct fuse_file_info *file)
 {
-    Workspace *workspace = workspace_of(request);
+    Filesystem *filesystem = filesystem_of(request);
     /* ENOSYS spares a read-only mount every later flush. */
     fuse_reply_err(request,
-                   workspace->writable ? handle_flush(workspace, handle_of(file)) : ENOSYS);
+                   filesystem->writable ? handle_flush(filesystem, handle_of(file)) : ENOSYS);
 }
 
 static void op_fsync(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED,
                      int only_data G_GNUC_UNUSED, struct fuse_file_info *file)
 {
-    fuse_reply_err(request, handle_sync(workspace_of(request), handle_of(file)));
+    fuse_reply_err(request, handle_sync(filesystem_of(request), handle_of(file)));
+}
+
+static void op_fsyncdir(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED,
+                        int only_data G_GNUC_UNUSED, struct fuse_file_info *file G_GNUC_UNUSED)
+{
+    fuse_reply_err(request, filesystem_sync(filesystem_of(request), FALSE, NULL) ? 0 : EIO);
 }
 
 static void op_release(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED,
                        struct fuse_file_info *file)
 {
-    handle_release(workspace_of(request), handle_of(file));
+    handle_release(filesystem_of(request), handle_of(file));
     fuse_reply_err(request, 0);
 }
 
 static void op_opendir(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED,
                        struct fuse_file_info *file)
 {
-    file->cache_readdir = file->keep_cache = workspace_is_steady(workspace_of(request)) != FALSE;
+    file->cache_readdir = file->keep_cache = filesystem_is_steady(filesystem_of(request)) != FALSE;
     fuse_reply_open(request, file);
 }
 
@@ -294,13 +302,13 @@ static gboolean add_to_listing(const char *name, const struct stat *status, guin
     Listing *listing = context;
     struct fuse_entry_param entry = entry_of(listing->request, status);
     char *to = listing->data + listing->used;
-    size_t room = listing->size - listing->used;
+    size_t space = listing->size - listing->used;
     size_t needed =
         listing->plus
-            ? fuse_add_direntry_plus(listing->request, to, room, name, &entry, (off_t)next)
-            : fuse_add_direntry(listing->request, to, room, name, status, (off_t)next);
-    listing->used += needed <= room ? needed : 0;
-    return needed <= room;
+            ? fuse_add_direntry_plus(listing->request, to, space, name, &entry, (off_t)next)
+            : fuse_add_direntry(listing->request, to, space, name, status, (off_t)next);
+    listing->used += needed <= space ? needed : 0;
+    return needed <= space;
 }
 
 static void list(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, gboolean plus)
@@ -308,7 +316,7 @@ static void list(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset
     g_autofree char *data = g_malloc(size);
     Listing listing = {request, plus, data, size, 0};
     int result =
-        workspace_list(workspace_of(request), inode, (guint64)offset, add_to_listing, &listing);
+        filesystem_list(filesystem_of(request), inode, (guint64)offset, add_to_listing, &listing);
     if (result)
         fuse_reply_err(request, result);
     else
@@ -330,7 +338,7 @@ static void op_readdirplus(fuse_req_t request, fuse_ino_t inode, size_t size, of
 static void op_statfs(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED)
 {
     struct statvfs status;
-    workspace_statfs(workspace_of(request), &status);
+    filesystem_statfs(filesystem_of(request), &status);
     fuse_reply_statfs(request, &status);
 }
 
@@ -349,17 +357,23 @@ static void reply_sized(fuse_req_t request, const GString *answer, size_t size)
 
 static void op_getxattr(fuse_req_t request, fuse_ino_t inode, const char *name, size_t size)
 {
-    g_autoptr(GString) value = xattr_get(workspace_of(request), inode, name);
+    g_autoptr(GString) value = xattr_get(filesystem_of(request), inode, name);
     reply_sized(request, value, size);
 }
 
 static void op_listxattr(fuse_req_t request, fuse_ino_t inode, size_t size)
 {
-    g_autoptr(GString) names = xattr_list(workspace_of(request), inode);
+    g_autoptr(GString) names = xattr_list(filesystem_of(request), inode);
     reply_sized(request, names, size);
 }
 
+static void op_access(fuse_req_t request, fuse_ino_t inode, int mask)
+{
+    fuse_reply_err(request, edit_check_access(filesystem_of(request), inode, mask));
+}
+
 const struct fuse_lowlevel_ops fs_operations = {
+    .access = op_access,
     .init = op_init,
     .lookup = op_lookup,
     .getattr = op_getattr,
@@ -378,6 +392,7 @@ const struct fuse_lowlevel_ops fs_operations = {
     .write = op_write,
     .flush = op_flush,
     .fsync = op_fsync,
+    .fsyncdir = op_fsyncdir,
     .release = op_release,
     .opendir = op_opendir,
     .readdir = op_readdir,

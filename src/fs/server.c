@@ -22,13 +22,13 @@ enum {
 };
 
 struct Server {
-    Workspace *workspace;
+    Filesystem *filesystem;
     int listener;
     GThread *acceptor;
     GMutex lock;
     GCond changed;
     GList *clients;
-    guint busy; /* clients that are using the workspace */
+    guint busy; /* clients that are using the filesystem */
     gboolean ended;
 };
 
@@ -51,9 +51,9 @@ static void reply_result(Client *client, const GError *error)
     reply(client, error ? REPLY_FAILURE : REPLY_SUCCESS, text);
 }
 
-static void pass_on_message(const char *line, void *client)
+static void pass_on_message(const char *line, gboolean is_detail, void *client)
 {
-    reply(client, REPLY_MESSAGE, line);
+    reply(client, is_detail ? REPLY_DETAIL : REPLY_MESSAGE, line);
 }
 
 /* Anything from the client during a commit, even hanging up, asks to stop it. */
@@ -67,15 +67,15 @@ static gboolean pass_on_progress(Progress *progress, const char *line)
     return !(events.revents & (POLLIN | POLLHUP));
 }
 
-/* Counts the client as using the workspace, unless that is being closed. */
-static gboolean enter_workspace(Server *server)
+/* Counts the client as using the filesystem, unless that is being closed. */
+static gboolean enter_filesystem(Server *server)
 {
     HOLD_LOCK(&server->lock);
     server->busy += server->ended ? 0 : 1;
     return !server->ended;
 }
 
-static void leave_workspace(Server *server)
+static void leave_filesystem(Server *server)
 {
     HOLD_LOCK(&server->lock);
     server->busy--;
@@ -84,27 +84,27 @@ static void leave_workspace(Server *server)
 
 static void serve_commit(Client *client, gboolean for_unmount)
 {
-    Workspace *workspace = client->server->workspace;
+    Filesystem *filesystem = client->server->filesystem;
     g_autoptr(GError) error = NULL;
-    if (!enter_workspace(client->server))
+    if (!enter_filesystem(client->server))
         return;
     client->progress = (Progress){.show = pass_on_progress};
     report_listen(pass_on_message, client);
-    if (!for_unmount || workspace_check_idle(workspace, &error))
-        workspace_commit(workspace, &client->progress, &error);
+    if (!for_unmount || filesystem_check_idle(filesystem, &error))
+        filesystem_commit(filesystem, &client->progress, &error);
     report_listen(NULL, NULL);
     if (error)
         report("%s", error->message);
     reply_result(client, error);
-    leave_workspace(client->server);
+    leave_filesystem(client->server);
 }
 
 static void serve_status(Client *client)
 {
-    if (!enter_workspace(client->server))
+    if (!enter_filesystem(client->server))
         return;
-    g_autoptr(GPtrArray) lines = workspace_status(client->server->workspace);
-    leave_workspace(client->server);
+    g_autoptr(GPtrArray) lines = filesystem_status(client->server->filesystem);
+    leave_filesystem(client->server);
     /* A pager may take its time, and nothing waits for this. */
     setsockopt(client->fd, SOL_SOCKET, SO_SNDTIMEO, &(struct timeval){0}, sizeof(struct timeval));
     for (guint i = 0; i < lines->len; i++) {
@@ -116,10 +116,17 @@ static void serve_status(Client *client)
 
 static void serve_keep(Client *client)
 {
-    HOLD_LOCK(&client->server->lock);
+    Server *server = client->server;
+    g_autoptr(GError) error = NULL;
+    /* The daemon syncs at its end too, but after a lazy unmount nobody waits for that. */
+    if (enter_filesystem(server)) {
+        filesystem_sync(server->filesystem, TRUE, &error);
+        leave_filesystem(server);
+    }
+    HOLD_LOCK(&server->lock);
     client->keeps = TRUE;
-    if (!client->server->ended)
-        reply_result(client, NULL);
+    if (!server->ended)
+        reply_result(client, error);
 }
 
 static void serve_wait(Client *client, gint64 patience)
@@ -189,7 +196,7 @@ static gpointer accept_clients(gpointer data)
     }
 }
 
-Server *server_start(Workspace *workspace, const MountInfo *mount, GError **error)
+Server *server_start(Filesystem *filesystem, const MountInfo *mount, GError **error)
 {
     g_autofree char *prefix = control_name_prefix(mount);
     g_autofree char *name =
@@ -203,18 +210,18 @@ Server *server_start(Workspace *workspace, const MountInfo *mount, GError **erro
         return NULL;
     }
     Server *server = g_new0(Server, 1);
-    server->workspace = workspace;
+    server->filesystem = filesystem;
     server->listener = fd;
     server->acceptor = thread_start("control", accept_clients, server);
     return server;
 }
 
-static void pass_on_to_all(const char *line, void *data)
+static void pass_on_to_all(const char *line, gboolean is_detail, void *data)
 {
     Server *server = data;
     HOLD_LOCK(&server->lock);
     for (const GList *link = server->clients; link; link = link->next)
-        reply(link->data, REPLY_MESSAGE, line);
+        pass_on_message(line, is_detail, link->data);
 }
 
 gboolean server_stop(Server *server)

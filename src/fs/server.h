@@ -1,12 +1,15 @@
-/* The daemon's end of the control socket. */
+/*
+ * The daemon's end of the control socket, with a thread for each client. It commits on request, and
+ * passes progress and messages back, so that umount can wait for the result.
+ */
 #pragma once
 
-#include "files/browse.h"
 #include "fs/mount_table.h"
+#include "staging/filesystem.h"
 
 typedef struct Server Server;
 
-Server *server_start(Workspace *workspace, const MountInfo *mount, GError **error);
+Server *server_start(Filesystem *filesystem, const MountInfo *mount, GError **error);
 
 /*
  * When the session has ended: waits for requests under way, and refuses more. From then on this

@@ -9,6 +9,7 @@
 #include "base/report.h"
 #include "base/thread.h"
 #include "files/handle.h"
+#include "files/open.h"
 #include "fs/loop.h"
 #include "fs/operations.h"
 #include "fs/server.h"
@@ -18,7 +19,7 @@
 #define IMAGE_READ_AHEAD_KB "16384"
 
 typedef struct {
-    Workspace *workspace;
+    Filesystem *filesystem;
     const SessionOptions *options;
     struct fuse_session *fuse;
     Server *server;
@@ -39,19 +40,19 @@ static void note_complaint(enum fuse_log_level level, const char *format, va_lis
 
 static struct fuse_session *new_fuse_session(const Session *session)
 {
-    const Workspace *workspace = session->workspace;
+    const Filesystem *filesystem = session->filesystem;
     const GPtrArray *extra = session->options->kernel_options;
-    g_autofree char *name = g_strconcat("fsname=", workspace->volume->source, NULL);
+    g_autofree char *name = g_strconcat("fsname=", filesystem->volume->source, NULL);
     char *list = NULL;
     fuse_opt_add_opt(&list, "subtype=ltffs,nosuid,nodev");
     fuse_opt_add_opt_escaped(&list, name);
-    fuse_opt_add_opt(&list, workspace->writable ? "rw" : "ro");
+    fuse_opt_add_opt(&list, filesystem->writable ? "rw" : "ro");
     for (guint i = 0; i < extra->len; i++)
         fuse_opt_add_opt(&list, extra->pdata[i]);
     char *vector[] = {"mount.ltffs", "-o", list};
     struct fuse_args arguments = FUSE_ARGS_INIT(G_N_ELEMENTS(vector), vector);
     struct fuse_session *fuse =
-        fuse_session_new(&arguments, &fs_operations, sizeof fs_operations, session->workspace);
+        fuse_session_new(&arguments, &fs_operations, sizeof fs_operations, session->filesystem);
     fuse_opt_free_args(&arguments);
     free(list);
     return fuse;
@@ -71,9 +72,33 @@ static void raise_read_ahead(const Session *session, const MountInfo *mount)
 {
     g_autofree char *path = g_strdup_printf("/sys/class/bdi/%s/read_ahead_kb", mount->device);
     g_auto(Fd) fd =
-        session->workspace->volume->last_reel->is_drive ? -1 : open(path, O_WRONLY | O_CLOEXEC);
+        session->filesystem->volume->last_reel->is_drive ? -1 : open(path, O_WRONLY | O_CLOEXEC);
     if (fd >= 0)
         io_write(fd, IMAGE_READ_AHEAD_KB, strlen(IMAGE_READ_AHEAD_KB));
+}
+
+/*
+ * With auto_unmount, fusermount3 stays behind to watch us. If it kept the caller's output open, a
+ * script that collects that would wait for ever.
+ */
+static gboolean mount_fuse(const Session *session)
+{
+    gboolean leaves_watcher = g_ptr_array_find_with_equal_func(session->options->kernel_options,
+                                                               "auto_unmount", g_str_equal, NULL);
+    int saved[STDERR_FILENO + 1];
+    g_auto(Fd) null = leaves_watcher ? open("/dev/null", O_RDWR | O_CLOEXEC) : -1;
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        saved[fd] = null < 0 ? -1 : fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+        if (saved[fd] >= 0)
+            dup2(null, fd);
+    }
+    gboolean mounted = fuse_session_mount(session->fuse, session->options->directory) == 0;
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        if (saved[fd] >= 0)
+            dup2(saved[fd], fd);
+        io_close(saved[fd]);
+    }
+    return mounted;
 }
 
 static gboolean start(Session *session, GError **error)
@@ -84,7 +109,7 @@ static gboolean start(Session *session, GError **error)
         return fail(error, ERROR_USAGE, "%s", last_complaint);
     signal(SIGPIPE, SIG_IGN);
     loop_hold_signals(TRUE);
-    if (fuse_session_mount(session->fuse, directory) != 0)
+    if (!mount_fuse(session))
         return fail(error, ERROR_IO, "cannot mount on %s%s%s", directory,
                     *last_complaint ? ": " : "", last_complaint);
     g_auto(MountInfo) mount = {0};
@@ -92,7 +117,7 @@ static gboolean start(Session *session, GError **error)
     if (!mount_table_find(directory, &mount, error))
         return FALSE;
     raise_read_ahead(session, &mount);
-    return (session->server = server_start(session->workspace, &mount, error)) != NULL;
+    return (session->server = server_start(session->filesystem, &mount, error)) != NULL;
 }
 
 static gpointer announce(gpointer data)
@@ -100,7 +125,7 @@ static gpointer announce(gpointer data)
     const Session *session = data;
     const SessionOptions *options = session->options;
     if (!options->unregistered)
-        mount_table_register(session->workspace->volume->source, options->directory);
+        mount_table_register(session->filesystem->volume->source, options->directory);
     options->on_ready(options->context);
     return NULL;
 }
@@ -123,27 +148,30 @@ static gboolean commit_and_close(Session *session, gboolean keeps_staged)
     signal(SIGTERM, SIG_IGN);
     signal(SIGHUP, SIG_IGN);
     loop_hold_signals(FALSE);
-    if (!keeps_staged && !workspace_commit(session->workspace, &progress, &commit_error))
+    if (!keeps_staged && !filesystem_commit(session->filesystem, &progress, &commit_error))
         report("%s", commit_error->message);
-    workspace_report_kept(session->workspace);
+    g_autoptr(GError) sync_error = NULL;
+    if (!filesystem_sync(session->filesystem, TRUE, &sync_error))
+        report("%s", sync_error->message);
+    filesystem_report_kept(session->filesystem);
     /* A tape that failed stays in the drive, for another try. */
-    if (!workspace_close(session->workspace, session->options->eject && !commit_error,
-                         &close_error))
+    if (!filesystem_close(session->filesystem, session->options->eject && !commit_error,
+                          &close_error))
         report("%s", close_error->message);
-    return !commit_error && !close_error;
+    return !commit_error && !sync_error && !close_error;
 }
 
-gboolean session_run(Workspace *workspace, const SessionOptions *options, GError **error)
+gboolean session_run(Filesystem *filesystem, const SessionOptions *options, GError **error)
 {
-    Session session = {.workspace = workspace, .options = options};
+    Session session = {.filesystem = filesystem, .options = options};
     if (!start(&session, error)) {
         end_fuse_session(&session);
-        workspace_close(workspace, FALSE, NULL);
+        filesystem_close(filesystem, FALSE, NULL);
         return FALSE;
     }
     GThread *announcer = thread_start("announce", announce, &session);
     if (loop_run(session.fuse))
-        handles_release_closed(workspace);
+        handles_release_closed(filesystem);
     gboolean keeps_staged = server_stop(session.server);
     end_fuse_session(&session);
     g_thread_join(announcer);

@@ -1,7 +1,10 @@
-/* A mount from beginning to end. */
+/*
+ * A mount from beginning to end, in the daemon. Whatever ends it, what is staged is committed or
+ * synced before the tape is let go.
+ */
 #pragma once
 
-#include "files/browse.h"
+#include "staging/filesystem.h"
 
 typedef struct {
     const char *directory;     /* absolute, with no symbolic link in it */
@@ -12,5 +15,5 @@ typedef struct {
     void *context;
 } SessionOptions;
 
-/* Mounts, serves until the unmount or a signal, commits, and closes the workspace in any case. */
-gboolean session_run(Workspace *workspace, const SessionOptions *options, GError **error);
+/* Mounts, serves until the unmount or a signal, commits, and closes the filesystem in any case. */
+gboolean session_run(Filesystem *filesystem, const SessionOptions *options, GError **error);

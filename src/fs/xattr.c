@@ -1,5 +1,6 @@
 #include "fs/xattr.h"
 
+#include "files/browse.h"
 #include "read/fields.h"
 
 #define PREFIX "user.ltffs."
@@ -7,7 +8,7 @@
 typedef struct {
     const Entry *entry;
     gboolean is_root;
-    gboolean surveyed;
+    gboolean checked;
     GString *names;
     GHashTable *values; /* GBytes, by the name after the prefix */
 } Attributes;
@@ -59,36 +60,40 @@ static void collect(Volume *volume, Attributes *attributes)
 }
 
 /* cp -a asks twice for each of a file's attributes, so each thread keeps the last file's. */
-static const Attributes *attributes_of(Workspace *workspace, guint64 inode)
+static const Attributes *attributes_of(Filesystem *filesystem, guint64 inode)
 {
     static GPrivate kept = G_PRIVATE_INIT(attributes_free);
-    const Entry *entry = workspace_entry(workspace, inode);
+    const Entry *entry = filesystem_entry(filesystem, inode);
     Attributes wanted = {.entry = entry,
                          .is_root = inode == TREE_ROOT,
-                         .surveyed = entry && g_atomic_int_get(&entry->surveyed)};
+                         .checked = entry && g_atomic_int_get(&entry->checked)};
     const Attributes *last = g_private_get(&kept);
     if (!last || last->entry != entry || last->is_root != wanted.is_root ||
-        last->surveyed != wanted.surveyed) {
-        collect(workspace->volume, &wanted);
+        last->checked != wanted.checked) {
+        collect(filesystem->volume, &wanted);
         g_private_replace(&kept, g_memdup2(&wanted, sizeof wanted));
     }
     return g_private_get(&kept);
 }
 
-GString *xattr_get(Workspace *workspace, guint64 inode, const char *name)
+GString *xattr_get(Filesystem *filesystem, guint64 inode, const char *name)
 {
     if (!g_str_has_prefix(name, PREFIX))
         return NULL;
     GBytes *value =
-        g_hash_table_lookup(attributes_of(workspace, inode)->values, name + strlen(PREFIX));
+        g_hash_table_lookup(attributes_of(filesystem, inode)->values, name + strlen(PREFIX));
     return value ? g_string_new_len(g_bytes_get_data(value, NULL), (gssize)g_bytes_get_size(value))
                  : NULL;
 }
 
-GString *xattr_list(Workspace *workspace, guint64 inode)
+GString *xattr_list(Filesystem *filesystem, guint64 inode)
 {
-    if (workspace->options.hides_attribute_names)
+    /*
+     * Members are many and small, and copying their attributes would take cp -a most of its time.
+     */
+    const Entry *entry = filesystem_entry(filesystem, inode);
+    if (filesystem->options.hides_attribute_names || (entry && entry->is_member))
         return g_string_new(NULL);
-    const GString *names = attributes_of(workspace, inode)->names;
+    const GString *names = attributes_of(filesystem, inode)->names;
     return g_string_new_len(names->str, (gssize)names->len);
 }

@@ -1,10 +1,13 @@
-/* The user.ltffs.* extended attributes: the fields and labels of files and of the volume. */
+/*
+ * The user.ltffs.* extended attributes: the fields and labels of each file, and those of the volume
+ * on the root. They are made when they are asked for, and cannot be set.
+ */
 #pragma once
 
-#include "files/browse.h"
+#include "staging/filesystem.h"
 
 /* NULL if there is no such attribute. */
-GString *xattr_get(Workspace *workspace, guint64 inode, const char *name);
+GString *xattr_get(Filesystem *filesystem, guint64 inode, const char *name);
 
 /* The names, each ended by a NUL. */
-GString *xattr_list(Workspace *workspace, guint64 inode);
+GString *xattr_list(Filesystem *filesystem, guint64 inode);

@@ -10,8 +10,7 @@ static guint64 frame_size_at(Frames *frames, guint64 offset)
     return item.kind == ITEM_BLOCK && !frames->method ? end - offset : 0;
 }
 
-guint64 leap_over_equal_blocks(const Frames *image, guint64 start, guint64 image_size,
-                               guint64 *blocks)
+guint64 bisect_equal_blocks(const Frames *image, guint64 start, guint64 image_size, guint64 *blocks)
 {
     Frames frames = {.container = image->container, .settled = TRUE, .guessing = TRUE};
     frames.window.fd = image->window.fd;

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
@@ -10,7 +11,9 @@
 #include "base/report.h"
 #include "container/container.h"
 #include "image/bisect.h"
+#include "image/expand.h"
 #include "image/lock.h"
+#include "image/watch.h"
 #include "medium/syscalls.h"
 
 /* Until an image has an odd block, nothing in it tells E11 from SIMH. This attribute does. */
@@ -26,8 +29,8 @@ typedef struct {
     gboolean is_reader; /* borrows the file from the image that opened it */
     MediumAccess access;
     guint claims;
-    struct stat known; /* the file as we found it or left it */
-    gboolean modified; /* by us, during this claim */
+    Watch watch;
+    gboolean name_is_new; /* its directory may not have reached the disk */
     gboolean writing;
     gboolean erase_later;
     guint64 unwritten_at;
@@ -54,12 +57,12 @@ static gboolean erase_from(Image *image, guint64 offset)
 {
     int fd = image->frames.window.fd;
     if (!image->medium.capacity)
-        return port_image_truncate(fd, offset);
+        return sys_image_truncate(fd, offset);
     g_auto(Buffer) zeros = {0};
     buffer_fill(&zeros, 0, WRITE_BATCH);
     for (; offset < image->medium.capacity; offset += WRITE_BATCH) {
         gsize length = (gsize)MIN(WRITE_BATCH, image->medium.capacity - offset);
-        if (!port_image_write(fd, zeros.data, length, offset))
+        if (!sys_image_write(fd, zeros.data, length, offset))
             return FALSE;
     }
     return TRUE;
@@ -68,8 +71,8 @@ static gboolean erase_from(Image *image, guint64 offset)
 static gboolean drain(Image *image, GError **error)
 {
     Buffer *unwritten = &image->unwritten;
-    if (unwritten->length && !port_image_write(image->frames.window.fd, unwritten->data,
-                                               unwritten->length, image->unwritten_at))
+    if (unwritten->length && !sys_image_write(image->frames.window.fd, unwritten->data,
+                                              unwritten->length, image->unwritten_at))
         return write_failed(image, error);
     image->unwritten_at += unwritten->length;
     if (unwritten->length && image->erase_later && !erase_from(image, image->unwritten_at))
@@ -95,6 +98,9 @@ static void image_read(Medium *medium, Item *item)
     }
     image->frames.container->read(&image->frames, &medium->position, item);
     image->read_end = medium->position;
+    medium->left_out = image->frames.left_out;
+    if (G_UNLIKELY(image->frames.why_unwritable) && image->access == MEDIUM_APPEND)
+        medium->why_unwritable = image->frames.why_unwritable;
     medium->format = &image->frames.container->format;
     if (G_UNLIKELY(window->error)) {
         *item = (Item){.kind = ITEM_FAILED, .fault = g_strerror(window->error)};
@@ -115,7 +121,7 @@ static guint64 image_skip_file(Medium *medium, guint64 bytes G_GNUC_UNUSED, Item
 {
     guint64 blocks;
     medium->position =
-        leap_over_equal_blocks(&((Image *)medium)->frames, medium->position, medium->size, &blocks);
+        bisect_equal_blocks(&((Image *)medium)->frames, medium->position, medium->size, &blocks);
     for (image_read(medium, item); item->kind == ITEM_BLOCK; image_read(medium, item))
         blocks++;
     return blocks;
@@ -139,7 +145,7 @@ static gboolean start_writing(Image *image, GError **error)
         frames->container->prepare(frames, position);
     image->read_end = G_MAXUINT64;
     image->unwritten_at = position;
-    image->modified = TRUE;
+    watch_begin_writing(&image->watch);
     /* Erasing an empty archive first could leave a file that nothing would recognize. */
     image->erase_later = position == 0 && image->access == MEDIUM_APPEND;
     image->writing = image->erase_later || erase_from(image, position);
@@ -159,8 +165,9 @@ static gboolean image_write(Medium *medium, const Item *item, GError **error)
     if (medium->capacity && medium->position + item->length > medium->capacity)
         return fail(error, ERROR_FULL, "%s is full", medium->path);
     if (item->length % 2 && !frames->settled && frames->container == &simh_container) {
-        report("%s could be SIMH or E11; taking SIMH (container=e11 chooses the other)",
-               medium->path);
+        if (!medium->is_ours)
+            report("%s could be SIMH or E11; taking SIMH (container=e11 chooses the other)",
+                   medium->path);
         frames->settled = TRUE;
     }
     frames->container->write(frames, item, &image->unwritten);
@@ -173,18 +180,36 @@ static gboolean image_flush(Medium *medium, gboolean with_mark, GError **error)
     Image *image = (Image *)medium;
     if (with_mark && !medium_write_mark(medium, error))
         return FALSE;
-    return drain(image, error) &&
-           (port_image_sync(image->frames.window.fd) || write_failed(image, error));
+    if (!drain(image, error) ||
+        !(sys_image_sync(image->frames.window.fd) || write_failed(image, error)))
+        return FALSE;
+    image->name_is_new = image->name_is_new && !io_sync_name(medium->path);
+    return !image->name_is_new ||
+           fail_errno(error, "cannot sync the directory of %s", medium->path);
 }
 
-/* Renaming or replacing a file alters its change time too. */
-static gboolean is_unchanged(const Image *image)
+static guint64 image_change(Medium *medium, gboolean *grown)
 {
-    struct stat now;
-    const struct stat *known = &image->known;
-    return fstat(image->frames.window.fd, &now) == 0 && now.st_nlink == known->st_nlink &&
-           now.st_size == known->st_size && now.st_ctim.tv_sec == known->st_ctim.tv_sec &&
-           now.st_ctim.tv_nsec == known->st_ctim.tv_nsec;
+    Image *image = (Image *)medium;
+    return watch_change(&image->watch, image->frames.window.fd, grown);
+}
+
+static void image_pass_over_change(Medium *medium, guint64 state)
+{
+    Image *image = (Image *)medium;
+    watch_pass_over(&image->watch, image->frames.window.fd, state);
+}
+
+static guint64 image_disk_room(Medium *medium)
+{
+    struct statvfs disk;
+    gboolean grows = !medium->capacity && fstatvfs(((Image *)medium)->frames.window.fd, &disk) == 0;
+    return grows && disk.f_blocks ? (guint64)disk.f_bavail * disk.f_frsize : G_MAXUINT64;
+}
+
+static gssize image_read_bytes(Medium *medium, void *data, gsize length, guint64 offset)
+{
+    return io_read_at(((Image *)medium)->frames.window.fd, data, length, offset);
 }
 
 static gboolean image_claim(Medium *medium, GError **error)
@@ -193,7 +218,7 @@ static gboolean image_claim(Medium *medium, GError **error)
     int fd = image->frames.window.fd;
     if (image->claims == 0) {
         image_lock_contents(fd, image->access != MEDIUM_READ);
-        if (image->access != MEDIUM_READ && !is_unchanged(image)) {
+        if (image->access != MEDIUM_READ && !watch_allows_writing(&image->watch, fd)) {
             image_unlock_contents(fd);
             return fail(error, ERROR_CHANGED,
                         "%s was changed, moved or removed after it was scanned", medium->path);
@@ -209,9 +234,8 @@ static void image_release(Medium *medium)
     Image *image = (Image *)medium;
     if (--image->claims)
         return;
-    if (image->modified)
-        fstat(image->frames.window.fd, &image->known);
-    image->writing = image->modified = FALSE;
+    watch_end_writing(&image->watch, image->frames.window.fd);
+    image->writing = FALSE;
     image->unwritten.length = 0;
     window_clear(&image->frames.window);
     image_unlock_contents(image->frames.window.fd);
@@ -251,15 +275,59 @@ static const MediumOps image_ops = {
     .release = image_release,
     .open_reader = image_open_reader,
     .preload = image_preload,
+    .change = image_change,
+    .pass_over_change = image_pass_over_change,
+    .read_bytes = image_read_bytes,
+    .disk_room = image_disk_room,
     .close = image_close,
 };
+
+static void fall_back_on_reading(Image *image, const char *why)
+{
+    if (image->access == MEDIUM_APPEND)
+        image->medium.why_unwritable = why;
+    image->access = MEDIUM_READ;
+}
+
+static gboolean is_pipe(const char *path)
+{
+    struct stat status;
+    return strcmp(path, "-") == 0 || (stat(path, &status) == 0 && S_ISFIFO(status.st_mode));
+}
+
+static gboolean open_pipe(Image *image, GError **error)
+{
+    const char *path = image->medium.path;
+    gboolean is_input = strcmp(path, "-") == 0;
+    if (is_input && isatty(STDIN_FILENO))
+        return fail(error, ERROR_USAGE, "standard input is a terminal, not an image");
+    int fd = image->frames.window.fd =
+        is_input ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
+    fall_back_on_reading(image, "the image comes through a pipe");
+    return (fd >= 0 && fstat(fd, &image->watch.known) == 0) || fail_errno(error, "cannot open");
+}
+
+static gboolean expand_if_needed(Image *image, const MediumOptions *options, GError **error)
+{
+    int *fd = &image->frames.window.fd;
+    if (options->never_expands || options->access == MEDIUM_REPLACE)
+        return TRUE;
+    if (!expand_image(fd, options, &image->medium.is_expanded, error))
+        return FALSE;
+    if (image->medium.is_expanded) {
+        fall_back_on_reading(image, "the image is compressed, or inside an archive");
+        fstat(*fd, &image->watch.known);
+    }
+    return TRUE;
+}
 
 static gboolean open_file(Image *image, GError **error)
 {
     const char *path = image->medium.path;
-    struct stat *status = &image->known;
+    struct stat *status = &image->watch.known;
     int *fd = &image->frames.window.fd;
     gboolean exists = stat(path, status) == 0;
+    image->name_is_new = image->access == MEDIUM_REPLACE && (!exists || S_ISREG(status->st_mode));
     if (exists && !S_ISREG(status->st_mode) && !S_ISBLK(status->st_mode))
         return fail(error, ERROR_NOT_TAPE, "%s, not a tape drive or an image",
                     S_ISDIR(status->st_mode) ? "a directory" : "a pipe or socket");
@@ -269,10 +337,8 @@ static gboolean open_file(Image *image, GError **error)
         if (!exists || status->st_mode & 0222)
             *fd = open(path, O_RDWR | O_CLOEXEC | (image->access == MEDIUM_REPLACE ? O_CREAT : 0),
                        0666);
-        if (*fd < 0 && image->access == MEDIUM_APPEND && errno != ENOENT) {
-            image->medium.write_obstacle = "the image is write-protected";
-            image->access = MEDIUM_READ;
-        }
+        if (*fd < 0 && image->access == MEDIUM_APPEND && errno != ENOENT)
+            fall_back_on_reading(image, "the image is write-protected");
     }
     if (image->access == MEDIUM_READ)
         *fd = open(path, O_RDONLY | O_CLOEXEC);
@@ -290,7 +356,7 @@ static gboolean is_diskette(const Image *image)
         if (image->medium.size == sizes[i])
             return TRUE;
     }
-    return S_ISBLK(image->known.st_mode);
+    return S_ISBLK(image->watch.known.st_mode);
 }
 
 static gboolean choose_container(Image *image, GError **error)
@@ -301,8 +367,11 @@ static gboolean choose_container(Image *image, GError **error)
     frames->settled = frames->container != NULL;
     if (!frames->container && medium->size == 0)
         return fail(error, ERROR_BLANK, "the file is empty, so it is no tape yet; see mkfs.ltffs");
-    if (!frames->container && !(frames->container = container_detect(frames, error)))
+    Score score;
+    if (!frames->container && !(frames->container = container_detect(frames, &score, error)))
         return FALSE;
+    if (!frames->container->write)
+        fall_back_on_reading(image, "ltffs reads this container, but does not write it");
     if (!frames->settled && frames->container == &simh_container &&
         fgetxattr(frames->window.fd, E11_ATTRIBUTE, NULL, 0) >= 0)
         frames->container = &e11_container;
@@ -317,7 +386,9 @@ Medium *image_open(const char *path, const MediumOptions *options, GError **erro
 {
     const Container *container = NULL;
     if ((options->container || options->access == MEDIUM_REPLACE) &&
-        !(container = container_choose(path, options->container, error)))
+        !(container = options->access == MEDIUM_REPLACE
+                          ? container_choose(path, options->container, error)
+                          : container_find(options->container, error)))
         return NULL;
 
     Image *image = g_new0(Image, 1);
@@ -325,10 +396,15 @@ Medium *image_open(const char *path, const MediumOptions *options, GError **erro
     image->frames.container = container;
     image->frames.window.fd = -1;
     image->access = options->access;
-    if (!open_file(image, error) || !choose_container(image, error)) {
+    image->frames.shows_extras = options->shows_extras;
+    gboolean opened =
+        options->takes_pipes && is_pipe(path) ? open_pipe(image, error) : open_file(image, error);
+    if (!opened || !expand_if_needed(image, options, error) || !choose_container(image, error)) {
         g_prefix_error(error, "%s: ", path);
         medium_free(&image->medium);
         return NULL;
     }
+    if (image->access != MEDIUM_READ)
+        watch_note_name(&image->watch, image->frames.window.fd);
     return &image->medium;
 }

@@ -82,3 +82,8 @@ void image_unlock_contents(int fd)
 {
     set_lock(fd, F_OFD_SETLK, F_UNLCK, BYTE_CONTENTS);
 }
+
+gboolean image_lock_is_committing(int fd)
+{
+    return is_write_locked(fd, BYTE_CONTENTS);
+}

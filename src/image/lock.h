@@ -1,4 +1,7 @@
-/* The locks that let one writer and many readers share an image file. They end with the file. */
+/*
+ * The locks that let one writer and many readers share an image file; image.c takes them. They
+ * belong to the open file, so they end with the process that holds them, however that ends.
+ */
 #pragma once
 
 #include "medium/medium.h"
@@ -9,3 +12,6 @@ gboolean image_lock_enter(int fd, const char *path, MediumAccess access, GError 
 /* Held exclusively for a commit, and shared for a scan, so that no scan sees half a commit. */
 void image_lock_contents(int fd, gboolean exclusive);
 void image_unlock_contents(int fd);
+
+/* Whether another ltffs is in the middle of a commit. */
+gboolean image_lock_is_committing(int fd);

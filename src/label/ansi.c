@@ -1,13 +1,14 @@
 /* ANSI labels as VMS, RSX, RSTS and RT-11 write them, and as the ansitape program does. */
 #include "label/dialect.h"
 
-#define SYSTEM_FILES11 "DECFILE11A"
+#define SYSTEM_RT11 "DECRT11A"
 #define SYSTEM_ANSITAPE_CODE SYSTEM_ANSITAPE "V2.0"
 
 enum {
     DEFAULT_BLOCK = 2048,
     LONGEST_BLOCK = 32768,
     DISK_BLOCK = 512,
+    ANSITAPE_BLOCK_UNIT = 256,
     LARGEST_COUNT = 9999,
     RMS_FIXED = 1,
     RMS_VARIABLE = 2,
@@ -50,10 +51,24 @@ static void describe_ansi(const FileLabels *labels, Description *description)
                                           g_str_has_prefix(description->system, SYSTEM_FILES11);
 }
 
-static gboolean recognizes_ansitape(const Label *vol1 G_GNUC_UNUSED, const Label *hdr1,
-                                    gboolean ebcdic G_GNUC_UNUSED)
+static gboolean recognizes_ansitape(const VolumeTraits *traits)
 {
-    return hdr1 && standard_system_is(hdr1, SYSTEM_ANSITAPE);
+    const Label *hdr1 = dialect_first_hdr1(traits);
+    return hdr1 ? standard_system_is(hdr1, SYSTEM_ANSITAPE)
+                : !traits->ebcdic && label_has(traits->vol1, VOL1_OWNER, OWNER_ANSITAPE);
+}
+
+static gboolean recognizes_rt11(const VolumeTraits *traits)
+{
+    return label_has(traits->vol1, VOL1_OWNER, OWNER_RT11);
+}
+
+/* Once our first file has replaced RT-11's dummy, only VOL1 tells who made the volume. */
+static gboolean recognizes_native_rt11(const VolumeTraits *traits)
+{
+    const Label *hdr1 = dialect_first_hdr1(traits);
+    return (hdr1 && standard_system_is(hdr1, SYSTEM_RT11)) ||
+           (traits->long_labels && label_has(traits->vol1, VOL1_OWNER, "D%B"));
 }
 
 /* The labels were read as code page 037, which has a few signs elsewhere than ansitape does. */
@@ -82,14 +97,14 @@ static void describe_ansitape(const FileLabels *labels, Description *description
     }
 }
 
-static const char *append_obstacle(const VolumeTraits *traits)
+static const char *why_not_appendable(const VolumeTraits *traits)
 {
     const LabelGroup *first = traits->first_header;
     char version = label_char(traits->vol1, VOL1_VERSION);
     if (traits->ebcdic)
         return "ltffs does not write ansitape's EBCDIC form";
     if (traits->long_labels)
-        return "its system (such as RT-11) expects label blocks longer than 80 bytes";
+        return "its system writes label blocks longer than 80 bytes, and may need more in them";
     if (version != '3' && version != '4')
         return "its system uses labels older than version 3, and record formats of its own";
     if (first->count && !label_find(first, "HDR", '2') &&
@@ -98,19 +113,60 @@ static const char *append_obstacle(const VolumeTraits *traits)
     return NULL;
 }
 
-static void choose_encoding(const WriteOptions *options, const FileInfo *info G_GNUC_UNUSED,
-                            const TextProfile *profile, Encoding *encoding)
+static gboolean choose_lines(guint32 block, const TextProfile *profile, Encoding *encoding)
+{
+    if (!profile || !profile->is_text || !profile->ends_in_newline ||
+        profile->longest_line + 4 > MIN(block, LARGEST_COUNT))
+        return FALSE;
+    *encoding = (Encoding){.format = 'D', .split = SPLIT_LINES, .block_length = block};
+    encoding->record_length = (guint32)profile->longest_line + 4;
+    return TRUE;
+}
+
+static void choose_ansi_encoding(const WriteOptions *options, const FileInfo *info G_GNUC_UNUSED,
+                                 const TextProfile *profile, Encoding *encoding)
 {
     guint32 block = options->block_length ? options->block_length : DEFAULT_BLOCK;
-    if (profile && profile->is_text && profile->ends_in_newline &&
-        profile->longest_line + 4 <= MIN(block, LARGEST_COUNT)) {
-        *encoding = (Encoding){.format = 'D', .split = SPLIT_LINES, .block_length = block};
-        encoding->record_length = (guint32)profile->longest_line + 4;
-    } else {
-        guint32 record = MIN(block, DISK_BLOCK);
+    guint32 record = MIN(block, DISK_BLOCK);
+    if (!choose_lines(block, profile, encoding))
         *encoding = (Encoding){
             .format = 'F', .block_length = block - block % record, .record_length = record};
-    }
+}
+
+/*
+ * ansitape gives an F file with its filling, so bytes come back exactly only from counted records.
+ */
+static void choose_ansitape_encoding(const WriteOptions *options, const FileInfo *info,
+                                     const TextProfile *profile, Encoding *encoding)
+{
+    guint32 block = options->block_length ? options->block_length : DEFAULT_BLOCK;
+    if (!info->size || !choose_lines(block, profile, encoding))
+        *encoding = (Encoding){.format = 'D',
+                               .block_length = block,
+                               .record_length = MIN(block, LARGEST_COUNT),
+                               .blocked = TRUE};
+}
+
+/* ansitape sizes its buffer by the first file, and crashes at a length that is not round. */
+static guint32 fit_ansitape_block(guint32 asked, guint32 first)
+{
+    guint32 block = MAX(asked ? asked : DEFAULT_BLOCK, ANSITAPE_BLOCK_UNIT);
+    if (first >= MEDIUM_SHORTEST_BLOCK)
+        block = MIN(block, first);
+    return block < ANSITAPE_BLOCK_UNIT ? block : block - block % ANSITAPE_BLOCK_UNIT;
+}
+
+/* RT-11 and RSX PIP copy blocks to the disk as they are. */
+static void choose_rt11_encoding(const WriteOptions *options G_GNUC_UNUSED,
+                                 const FileInfo *info G_GNUC_UNUSED,
+                                 const TextProfile *profile G_GNUC_UNUSED, Encoding *encoding)
+{
+    *encoding = (Encoding){.format = 'F', .block_length = DISK_BLOCK, .record_length = DISK_BLOCK};
+}
+
+static guint32 fit_rt11_block(guint32 asked G_GNUC_UNUSED, guint32 first G_GNUC_UNUSED)
+{
+    return DISK_BLOCK;
 }
 
 /* Adds HDR1, HDR2 and a blank HDR3. Returns the rest of the name, for HDR4. */
@@ -155,15 +211,29 @@ static gboolean compose_ansitape(const Description *description, LabelGroup *hea
 static void compose_ansi_volume(const char *id, const char *serial, LabelGroup *volume,
                                 FileLabels *dummy)
 {
-    standard_compose_volume(id, serial, '3', volume);
+    standard_compose_volume(id, OWNER_OURS, serial, '3', volume);
     dialect_compose_dummy(id, SYSTEM_FILES11, dummy);
 }
 
-static void compose_ansitape_volume(const char *id, const char *serial, LabelGroup *volume,
-                                    FileLabels *dummy)
+static void compose_rt11_volume(const char *id, const char *serial, LabelGroup *volume,
+                                FileLabels *dummy)
 {
-    standard_compose_volume(id, serial, '3', volume);
-    dialect_compose_dummy(id, SYSTEM_ANSITAPE_CODE, dummy);
+    standard_compose_volume(id, OWNER_RT11, serial, '3', volume);
+    dialect_compose_dummy(id, SYSTEM_FILES11, dummy);
+}
+
+static void compose_native_rt11_volume(const char *id, const char *serial, LabelGroup *volume,
+                                       FileLabels *dummy)
+{
+    standard_compose_volume(id, OWNER_RT11, serial, '3', volume);
+    dialect_compose_dummy(id, SYSTEM_RT11, dummy);
+}
+
+/* ansitape would fill the disk with newlines at a dummy file. */
+static void compose_ansitape_volume(const char *id, const char *serial, LabelGroup *volume,
+                                    FileLabels *dummy G_GNUC_UNUSED)
+{
+    standard_compose_volume(id, OWNER_ANSITAPE, serial, '3', volume);
 }
 
 const Dialect ansi_dialect = {
@@ -172,23 +242,53 @@ const Dialect ansi_dialect = {
     .labeled = TRUE,
     .longest_block = LONGEST_BLOCK,
     .describe = describe_ansi,
-    .append_obstacle = append_obstacle,
+    .why_not_appendable = why_not_appendable,
     .check_path = dialect_check_length,
-    .choose_encoding = choose_encoding,
+    .choose_encoding = choose_ansi_encoding,
     .compose = compose_ansi,
     .compose_volume = compose_ansi_volume,
 };
 
+const Dialect rt11_dialect = {
+    .name = "rt11",
+    .default_volume_id = "RT11A",
+    .labeled = TRUE,
+    .longest_block = LONGEST_BLOCK,
+    .recognizes = recognizes_rt11,
+    .describe = describe_ansi,
+    .fit_block = fit_rt11_block,
+    .check_path = dialect_check_length,
+    .choose_encoding = choose_rt11_encoding,
+    .compose = compose_ansi,
+    .compose_volume = compose_rt11_volume,
+};
+
+/* A volume that RT-11 itself made takes the same files. Scripts know it by the name "ansi". */
+const Dialect native_rt11_dialect = {
+    .name = "ansi",
+    .labeled = TRUE,
+    .longest_block = LONGEST_BLOCK,
+    .recognizes = recognizes_native_rt11,
+    .describe = describe_ansi,
+    .fit_block = fit_rt11_block,
+    .check_path = dialect_check_length,
+    .choose_encoding = choose_rt11_encoding,
+    .compose = compose_ansi,
+    .compose_volume = compose_native_rt11_volume,
+};
+
 const Dialect ansitape_dialect = {
     .name = "ansitape",
+    .system_code = SYSTEM_ANSITAPE_CODE,
     .default_volume_id = "LTFFS",
     .labeled = TRUE,
     .longest_block = LONGEST_BLOCK,
     .recognizes = recognizes_ansitape,
     .describe = describe_ansitape,
-    .append_obstacle = append_obstacle,
+    .why_not_appendable = why_not_appendable,
     .check_path = dialect_check_length,
-    .choose_encoding = choose_encoding,
+    .fit_block = fit_ansitape_block,
+    .choose_encoding = choose_ansitape_encoding,
     .compose = compose_ansitape,
     .compose_volume = compose_ansitape_volume,
 };

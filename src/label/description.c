@@ -2,10 +2,14 @@
 
 #include <sys/stat.h>
 
+gboolean file_info_same_access(const FileInfo *a, const FileInfo *b)
+{
+    return a->mode == b->mode && a->uid == b->uid && a->gid == b->gid;
+}
+
 gboolean file_info_equal(const FileInfo *a, const FileInfo *b)
 {
-    return a->mode == b->mode && a->uid == b->uid && a->gid == b->gid && a->mtime == b->mtime &&
-           a->nanoseconds == b->nanoseconds;
+    return file_info_same_access(a, b) && a->mtime == b->mtime && a->nanoseconds == b->nanoseconds;
 }
 
 void description_reset(Description *description)

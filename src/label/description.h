@@ -1,4 +1,7 @@
-/* What labels say about one file, whatever their dialect. */
+/*
+ * What labels say about one file, in one form whatever their dialect. Reading fills in a
+ * Description from labels, and writing makes labels from one. The catalog keeps only a part of it.
+ */
 #pragma once
 
 #include "label/label.h"
@@ -19,6 +22,9 @@ typedef struct {
     guint64 device;
 } FileInfo;
 
+/* Whether mode and owner are the same. */
+gboolean file_info_same_access(const FileInfo *a, const FileInfo *b);
+
 /* Whether mode, owner and time are the same. */
 gboolean file_info_equal(const FileInfo *a, const FileInfo *b);
 
@@ -31,8 +37,9 @@ typedef enum {
 } Original;
 
 typedef struct {
-    GString *path;  /* as recorded; empty if the name is blank */
-    gboolean folds; /* the tape has no lower case, so the name is shown in it */
+    GString *path;          /* as recorded; empty if the name is blank */
+    gboolean folds;         /* the tape has no lower case, so the name is shown in it */
+    const char *label_path; /* writing: what the standard labels are to hold for it, or NULL */
     FileInfo info;
     gboolean has_size;
     Original original;
@@ -47,6 +54,7 @@ typedef struct {
     guint32 sequence;
     guint32 generation;
     guint32 generation_version;
+    gboolean is_protected; /* IBM: by a password */
 
     /* HDR2 */
     char format; /* as HDR2 has it; 0 if there is none */
@@ -66,7 +74,8 @@ typedef struct {
     char owner_name[11];
     char host_name[21];
     gboolean hard_linked;
-    guint32 link_sequence; /* of the file's first name, or 0 */
+    gboolean path_has_more; /* the labels go on after a blank that ended the path */
+    guint32 link_sequence;  /* of the file's first name, or 0 */
 
     /* EOF1 or EOV1 */
     guint32 block_count;
@@ -77,7 +86,13 @@ typedef struct {
     guint32 link_position;
     gboolean has_checksum;
     guint64 checksum;
-    const char *fault; /* static: why they cannot be trusted */
+    guint64 volume_sum; /* of the VOL1 that the file was written under, or 0 */
+    const char *fault;  /* static: why they cannot be trusted */
+    gboolean is_later_version;
+    gboolean has_label_sum;   /* the trailer has a checksum of the labels, right or wrong */
+    gboolean has_user_labels; /* anyone's, in the header */
+
+    const char *doubt; /* static: how the labels contradict each other, or NULL */
 } Description;
 
 /* Clears all but keeps the path's memory. Call it on a zeroed Description first. */

@@ -4,36 +4,67 @@
 #include <sys/stat.h>
 
 #include "base/error.h"
+#include "label/crosscheck.h"
 #include "label/user.h"
-
-enum {
-    SHORTEST_BLOCK = 18
-};
 
 /* The first that recognizes a label has it. */
 static const Dialect *const dialects[] = {
-    &ultrix_dialect, &ultrix3_dialect, &ansitape_dialect, &ibm_dialect, &ansi_dialect, &cug_dialect,
+    &ultrix_dialect, &ultrix3_dialect, &ansitape_dialect,    &ibm_dialect,
+    &ansi_dialect,   &rt11_dialect,    &native_rt11_dialect, &cug_dialect,
 };
+
+GStrv dialect_names(void)
+{
+    g_autoptr(GStrvBuilder) names = g_strv_builder_new();
+    for (gsize i = 0; i < G_N_ELEMENTS(dialects); i++) {
+        if (dialects[i] != &native_rt11_dialect)
+            g_strv_builder_add(names, dialects[i]->name);
+    }
+    return g_strv_builder_end(names);
+}
 
 const Dialect *dialect_find(const char *name, GError **error)
 {
-    g_autoptr(GString) known = g_string_new(NULL);
     for (gsize i = 0; i < G_N_ELEMENTS(dialects); i++) {
         if (strcmp(name, dialects[i]->name) == 0)
             return dialects[i];
-        g_string_append_printf(known, "%s%s", i ? ", " : "", dialects[i]->name);
     }
-    fail(error, ERROR_USAGE, "unknown dialect '%s' (known: %s)", name, known->str);
+    g_auto(GStrv) names = dialect_names();
+    g_autofree char *known = g_strjoinv(", ", names);
+    fail(error, ERROR_USAGE, "unknown dialect '%s' (known: %s)", name, known);
     return NULL;
 }
 
-const Dialect *dialect_recognize(const Label *vol1, const Label *hdr1, gboolean ebcdic)
+const Label *dialect_first_hdr1(const VolumeTraits *traits)
+{
+    return traits->first_header->count ? traits->first_header->labels : NULL;
+}
+
+const Dialect *dialect_recognize(const VolumeTraits *traits)
 {
     for (gsize i = 0; i < G_N_ELEMENTS(dialects); i++) {
-        if (dialects[i]->recognizes && dialects[i]->recognizes(vol1, hdr1, ebcdic))
+        if (dialects[i]->recognizes && dialects[i]->recognizes(traits))
             return dialects[i];
     }
     return &ansi_dialect;
+}
+
+/*
+ * Adds what our user labels say. Labels with no checksum of their own are compared with each other.
+ */
+static void describe_and_check(const FileLabels *labels, Description *description)
+{
+    gboolean may_be_ours = labels->trailer.count && label_find(&labels->trailer, "UTL", '1');
+    g_auto(Description) standard = *description;
+    standard.path = may_be_ours ? g_string_new(description->path->str) : NULL;
+    user_describe(labels, description);
+    if (!labels->trailer.count || description->doubt || description->has_label_sum)
+        return;
+    gboolean is_ours = may_be_ours && description->has_checksum;
+    description->doubt =
+        crosscheck_standard(labels, may_be_ours ? &standard : description, is_ours);
+    if (!description->doubt && is_ours)
+        description->doubt = crosscheck_user(&standard, description);
 }
 
 void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labels,
@@ -42,8 +73,9 @@ void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labe
     description_reset(description);
     description->ebcdic = ebcdic;
     standard_describe(labels, description);
-    dialect_recognize(vol1, &labels->header.labels[0], ebcdic)->describe(labels, description);
-    user_describe(labels, description);
+    VolumeTraits traits = {.vol1 = vol1, .first_header = &labels->header, .ebcdic = ebcdic};
+    dialect_recognize(&traits)->describe(labels, description);
+    describe_and_check(labels, description);
     switch (description->info.mode & S_IFMT) {
     case S_IFLNK:
         description->info.mode = S_IFLNK | 0777; /* as Linux has every link */
@@ -75,7 +107,7 @@ void dialect_compose_trailer(const Dialect *dialect, const Description *descript
         dialect->compose_trailer(description, blocks, labels);
     else
         standard_compose_trailer(labels, blocks);
-    user_compose_trailer(description->checksum, &labels->trailer);
+    user_compose_trailer(description, labels);
 }
 
 void dialect_compose_dummy(const char *set_id, const char *system, FileLabels *dummy)
@@ -94,18 +126,18 @@ int dialect_check_length(const char *path, guint32 mode)
 
 gboolean dialect_check_options(const Dialect *dialect, const WriteOptions *options, GError **error)
 {
-    if (options->block_length &&
-        (options->block_length < SHORTEST_BLOCK || options->block_length > dialect->longest_block))
+    if (options->block_length && (options->block_length < MEDIUM_SHORTEST_BLOCK ||
+                                  options->block_length > dialect->longest_block))
         return fail(error, ERROR_USAGE, "blocksize= must be from %d to %u in the %s dialect",
-                    SHORTEST_BLOCK, dialect->longest_block, dialect->name);
-    if ((options->record_format || options->record_length) && !dialect->takes_record_format)
-        return fail(error, ERROR_USAGE, "recfm= and lrecl= do not apply to the %s dialect",
-                    dialect->name);
+                    MEDIUM_SHORTEST_BLOCK, dialect->longest_block, dialect->name);
     return !dialect->check_options || dialect->check_options(options, error);
 }
 
 guint dialect_label_limit(const char *path)
 {
-    guint standard = (guint)CLAMP(3 + (strlen(path) + 40) / LABEL_BODY.width, 4, 9);
+    gsize length = strlen(path) + DIALECT_NAME_SUFFIX;
+    for (const char *slash = strchr(path, '/'); slash; slash = strchr(slash + 1, '/'))
+        length += DIALECT_NAME_SUFFIX;
+    guint standard = (guint)CLAMP(3 + (length + 40) / LABEL_BODY.width, 4, 9);
     return 2 * standard + user_header_limit(path) + 1;
 }

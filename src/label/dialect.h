@@ -1,4 +1,8 @@
-/* One system's way with labels. A dialect is one file and one line in dialect.c. */
+/*
+ * A dialect is one system's way with labels, such as ULTRIX's or IBM's. Each is one file that fills
+ * in a Dialect, and one line in the table in dialect.c. The scan and the commit call the functions
+ * here, which add what all dialects share, and our own user labels. None of it does I/O.
+ */
 #pragma once
 
 #include "label/standard.h"
@@ -7,6 +11,9 @@
 
 /* The longest path that any dialect records, with a directory's final slash. */
 #define DIALECT_MAX_PATH 1024
+
+/* How much longer a name may get in the standard labels, to tell it from another. */
+#define DIALECT_NAME_SUFFIX 7
 
 /* What the user asked for new files. Zero and NULL mean the dialect's choice. */
 typedef struct {
@@ -29,6 +36,7 @@ typedef struct {
 struct Dialect {
     const char *name;
     const char *default_volume_id;
+    const char *system_code; /* optional: for HDR1 of a dummy file, where VOL1 does not name it */
     gboolean labeled;
     gboolean ebcdic;
     gboolean records_directories; /* with their attributes, even where a file implies them */
@@ -36,16 +44,21 @@ struct Dialect {
     gboolean fits_plain_file;     /* every block can have 80 bytes, as the ltf container needs */
     gboolean takes_record_format; /* recfm= and lrecl= */
     guint32 longest_block;
+    guint32 longest_plain_path; /* that its reader takes from a plain file; 0 for any */
 
-    /* Whether it wrote `hdr1`; or the volume, if that is NULL. */
-    gboolean (*recognizes)(const Label *vol1, const Label *hdr1, gboolean ebcdic);
+    /* Whether it wrote the first header; or the volume, if there is none. */
+    gboolean (*recognizes)(const VolumeTraits *traits);
     /* Completes what standard_describe() began. */
     void (*describe)(const FileLabels *labels, Description *description);
 
     /* Optional: why the volume's own system could not read what we would append. */
-    const char *(*append_obstacle)(const VolumeTraits *traits);
+    const char *(*why_not_appendable)(const VolumeTraits *traits);
     /* Optional: refuses options that cannot go together. */
     gboolean (*check_options)(const WriteOptions *options, GError **error);
+    /* Optional: the block length to use for `asked`, given the first file's. Either may be 0. */
+    guint32 (*fit_block)(guint32 asked, guint32 first);
+    /* Optional: a path as its labels hold it, if its reader makes files from whole paths. */
+    char *(*recordable_path)(const char *path);
     /* 0, or the errno for a file that cannot be recorded under this path. */
     int (*check_path)(const char *path, guint32 mode);
     /* Optional: whether a file may hold these bytes. */
@@ -63,12 +76,18 @@ struct Dialect {
 };
 
 extern const Dialect ultrix_dialect, ultrix3_dialect, ansitape_dialect, ibm_dialect, ansi_dialect,
-    cug_dialect;
+    rt11_dialect, native_rt11_dialect, cug_dialect;
 
 const Dialect *dialect_find(const char *name, GError **error);
 
 /* Never NULL: ANSI takes what no other dialect does. */
-const Dialect *dialect_recognize(const Label *vol1, const Label *hdr1, gboolean ebcdic);
+const Dialect *dialect_recognize(const VolumeTraits *traits);
+
+/* For recognizes(): the first HDR1, or NULL. */
+const Label *dialect_first_hdr1(const VolumeTraits *traits);
+
+/* The names that mkfs.ltffs takes. */
+GStrv dialect_names(void);
 
 /* Reads all of a file's labels, ours included. `labels->header` starts with HDR1. */
 void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labels,
@@ -86,6 +105,10 @@ void dialect_compose_dummy(const char *set_id, const char *system, FileLabels *d
 /* For check_path(): refuses a path longer than DIALECT_MAX_PATH. */
 int dialect_check_length(const char *path, guint32 mode);
 
+/*
+ * Fails with ERROR_USAGE if new files cannot be recorded as the options ask. recfm= and lrecl= mean
+ * nothing to a dialect that does not take them.
+ */
 gboolean dialect_check_options(const Dialect *dialect, const WriteOptions *options, GError **error);
 
 /* The most labels that a file at `path` can need. */

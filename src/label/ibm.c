@@ -14,10 +14,9 @@ enum {
 
 static const Field VOL1_SECURITY = {11, 1}, VOL1_IBM_OWNER = {42, 10}, HDR1_GENERATIONS = {36, 6};
 
-static gboolean recognizes(const Label *vol1 G_GNUC_UNUSED, const Label *hdr1 G_GNUC_UNUSED,
-                           gboolean ebcdic)
+static gboolean recognizes(const VolumeTraits *traits)
 {
-    return ebcdic;
+    return traits->ebcdic;
 }
 
 static void describe(const FileLabels *labels, Description *description)
@@ -29,6 +28,8 @@ static void describe(const FileLabels *labels, Description *description)
         if (!description->block_length)
             description->block_length = label_decimal(hdr2, HDR2_LARGE_BLOCK_LENGTH, 0);
     }
+    char security = label_char(labels->header.labels, HDR1_SECURITY);
+    description->is_protected = security == '1' || security == '3';
     description->padded = FALSE;
     description->buffer_offset = 0;
     standard_set_name(description, description->identifier);
@@ -37,7 +38,7 @@ static void describe(const FileLabels *labels, Description *description)
         description->path->str[0] = '_';
 }
 
-static const char *append_obstacle(const VolumeTraits *traits)
+static const char *why_not_appendable(const VolumeTraits *traits)
 {
     const LabelGroup *first = traits->first_header;
     gboolean is_dummy = first->count && label_has(&first->labels[0], HDR1_IDENTIFIER, "00000000");
@@ -67,14 +68,18 @@ static void shape(const WriteOptions *options, const char *format, Encoding *enc
         record = record                                        ? record
                  : !encoding->blocked && options->block_length ? block
                                                                : MIN(CARD, block);
+        encoding->blocked |= record < MEDIUM_SHORTEST_BLOCK;
         block = encoding->blocked ? block - block % record : record;
+        while (block < MEDIUM_SHORTEST_BLOCK)
+            block += record;
     } else if (encoding->format == 'V') {
         record = record              ? record
                  : encoding->spanned ? LONGEST_BLOCK - DESCRIPTOR
                                      : block - DESCRIPTOR;
         if (!encoding->blocked && !encoding->spanned && !options->block_length)
-            block = MIN(record + DESCRIPTOR, block);
+            block = CLAMP(record + DESCRIPTOR, MEDIUM_SHORTEST_BLOCK, block);
     }
+    encoding->avoids_noise = TRUE;
     encoding->block_length = block;
     encoding->record_length = encoding->format == 'U' ? 0 : record;
 }
@@ -132,12 +137,13 @@ static gboolean choose_text(const WriteOptions *options, const TextProfile *prof
     return holds_text(encoding, profile);
 }
 
-static void choose_encoding(const WriteOptions *options, const FileInfo *info G_GNUC_UNUSED,
+static void choose_encoding(const WriteOptions *options, const FileInfo *info,
                             const TextProfile *profile, Encoding *encoding)
 {
     const char *binary_format = options->record_length ? "FB" : "U";
     if (!profile || !profile->is_text || !choose_text(options, profile, encoding))
         shape(options, options->record_format ? options->record_format : binary_format, encoding);
+    encoding->size = info->size;
 }
 
 static gboolean compose(const Description *description, LabelGroup *header)
@@ -174,7 +180,7 @@ const Dialect ibm_dialect = {
     .longest_block = LONGEST_BLOCK,
     .recognizes = recognizes,
     .describe = describe,
-    .append_obstacle = append_obstacle,
+    .why_not_appendable = why_not_appendable,
     .check_options = check_options,
     .check_path = check_path,
     .choose_encoding = choose_encoding,

@@ -14,6 +14,14 @@ void label_encode(const Label *label, guint8 block[LABEL_SIZE], const Codepage *
         block[i] = (guint8)ebcdic->from_latin1[block[i]];
 }
 
+gboolean label_is_nearly(const Label *label, const char *prefix)
+{
+    guint differences = 0;
+    for (gsize i = 0; prefix[i]; i++)
+        differences += label->text[i] != prefix[i];
+    return differences <= 1;
+}
+
 const Label *label_find(const LabelGroup *group, const char *kind, char number)
 {
     for (guint i = 0; i < group->count; i++) {
@@ -38,38 +46,12 @@ static const char *start_of(const Label *label, Field field)
     return label->text + field.column - 1;
 }
 
-char label_char(const Label *label, Field field)
-{
-    return *start_of(label, field);
-}
-
-gboolean label_number(const Label *label, Field field, guint base, guint64 *value)
-{
-    const char *text = start_of(label, field), *end = text + field.width;
-    while (text < end - 1 && *text == ' ')
-        text++;
-    guint64 number = 0;
-    for (; text < end; text++) {
-        guint digit = (guint)(*text - '0');
-        if (digit >= base)
-            return FALSE;
-        number = number * base + digit;
-    }
-    *value = number;
-    return TRUE;
-}
-
-guint32 label_decimal(const Label *label, Field field, guint32 otherwise)
-{
-    guint64 value;
-    return label_number(label, field, 10, &value) ? (guint32)value : otherwise;
-}
-
 void label_append(const Label *label, Field field, GString *out)
 {
-    const char *text = start_of(label, field);
-    for (guint i = 0; i < field.width; i++)
-        g_string_append_c(out, text[i] ? text[i] : ' ');
+    g_string_append_len(out, start_of(label, field), field.width);
+    char *end = out->str + out->len;
+    for (char *nul = end - field.width; (nul = memchr(nul, '\0', (gsize)(end - nul)));)
+        *nul = ' ';
 }
 
 void label_copy(const Label *label, Field field, char *text)

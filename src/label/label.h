@@ -1,4 +1,7 @@
-/* 80-byte labels, held as Latin-1 whatever the tape's character set, and the fields in them. */
+/*
+ * 80-byte labels and the fields in them. A label is held as Latin-1 whatever the tape's character
+ * set, so that one piece of code reads ASCII and EBCDIC labels. Its text has no final NUL.
+ */
 #pragma once
 
 #include "record/codepage.h"
@@ -33,13 +36,20 @@ static inline gboolean label_is(const Label *label, const char *prefix)
     return memcmp(label->text, prefix, strlen(prefix)) == 0;
 }
 
+/* Whether the label starts with `prefix` but for at most one character, as a spoiled one may. */
+gboolean label_is_nearly(const Label *label, const char *prefix);
+
 /* The first label of this kind, such as "HDR", and number; or NULL. */
 const Label *label_find(const LabelGroup *group, const char *kind, char number);
 
-/* Adds a label that is blank after its first four columns. The group must have room. */
+/* Adds a label that is blank after its first four columns. The group must have space. */
 Label *label_add(LabelGroup *group, const char *kind, char number);
 
-char label_char(const Label *label, Field field);
+/* These are inline because a scan calls them dozens of times a file, mostly with fixed fields. */
+static inline char label_char(const Label *label, Field field)
+{
+    return label->text[field.column - 1];
+}
 
 static inline gboolean label_has(const Label *label, Field field, const char *prefix)
 {
@@ -47,15 +57,33 @@ static inline gboolean label_has(const Label *label, Field field, const char *pr
 }
 
 /* FALSE unless the field is digits, perhaps after blanks. */
-gboolean label_number(const Label *label, Field field, guint base, guint64 *value);
+static inline gboolean label_number(const Label *label, Field field, guint base, guint64 *value)
+{
+    const char *text = label->text + field.column - 1, *end = text + field.width;
+    while (text < end - 1 && *text == ' ')
+        text++;
+    guint64 number = 0;
+    for (; text < end; text++) {
+        guint digit = (guint)(*text - '0');
+        if (digit >= base)
+            return FALSE;
+        number = number * base + digit;
+    }
+    *value = number;
+    return TRUE;
+}
 
 /* The field as a decimal number, or `otherwise`. */
-guint32 label_decimal(const Label *label, Field field, guint32 otherwise);
+static inline guint32 label_decimal(const Label *label, Field field, guint32 otherwise)
+{
+    guint64 value;
+    return label_number(label, field, 10, &value) ? (guint32)value : otherwise;
+}
 
 /* Appends the field as it is, but for NULs, which become blanks. */
 void label_append(const Label *label, Field field, GString *out);
 
-/* Copies the field without the blanks around it. `text` must have room for its width and a NUL. */
+/* Copies the field without the blanks around it. `text` must have space for its width and a NUL. */
 void label_copy(const Label *label, Field field, char *text);
 
 /* Writes at most the field's width of `text`, and returns what is left of that. */

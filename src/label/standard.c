@@ -7,6 +7,16 @@ enum {
     EARLIEST_YEAR = 60,
 };
 
+/* Whether the date from `column` on is a blank and six digits, as in " 126351". */
+static gboolean has_wide_date(const Label *hdr1, guint column)
+{
+    if (label_char(hdr1, (Field){column, 1}) != ' ' ||
+        label_char(hdr1, (Field){column + 7, 1}) != ' ')
+        return FALSE;
+    guint32 date = label_decimal(hdr1, (Field){column + 1, 6}, 0);
+    return date >= 100000 && date < 300000;
+}
+
 /* ltf and ansitape print years from 2000 in three digits, which moves the rest of HDR1 right. */
 static guint overflow_of(const Label *hdr1)
 {
@@ -15,12 +25,27 @@ static guint overflow_of(const Label *hdr1)
         if (label_has(hdr1, system, SYSTEM_ULTRIX) || label_has(hdr1, system, SYSTEM_ANSITAPE))
             return columns;
     }
-    return 0;
+    if (!has_wide_date(hdr1, HDR1_CREATED.column))
+        return 0;
+    return has_wide_date(hdr1, HDR1_EXPIRY.column + 1) ? 2 : 1;
 }
 
 gboolean standard_system_is(const Label *hdr1, const char *system)
 {
-    return label_has(hdr1, field_moved(HDR1_SYSTEM, overflow_of(hdr1)), system);
+    guint overflow = overflow_of(hdr1);
+    Field field = field_moved(HDR1_SYSTEM, overflow);
+    /* When ansitape appends, it spoils its own name. Only ltf has such dates too. */
+    if (overflow && !label_has(hdr1, field, "DEC") && strcmp(system, SYSTEM_ANSITAPE) == 0)
+        return TRUE;
+    return label_has(hdr1, field, system);
+}
+
+gboolean standard_has_file_numbers(const Label *label)
+{
+    return label_decimal(label, HDR1_SECTION, NUMBER_UNKNOWN) != NUMBER_UNKNOWN &&
+           label_decimal(label, HDR1_SEQUENCE, NUMBER_UNKNOWN) != NUMBER_UNKNOWN &&
+           label_decimal(label, (Field){HDR1_CREATED.column + 2, 4}, NUMBER_UNKNOWN) !=
+               NUMBER_UNKNOWN;
 }
 
 static guint32 short_year(const Label *hdr1)
@@ -114,12 +139,17 @@ void standard_set_name(Description *description, const char *name)
     description->folds = TRUE;
 }
 
-char *standard_interchange_name(const char *path, const char *allowed, char other)
+const char *standard_last_component(const char *path)
 {
     const char *start = path;
     for (const char *slash = strchr(path, '/'); slash && slash[1]; slash = strchr(slash + 1, '/'))
         start = slash + 1;
-    char *name = g_ascii_strup(start, -1);
+    return start;
+}
+
+char *standard_interchange_name(const char *path, const char *allowed, char other)
+{
+    char *name = g_ascii_strup(standard_last_component(path), -1);
     for (char *character = name; *character; character++) {
         if (!g_ascii_isalnum(*character) && !strchr(allowed, *character))
             *character = other;
@@ -180,12 +210,13 @@ void standard_compose_trailer(FileLabels *labels, guint64 blocks)
     }
 }
 
-Label *standard_compose_volume(const char *id, const char *serial, char version, LabelGroup *group)
+Label *standard_compose_volume(const char *id, const char *owner, const char *serial, char version,
+                               LabelGroup *group)
 {
-    g_autofree char *owner = g_strconcat("LTF-", serial, NULL);
+    g_autofree char *whole_owner = g_strconcat(owner, serial, NULL);
     Label *vol1 = label_add(group, "VOL", '1');
     label_put(vol1, VOL1_ID, id);
-    label_put(vol1, VOL1_OWNER, owner);
+    label_put(vol1, VOL1_OWNER, whole_owner);
     label_put_char(vol1, VOL1_VERSION, version);
     return vol1;
 }

@@ -1,4 +1,7 @@
-/* The fields that all labeled dialects share. */
+/*
+ * The fields of VOL1, HDR1 and HDR2 that all labeled dialects share, with the faults of real
+ * writers allowed for. A dialect starts from these functions, and adds what is its own.
+ */
 #pragma once
 
 #include "label/description.h"
@@ -20,6 +23,16 @@ static const Field LABEL_BODY = {5, 76};
 
 #define SYSTEM_ULTRIX "DECULTRIX"
 #define SYSTEM_ANSITAPE "UNIXTAPE"
+#define SYSTEM_FILES11 "DECFILE11A"
+
+/*
+ * How VOL1's owner starts on volumes that we make. Where nothing else in VOL1 names the dialect,
+ * this does, since the readers of those dialects cannot pass a dummy file.
+ */
+#define OWNER_OURS "LTF-"
+#define OWNER_ANSITAPE "LTA-"
+#define OWNER_ULTRIX3 "LT3-"
+#define OWNER_RT11 "LTR-"
 
 #define BLOCK_COUNT_MODULUS 1000000U
 #define SEQUENCE_MODULUS 10000U
@@ -33,6 +46,9 @@ typedef struct {
 /* Whether HDR1's system code starts with `system`, even if three-digit years have moved it. */
 gboolean standard_system_is(const Label *hdr1, const char *system);
 
+/* Whether a label has the numbers of an HDR1, EOF1 or EOV1, whatever its name. */
+gboolean standard_has_file_numbers(const Label *label);
+
 /* From EOF1 or EOV1; NUMBER_UNKNOWN if it is no number. */
 guint32 standard_block_count(const Label *trailer);
 
@@ -41,6 +57,9 @@ void standard_describe(const FileLabels *labels, Description *description);
 
 /* Appends an identifier to the path, without the blanks at its ends and before its dots. */
 void standard_set_name(Description *description, const char *name);
+
+/* With a directory's final slash. */
+const char *standard_last_component(const char *path);
 
 /* The last component of `path`, in upper case, with `other` for what is not in `allowed` too. */
 char *standard_interchange_name(const char *path, const char *allowed, char other);
@@ -52,5 +71,6 @@ Label *standard_compose(const Description *description, const char *identifier, 
 /* Adds an EOF label for each HDR label: a copy, with the block count in EOF1. */
 void standard_compose_trailer(FileLabels *labels, guint64 blocks);
 
-/* Adds an ANSI VOL1. */
-Label *standard_compose_volume(const char *id, const char *serial, char version, LabelGroup *group);
+/* Adds an ANSI VOL1. `owner` is one of the OWNER_ prefixes. */
+Label *standard_compose_volume(const char *id, const char *owner, const char *serial, char version,
+                               LabelGroup *group);

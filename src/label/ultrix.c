@@ -27,17 +27,34 @@ static const Field HDR2_MODE = {16, 6}, HDR2_UID = {22, 4}, HDR2_GID = {26, 4}, 
 static const Field HDR3_TIME = {5, 10}, HDR3_OWNER = {15, 10}, HDR3_HOST = {25, 20},
                    HDR3_PATH = {45, 36};
 
-static gboolean recognizes_version4(const Label *vol1, const Label *hdr1, gboolean ebcdic)
+/* For a Fortran unformatted file, ltf names another system in HDR1, but keeps its own HDR2. */
+static gboolean is_from_ltf(const LabelGroup *header)
 {
-    return !ebcdic && label_char(vol1, VOL1_VERSION) == '4' &&
-           (hdr1 ? standard_system_is(hdr1, SYSTEM_ULTRIX)
-                 : label_has(vol1, VOL1_SYSTEM, SYSTEM_ULTRIX));
+    const Label *hdr2 = label_find(header, "HDR", '2');
+    if (standard_system_is(header->labels, SYSTEM_ULTRIX))
+        return TRUE;
+    if (!hdr2 || !standard_system_is(header->labels, SYSTEM_FILES11))
+        return FALSE;
+    for (guint overflow = 0; overflow <= 2; overflow++) {
+        Field type = field_moved(HDR2_TYPE, overflow);
+        if (label_has(hdr2, type, "fuf") || label_has(hdr2, type, "FUF"))
+            return TRUE;
+    }
+    return FALSE;
 }
 
-static gboolean recognizes_version3(const Label *vol1 G_GNUC_UNUSED, const Label *hdr1,
-                                    gboolean ebcdic)
+static gboolean recognizes_version4(const VolumeTraits *traits)
 {
-    return !ebcdic && hdr1 && standard_system_is(hdr1, SYSTEM_ULTRIX);
+    return !traits->ebcdic && label_char(traits->vol1, VOL1_VERSION) == '4' &&
+           (dialect_first_hdr1(traits) ? is_from_ltf(traits->first_header)
+                                       : label_has(traits->vol1, VOL1_SYSTEM, SYSTEM_ULTRIX));
+}
+
+static gboolean recognizes_version3(const VolumeTraits *traits)
+{
+    return !traits->ebcdic &&
+           (dialect_first_hdr1(traits) ? is_from_ltf(traits->first_header)
+                                       : label_has(traits->vol1, VOL1_OWNER, OWNER_ULTRIX3));
 }
 
 /* ltf prints an id from 10000 in five digits, which moves the rest of HDR2 right. */
@@ -125,7 +142,9 @@ static void describe_path(const FileLabels *labels, const Label *hdr3, Descripti
         for (char n = '3'; n <= '9' && (label = label_find(&labels->trailer, "EOF", n)); n++)
             label_append(label, LABEL_BODY, path);
     }
-    g_string_truncate(path, strcspn(path->str, " "));
+    gsize length = strcspn(path->str, " ");
+    description->path_has_more = length + strspn(path->str + length, " ") < path->len;
+    g_string_truncate(path, length);
     if (path->len % LABEL_BODY.width == HDR3_PATH.width)
         restore_last_character(description);
 }
@@ -188,16 +207,32 @@ static const char *file_type(const Description *description)
     return description->original == ORIGINAL_LINES ? "asc" : "bin";
 }
 
-/* `text` as ltf can hold it: no blanks, only ASCII, and in version 3 only "a" characters. */
+/* `text` as ltf can hold it: no blanks or controls, and in version 3 only "a" characters. */
 static char *recordable(const char *text, gboolean upper)
 {
     char *copy = upper ? g_ascii_strup(text, -1) : g_strdup(text);
     for (char *character = copy; *character; character++) {
         if (upper ? !g_ascii_isalnum(*character) && !strchr(A_CHARACTERS, *character)
-                  : !g_ascii_isgraph(*character))
+                  : *character == ' ' || g_ascii_iscntrl(*character))
             *character = '_';
     }
     return copy;
+}
+
+static char *recordable_path4(const char *path)
+{
+    return recordable(path, FALSE);
+}
+
+static char *recordable_path3(const char *path)
+{
+    return recordable(path, TRUE);
+}
+
+static char *label_path(const Description *description, gboolean upper)
+{
+    return recordable(description->label_path ? description->label_path : description->path->str,
+                      upper);
 }
 
 static const char *owner_name(guint32 uid)
@@ -220,15 +255,16 @@ static char last_label_number(gsize first_number, gsize length)
     return (char)('0' + first_number - 1 + (length + LABEL_BODY.width - 1) / LABEL_BODY.width);
 }
 
-static void compose_status(const Description *description, Label *hdr2)
+static void compose_status(const Description *description, gsize length, Label *hdr2)
 {
     const FileInfo *info = &description->info;
-    gsize length = description->path->len;
+    /* ltf gives up at a symbolic link with more names. Our user labels still join them. */
+    gboolean may_link = !S_ISLNK(info->mode);
     const char *type = file_type(description);
     label_put_number(hdr2, HDR2_MODE, 8, info->mode);
     label_put_number(hdr2, HDR2_UID, 10, MIN(info->uid, LARGEST_ID));
     label_put_number(hdr2, HDR2_GID, 10, MIN(info->gid, LARGEST_ID));
-    label_put_number(hdr2, HDR2_LINK, 10, description->link_sequence);
+    label_put_number(hdr2, HDR2_LINK, 10, may_link ? description->link_sequence : 0);
     label_put(hdr2, HDR2_TYPE, type);
     label_put(hdr2, HDR2_CONTROL, strcmp(type, "bin") == 0 ? "M" : " ");
     if (info->size <= LARGEST_TEN_DIGITS)
@@ -239,16 +275,18 @@ static void compose_status(const Description *description, Label *hdr2)
     if (length > HEADER_PATH_LENGTH)
         label_put_char(hdr2, HDR2_LAST_EOF, last_label_number(3, length - HEADER_PATH_LENGTH));
     if (!S_ISDIR(info->mode))
-        label_put(hdr2, HDR2_LINKED, description->hard_linked ? "1" : "0");
+        label_put(hdr2, HDR2_LINKED, may_link && description->hard_linked ? "1" : "0");
 }
 
 static gboolean compose(const Description *description, gboolean upper, LabelGroup *header)
 {
-    g_autofree char *name = standard_interchange_name(description->path->str, A_CHARACTERS, 'Z');
-    g_autofree char *path = recordable(description->path->str, upper);
+    const char *given = description->label_path ? description->label_path : description->path->str;
+    g_autofree char *name = standard_interchange_name(given, A_CHARACTERS, 'Z');
+    g_autofree char *path = label_path(description, upper);
     g_autofree char *owner = recordable(owner_name(description->info.uid), upper);
     g_autofree char *host = recordable(g_get_host_name(), upper);
-    compose_status(description, standard_compose(description, name, SYSTEM_CODE, header));
+    compose_status(description, strlen(path),
+                   standard_compose(description, name, SYSTEM_CODE, header));
     label_put(&header->labels[0], HDR1_EXPIRY, " 99366");
 
     Label *hdr3 = label_add(header, "HDR", '3');
@@ -265,8 +303,8 @@ static gboolean compose(const Description *description, gboolean upper, LabelGro
 static void compose_trailer(const Description *description, guint64 blocks, gboolean upper,
                             FileLabels *labels)
 {
-    g_autofree char *path = recordable(description->path->str, upper);
-    const char *rest = path + MIN(description->path->len, HEADER_PATH_LENGTH);
+    g_autofree char *path = label_path(description, upper);
+    const char *rest = path + strnlen(path, HEADER_PATH_LENGTH);
     standard_compose_trailer(labels, blocks);
     for (guint i = 2; i < labels->trailer.count; i++)
         rest = label_put(&labels->trailer.labels[i], LABEL_BODY, rest);
@@ -295,15 +333,14 @@ static void compose_trailer3(const Description *description, guint64 blocks, Fil
 static void compose_volume4(const char *id, const char *serial, LabelGroup *volume,
                             FileLabels *dummy G_GNUC_UNUSED)
 {
-    label_put(standard_compose_volume(id, serial, '4', volume), VOL1_SYSTEM, SYSTEM_CODE);
+    label_put(standard_compose_volume(id, OWNER_OURS, serial, '4', volume), VOL1_SYSTEM,
+              SYSTEM_CODE);
 }
 
-/* A version 3 VOL1 does not name its writer, so the dummy file has to. */
 static void compose_volume3(const char *id, const char *serial, LabelGroup *volume,
-                            FileLabels *dummy)
+                            FileLabels *dummy G_GNUC_UNUSED)
 {
-    standard_compose_volume(id, serial, '3', volume);
-    dialect_compose_dummy(id, SYSTEM_CODE, dummy);
+    standard_compose_volume(id, OWNER_ULTRIX3, serial, '3', volume);
 }
 
 const Dialect ultrix_dialect = {
@@ -313,7 +350,9 @@ const Dialect ultrix_dialect = {
     .fits_plain_file = TRUE,
     .records_directories = TRUE,
     .longest_block = LONGEST_BLOCK,
+    .longest_plain_path = HEADER_PATH_LENGTH,
     .recognizes = recognizes_version4,
+    .recordable_path = recordable_path4,
     .describe = describe_version4,
     .check_path = dialect_check_length,
     .choose_encoding = choose_encoding,
@@ -324,11 +363,14 @@ const Dialect ultrix_dialect = {
 
 const Dialect ultrix3_dialect = {
     .name = "ultrix3",
+    .system_code = SYSTEM_CODE,
     .default_volume_id = "ULTRIX",
     .labeled = TRUE,
     .fits_plain_file = TRUE,
     .longest_block = LONGEST_BLOCK,
+    .longest_plain_path = HEADER_PATH_LENGTH,
     .recognizes = recognizes_version3,
+    .recordable_path = recordable_path3,
     .describe = describe_version3,
     .check_path = dialect_check_length,
     .choose_encoding = choose_encoding,

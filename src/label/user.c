@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "base/checksum.h"
 #include "base/escape.h"
 
 #define SIGNATURE "LTFFS"
@@ -11,6 +12,7 @@
 enum {
     LONGEST_WITHOUT_PATH = 175, /* of the items, with every number at its widest usual length */
     LONGEST_CODEPAGE = 32,
+    SUM_DIGITS = 16,
 };
 
 static const Field USER_SIGNATURE = {5, 5}, USER_VERSION = {10, 1}, USER_TEXT = {11, 70};
@@ -84,6 +86,10 @@ static gboolean parse_item(char key, const char *value, Description *description
     case 'P':
     case 'K':
         return parse_text(key, value, description);
+    case 'V':
+        return parse_unsigned(value, 16, G_MAXUINT64, &description->volume_sum);
+    case 'H':
+        return description->has_label_sum = TRUE;
     case 'X':
         return description->has_checksum =
                    parse_unsigned(value, 16, G_MAXUINT64, &description->checksum);
@@ -104,7 +110,14 @@ static void parse_items(char *text, Description *description)
         description->fault = malformed;
 }
 
-static void describe_group(const LabelGroup *group, const char *kind, Description *description)
+/* How many of a file's user labels are ours, by whether we know their version. */
+typedef struct {
+    guint known;
+    guint unknown;
+} Versions;
+
+static void describe_group(const LabelGroup *group, const char *kind, Versions *versions,
+                           Description *description)
 {
     char text[LABEL_GROUP_LIMIT * LABEL_SIZE];
     gsize length = 0;
@@ -113,9 +126,10 @@ static void describe_group(const LabelGroup *group, const char *kind, Descriptio
         if (!label_is(label, kind) || !label_has(label, USER_SIGNATURE, SIGNATURE))
             continue;
         if (label_char(label, USER_VERSION) != FORMAT_VERSION) {
-            description->fault = "its labels were written by a later version of ltffs";
-            return;
+            versions->unknown++;
+            continue;
         }
+        versions->known++;
         memcpy(text + length, label->text + USER_TEXT.column - 1, USER_TEXT.width);
         length += USER_TEXT.width;
     }
@@ -123,12 +137,53 @@ static void describe_group(const LabelGroup *group, const char *kind, Descriptio
     parse_items(text, description);
 }
 
+/* Where the digits of the H item are in the last label, or NULL. */
+static const char *find_label_sum(const LabelGroup *trailer)
+{
+    const Label *last = &trailer->labels[trailer->count - 1];
+    const char *key = memmem(last->text, LABEL_SIZE - SUM_DIGITS, ";H=", 3);
+    return key ? key + 3 : NULL;
+}
+
+/* Hashes every character of the labels, with the sum's own digits taken as zeros. */
+static void compute_label_sum(const FileLabels *labels, char digits[SUM_DIGITS + 1])
+{
+    const LabelGroup *header = &labels->header, *trailer = &labels->trailer;
+    char all[2 * sizeof header->labels];
+    gsize first = header->count * sizeof(Label), second = trailer->count * sizeof(Label);
+    memcpy(all, header->labels, first);
+    memcpy(all + first, trailer->labels, second);
+    memset(all + first + (find_label_sum(trailer) - (const char *)trailer->labels), '0',
+           SUM_DIGITS);
+    g_snprintf(digits, SUM_DIGITS + 1, "%016" G_GINT64_MODIFIER "X",
+               checksum_chain(0, all, first + second));
+}
+
+static gboolean label_sum_holds(const FileLabels *labels)
+{
+    const char *recorded = labels->trailer.count ? find_label_sum(&labels->trailer) : NULL;
+    char digits[SUM_DIGITS + 1];
+    if (recorded)
+        compute_label_sum(labels, digits);
+    return recorded && memcmp(recorded, digits, SUM_DIGITS) == 0;
+}
+
 void user_describe(const FileLabels *labels, Description *description)
 {
-    describe_group(&labels->header, "UHL", description);
-    describe_group(&labels->trailer, "UTL", description);
-    if (description->commit_id && (!description->has_size || !description->original))
+    Versions versions = {0};
+    for (guint i = 0; i < labels->header.count; i++)
+        description->has_user_labels |= !label_is(&labels->header.labels[i], "HDR");
+    describe_group(&labels->header, "UHL", &versions, description);
+    describe_group(&labels->trailer, "UTL", &versions, description);
+    gboolean is_complete = description->commit_id && description->has_size && description->original;
+    description->is_later_version = versions.unknown && !versions.known;
+    if (description->is_later_version)
+        description->fault = "its labels were written by a later version of ltffs";
+    else if (versions.unknown || (versions.known && !is_complete))
         description->fault = malformed;
+    /* V and H come together, so that one spoiled key cannot turn the check off. */
+    if ((description->has_label_sum || description->volume_sum) && !label_sum_holds(labels))
+        description->doubt = "the checksum of its labels fails";
 }
 
 static void add_labels(LabelGroup *group, const char *kind, const char *text)
@@ -173,11 +228,15 @@ void user_compose_header(const Description *description, gboolean with_path, Lab
     add_labels(header, "UHL", items->str);
 }
 
-void user_compose_trailer(guint64 checksum, LabelGroup *trailer)
+void user_compose_trailer(const Description *description, FileLabels *labels)
 {
-    char item[24];
-    g_snprintf(item, sizeof item, "X=%016" G_GINT64_MODIFIER "X;", checksum);
-    add_labels(trailer, "UTL", item);
+    char items[LABEL_SIZE], digits[SUM_DIGITS + 1];
+    g_snprintf(items, sizeof items,
+               "X=%016" G_GINT64_MODIFIER "X;V=%016" G_GINT64_MODIFIER "X;H=%016d;",
+               description->checksum, description->volume_sum, 0);
+    add_labels(&labels->trailer, "UTL", items);
+    compute_label_sum(labels, digits);
+    memcpy((char *)find_label_sum(&labels->trailer), digits, SUM_DIGITS);
 }
 
 guint user_header_limit(const char *path)

@@ -1,4 +1,8 @@
-/* Our own UHL and UTL labels, which hold what the standard ones cannot. ltffs(5) specifies them. */
+/*
+ * Our own UHL and UTL labels, which hold what the standard ones cannot, and the checksums.
+ * dialect.c calls this. ltffs(5) specifies them, and every later release must be able to read what
+ * is written here.
+ */
 #pragma once
 
 #include "label/standard.h"
@@ -7,7 +11,11 @@
 void user_describe(const FileLabels *labels, Description *description);
 
 void user_compose_header(const Description *description, gboolean with_path, LabelGroup *header);
-void user_compose_trailer(guint64 checksum, LabelGroup *trailer);
+
+/*
+ * Adds the last label, with the checksums of the data, of the volume label and of all the labels.
+ */
+void user_compose_trailer(const Description *description, FileLabels *labels);
 
 /* The most header labels that a file at `path` can need. */
 guint user_header_limit(const char *path);

@@ -1,28 +1,5 @@
 #include "medium/medium.h"
 
-#include "container/container.h"
-#include "drive/streamer.h"
-#include "image/image.h"
-#include "medium/syscalls.h"
-
-Medium *medium_open(const char *path, const MediumOptions *options, GError **error)
-{
-    if (port_is_device(path))
-        return streamer_open(path, options, error);
-    return image_open(path, options, error);
-}
-
-const MediumFormat *medium_format_for(const char *path, const char *container, GError **error)
-{
-    if (!port_is_device(path)) {
-        const Container *chosen = container_choose(path, container, error);
-        return chosen ? &chosen->format : NULL;
-    }
-    if (container)
-        fail(error, ERROR_USAGE, "%s: a drive has no container", path);
-    return container ? NULL : &drive_format;
-}
-
 gboolean medium_close(Medium *medium, gboolean eject, GError **error)
 {
     return medium->ops->close(medium, eject, error);
@@ -48,6 +25,10 @@ gboolean medium_can_hold(const MediumFormat *format, const guint8 *data, gsize l
 
 gboolean medium_write(Medium *medium, const Item *item, GError **error)
 {
+    if (item->kind == ITEM_BLOCK && medium->is_drive && medium->format->only_block &&
+        item->length != medium->format->only_block)
+        return fail(error, ERROR_REFUSED, "%s takes only blocks of %zu bytes, not one of %zu",
+                    medium->path, medium->format->only_block, item->length);
     if (item->kind == ITEM_BLOCK && !medium_can_hold(medium->format, item->data, item->length))
         return fail(error, ERROR_REFUSED,
                     "%s: the %s container cannot hold this block of %zu bytes", medium->path,
@@ -89,6 +70,37 @@ void medium_preload(Medium *medium, Position from, Position to)
 {
     if (medium->ops->preload && from < to)
         medium->ops->preload(medium, from, to);
+}
+
+guint64 medium_change(Medium *medium, gboolean *grown)
+{
+    *grown = FALSE;
+    return medium->ops->change ? medium->ops->change(medium, grown) : 0;
+}
+
+void medium_pass_over_change(Medium *medium, guint64 state)
+{
+    medium->ops->pass_over_change(medium, state);
+}
+
+guint64 medium_cache_room(Medium *medium)
+{
+    return medium->ops->cache_room ? medium->ops->cache_room(medium) : 0;
+}
+
+gboolean medium_is_all_cached(Medium *medium)
+{
+    return medium->ops->is_all_cached && medium->ops->is_all_cached(medium);
+}
+
+guint64 medium_disk_room(Medium *medium)
+{
+    return medium->ops->disk_room ? medium->ops->disk_room(medium) : G_MAXUINT64;
+}
+
+gssize medium_read_bytes(Medium *medium, void *data, gsize length, guint64 offset)
+{
+    return medium->ops->read_bytes(medium, data, length, offset);
 }
 
 guint64 medium_block_cost(const MediumFormat *format, gsize length)

@@ -1,9 +1,16 @@
-/* A tape as a sequence of blocks and marks, whether it is in a drive or in an image. */
+/*
+ * A tape as a sequence of blocks and marks, whether it is in a drive or in an image. All layers
+ * above use tapes through this interface, and it knows nothing of labels. image/ and drive/
+ * implement it, and tape/open.h chooses between them.
+ *
+ * A Medium is for one thread. Other threads read through their own, from medium_open_reader().
+ */
 #pragma once
 
 #include <glib.h>
 
 #include "base/error.h"
+#include "base/progress.h"
 
 /* The longest block: what a SIMH length word can say. */
 #define MEDIUM_MAX_BLOCK 0xffffffU
@@ -16,6 +23,7 @@ typedef enum {
     ITEM_BAD,  /* one block, flagged or unreadable; `data` is what there is of it */
     ITEM_LOST, /* a stretch of an image with no framing; it may have held marks */
     ITEM_MARK,
+    ITEM_EXTRA, /* a record of the image that is no part of the tape; only with `shows_extras` */
     /* Nothing follows any of these: */
     ITEM_END,    /* the end of recorded data */
     ITEM_CUT,    /* the image stops inside an item */
@@ -40,6 +48,15 @@ static inline gboolean item_is_data(const Item *item)
     return item->kind < ITEM_MARK;
 }
 
+/* Drives and the standards take any block shorter than this for noise. */
+#define MEDIUM_SHORTEST_BLOCK 18
+
+/* Whether the item could be noise. An unreadable block of unknown length counts. */
+static inline gboolean item_is_short(const Item *item)
+{
+    return item->kind <= ITEM_BAD && item->length < MEDIUM_SHORTEST_BLOCK;
+}
+
 /* What a kind of medium can hold. */
 typedef struct {
     const char *name;
@@ -47,9 +64,10 @@ typedef struct {
     gsize only_block; /* the one block length that it allows, or 0 */
     gsize block_overhead;
     gsize mark_overhead;
-    gboolean flags_bad_blocks;
-    gboolean
-        self_framing;  /* a frame vouches for itself, so one found by searching can be trusted */
+    const char *closing_mark; /* the `mark_overhead` bytes of a mark after a mark; NULL for zeros */
+    gboolean flags_bad_blocks; /* and holds extras too */
+    /* Each is recorded once, so the container cannot notice a wrong one. */
+    gboolean unchecked_lengths;
     gboolean unframed; /* a stream of bytes: no marks, and every byte has a position */
     /* If not NULL: whether this block would be taken for something else. */
     gboolean (*is_reserved)(const guint8 *data, gsize length);
@@ -66,6 +84,13 @@ typedef struct {
     void (*release)(Medium *medium);
     Medium *(*open_reader)(Medium *medium);
     void (*preload)(Medium *medium, Position from, Position to); /* optional */
+    guint64 (*change)(Medium *medium, gboolean *grown);          /* optional */
+    gssize (*read_bytes)(Medium *medium, void *data, gsize length,
+                         guint64 offset);                    /* of an image */
+    guint64 (*cache_room)(Medium *medium);                   /* optional */
+    gboolean (*is_all_cached)(Medium *medium);               /* optional */
+    void (*pass_over_change)(Medium *medium, guint64 state); /* with `change` */
+    guint64 (*disk_room)(Medium *medium);                    /* optional */
     gboolean (*close)(Medium *medium, gboolean eject, GError **error);
 } MediumOps;
 
@@ -73,8 +98,12 @@ struct Medium {
     const MediumOps *ops;
     const MediumFormat *format;
     const char *path;
-    const char *write_obstacle; /* why it was opened for reading only, though writing was asked */
+    const char *why_unwritable; /* why it was opened for reading only, though writing was asked */
+    /* Static: says that reading has passed over something that the image holds. */
+    const char *left_out;
+    gboolean is_expanded; /* from a compressed file or a pipe, into a temporary file */
     gboolean is_drive;
+    gboolean is_ours;  /* no other program has put a file on it, so its container is what we made */
     gboolean in_doubt; /* a failure may have lost earlier writes; whoever checks them clears it */
     guint64 size;      /* of an image when it was opened; 0 for a drive */
     guint64 capacity;  /* of a diskette; else 0 */
@@ -85,7 +114,7 @@ struct Medium {
 
 typedef enum {
     MEDIUM_READ,
-    MEDIUM_APPEND,  /* falls back on reading, with a write_obstacle */
+    MEDIUM_APPEND,  /* falls back on reading, with a why_unwritable */
     MEDIUM_REPLACE, /* creates a missing image, and excludes readers too */
 } MediumAccess;
 
@@ -94,19 +123,21 @@ typedef struct {
     const char *container; /* NULL to go by content, or by suffix for MEDIUM_REPLACE */
     guint64 cache_size;    /* of a drive's cache on disk */
     const char *cache_directory;
+    Progress *progress;     /* for expanding an image, or waiting for a tape; may be NULL */
+    const char *member;     /* the image to take from an archive that has several, or NULL */
+    guint64 expand_limit;   /* the most bytes that a compressed image may give; 0 for the default */
+    gboolean takes_pipes;   /* and "-" for standard input */
+    gboolean never_expands; /* a compressed file is then no tape image */
+    gboolean shows_extras;
+    gboolean waits_for_tape; /* an empty drive is no error: someone is about to load it */
 } MediumOptions;
-
-/* Opens and locks a drive or an image. */
-Medium *medium_open(const char *path, const MediumOptions *options, GError **error);
-
-/* The format that medium_open() would give a new tape at `path`. */
-const MediumFormat *medium_format_for(const char *path, const char *container, GError **error);
 
 /* Frees the medium, even when it fails. */
 gboolean medium_close(Medium *medium, gboolean eject, GError **error);
 void medium_free(Medium *medium);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Medium, medium_free)
 
+/* Reads the item at `position`, and moves past it. Failures are items too. */
 static inline void medium_read(Medium *medium, Item *item)
 {
     medium->ops->read(medium, item);
@@ -139,7 +170,32 @@ Medium *medium_open_reader(Medium *medium);
 /* Fetches a part of an image that never changes, for the next run of reads. A drive ignores it. */
 void medium_preload(Medium *medium, Position from, Position to);
 
+/*
+ * 0 if nobody else has changed an image since it was opened, and otherwise a number that differs
+ * for each of its states. `*grown` says whether it is longer now. Any thread may ask.
+ */
+guint64 medium_change(Medium *medium, gboolean *grown);
+
+/*
+ * The caller has found the contents unchanged in this state, which medium_change() gave. If the
+ * image's length and modification time are the same too, it counts as unchanged from now on.
+ */
+void medium_pass_over_change(Medium *medium, guint64 state);
+
+/* How many more bytes a drive's cache can take without dropping any; 0 for an image. */
+guint64 medium_cache_room(Medium *medium);
+
+/* Whether a drive's cache has all that has passed the head, so that reading needs no motion. */
+gboolean medium_is_all_cached(Medium *medium);
+
+/* How much an image may still grow before its disk is full; G_MAXUINT64 if that is no limit. */
+guint64 medium_disk_room(Medium *medium);
+
+/* Reads an image's file as it is, framing and all. Returns as io_read_at() does. */
+gssize medium_read_bytes(Medium *medium, void *data, gsize length, guint64 offset);
+
+/* Whether such a medium could take this block, and would read it back as it is. */
 gboolean medium_can_hold(const MediumFormat *format, const guint8 *data, gsize length);
 
-/* The room that a block takes. */
+/* The space that a block takes. */
 guint64 medium_block_cost(const MediumFormat *format, gsize length);

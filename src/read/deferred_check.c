@@ -1,48 +1,85 @@
 #include "read/deferred_check.h"
 
 #include "base/thread.h"
+#include "read/check.h"
 
 enum {
     MARGIN_BEFORE = 48 * 1024, /* decoding starts at a checkpoint */
     MARGIN_AFTER = 8 * 1024,
     LARGEST_PRELOAD = 2 * 1024 * 1024,
+    /* A file up to this size is checked whole before its first byte is given out. */
+    CHECKED_FIRST = 4 * 1024 * 1024,
+    /* So is a file in an image that is read this far beyond what has been checked. */
+    FAR_AHEAD = 32 * 1024 * 1024,
 };
 
-void late_survey_free(LateSurvey *late)
+typedef struct {
+    DataCheck *check;
+    Position position; /* of the first block that it has not seen */
+
+    /* Under the lock of DeferredChecks: */
+    GCond turn_ended;
+    GList *waiting;        /* the offsets that readers wait with */
+    gboolean taken;        /* a reader is having its turn */
+    guint64 checked_bytes; /* the bytes that had been checked when the last turn ended */
+    Position checked_to;
+} DeferredCheck;
+
+struct DeferredChecks {
+    GMutex lock;
+    GHashTable *by_entry; /* those that have begun and are not complete */
+};
+
+static void deferred_check_free(gpointer data)
 {
-    survey_free(late->survey);
-    g_free(late);
+    DeferredCheck *deferred = data;
+    check_free(deferred->check);
+    g_free(deferred);
 }
 
-static LateSurvey *start(const Volume *volume, Entry *entry)
+DeferredChecks *deferred_checks_new(void)
+{
+    DeferredChecks *checks = g_new0(DeferredChecks, 1);
+    checks->by_entry = g_hash_table_new_full(NULL, NULL, NULL, deferred_check_free);
+    return checks;
+}
+
+void deferred_checks_free(DeferredChecks *checks)
+{
+    g_hash_table_unref(checks->by_entry);
+    g_free(checks);
+}
+
+static DeferredCheck *start(const Volume *volume, Entry *entry)
 {
     gboolean on_drive = volume->last_reel->is_drive;
-    ViewPlan plan = {.shown = {entry->recipe, entry->info.size},
+    ViewPlan plan = {.shown = {entry->decoding, entry->info.size},
                      .verifies = entry->has_checksum != 0,
                      .shown_is_original = TRUE};
-    LateSurvey *late = g_new0(LateSurvey, 1);
-    late->survey = survey_new(on_drive);
-    late->position = late->reach_position = entry->section.data;
+    DeferredCheck *deferred = g_new0(DeferredCheck, 1);
+    deferred->check = check_new(on_drive, NULL);
+    deferred->position = deferred->checked_to = entry->section.data;
     entry->index = index_new(on_drive);
-    survey_start(late->survey, entry, &plan);
-    return late;
+    check_start(deferred->check, entry, &plan);
+    return deferred;
 }
 
-void late_survey_preload(Volume *volume, const Entry *entry, Reader *reader, guint64 offset,
-                         guint64 end)
+/* Fetches the blocks where a range probably is, which takes long and needs no turn. */
+static void preload(Volume *volume, const Entry *entry, Reader *reader, guint64 offset, guint64 end)
 {
     const Section *section = &entry->section;
-    g_mutex_lock(&volume->reading);
-    const LateSurvey *late = g_hash_table_lookup(volume->late_surveys, entry);
-    gboolean waits = late && late->taken && late->reach <= offset && offset + MARGIN_BEFORE < end;
-    guint64 reach = waits ? late->reach : 0;
-    Position position = waits ? late->reach_position : 0;
-    g_mutex_unlock(&volume->reading);
+    g_mutex_lock(&volume->deferred_checks->lock);
+    const DeferredCheck *deferred = g_hash_table_lookup(volume->deferred_checks->by_entry, entry);
+    gboolean waits = deferred && deferred->taken && deferred->checked_bytes <= offset &&
+                     offset + MARGIN_BEFORE < end;
+    guint64 checked_bytes = waits ? deferred->checked_bytes : 0;
+    Position position = waits ? deferred->checked_to : 0;
+    g_mutex_unlock(&volume->deferred_checks->lock);
     if (!waits)
         return;
     double stretch = (double)(section->trailer - section->data) / (double)entry->info.size;
-    Position from = position + (Position)((double)(offset - reach) * stretch);
-    Position to = position + (Position)((double)(end - reach) * stretch) + MARGIN_AFTER;
+    Position from = position + (Position)((double)(offset - checked_bytes) * stretch);
+    Position to = position + (Position)((double)(end - checked_bytes) * stretch) + MARGIN_AFTER;
     from -= MIN(from - section->data, MARGIN_BEFORE);
     medium_preload(reader_seek(volume, reader, section->reel, from, 1), from,
                    MIN(MIN(to, from + LARGEST_PRELOAD), section->trailer));
@@ -55,68 +92,116 @@ static gint compare_offsets(gconstpointer a, gconstpointer b)
 }
 
 /* With the lock held, when a reader leaves. */
-static void pass_on(Volume *volume, Entry *entry, LateSurvey *late)
+static void pass_on(Volume *volume, Entry *entry, DeferredCheck *deferred)
 {
-    if (late->waiting)
-        g_cond_broadcast(&late->turn_ended);
-    else if (!late->taken && g_atomic_int_get(&entry->surveyed))
-        g_hash_table_remove(volume->late_surveys, entry);
+    if (deferred->waiting)
+        g_cond_broadcast(&deferred->turn_ended);
+    else if (!deferred->taken && g_atomic_int_get(&entry->checked))
+        g_hash_table_remove(volume->deferred_checks->by_entry, entry);
 }
 
-LateSurvey *late_survey_begin_turn(Volume *volume, Entry *entry, guint64 offset, guint64 end)
+/*
+ * Waits for the turn to advance the check, which goes to the earliest `offset`. NULL if there is
+ * no need, because the check has passed `end` or is complete.
+ */
+static DeferredCheck *begin_turn(Volume *volume, Entry *entry, guint64 offset, guint64 end)
 {
-    HOLD_LOCK(&volume->reading);
-    if (g_atomic_int_get(&entry->surveyed))
+    HOLD_LOCK(&volume->deferred_checks->lock);
+    if (g_atomic_int_get(&entry->checked))
         return NULL;
-    LateSurvey *late = g_hash_table_lookup(volume->late_surveys, entry);
-    if (!late)
-        g_hash_table_insert(volume->late_surveys, entry, late = start(volume, entry));
-    late->waiting = g_list_insert_sorted(late->waiting, &offset, compare_offsets);
+    DeferredCheck *deferred = g_hash_table_lookup(volume->deferred_checks->by_entry, entry);
+    if (!deferred)
+        g_hash_table_insert(volume->deferred_checks->by_entry, entry,
+                            deferred = start(volume, entry));
+    deferred->waiting = g_list_insert_sorted(deferred->waiting, &offset, compare_offsets);
     gboolean needed;
-    while ((needed = !g_atomic_int_get(&entry->surveyed) && late->reach < end) &&
-           (late->taken || late->waiting->data != &offset))
-        g_cond_wait(&late->turn_ended, &volume->reading);
-    late->waiting = g_list_remove(late->waiting, &offset);
-    late->taken |= needed;
+    while ((needed = !g_atomic_int_get(&entry->checked) && deferred->checked_bytes < end) &&
+           (deferred->taken || deferred->waiting->data != &offset))
+        g_cond_wait(&deferred->turn_ended, &volume->deferred_checks->lock);
+    deferred->waiting = g_list_remove(deferred->waiting, &offset);
+    deferred->taken |= needed;
     if (!needed)
-        pass_on(volume, entry, late);
-    return needed ? late : NULL;
+        pass_on(volume, entry, deferred);
+    return needed ? deferred : NULL;
 }
 
-void late_survey_end_turn(Volume *volume, Entry *entry, LateSurvey *late)
+static void end_turn(Volume *volume, Entry *entry, DeferredCheck *deferred)
 {
-    survey_rest(late->survey);
-    HOLD_LOCK(&volume->reading);
-    late->reach = survey_reach(late->survey);
-    late->reach_position = late->position;
-    late->taken = FALSE;
-    pass_on(volume, entry, late);
+    check_free_buffers(deferred->check);
+    HOLD_LOCK(&volume->deferred_checks->lock);
+    deferred->checked_bytes = check_decoded_bytes(deferred->check);
+    deferred->checked_to = deferred->position;
+    deferred->taken = FALSE;
+    pass_on(volume, entry, deferred);
 }
 
-gboolean late_survey_advance(Volume *volume, Entry *entry, LateSurvey *late, Reader *reader,
-                             guint64 end, GError **error)
+/* Checks as far as `end`, or completes the check if the data ends or fails before that. */
+static gboolean advance(Volume *volume, Entry *entry, DeferredCheck *deferred, Reader *reader,
+                        guint64 end, GError **error)
 {
-    Survey *survey = late->survey;
-    gsize wanted = (gsize)(MIN(end, entry->info.size) - MIN(end, survey_reach(survey)));
+    DataCheck *check = deferred->check;
+    gsize wanted = (gsize)(MIN(end, entry->info.size) - MIN(end, check_decoded_bytes(check)));
     Medium *medium =
-        reader_seek(volume, reader, entry->section.reel, late->position, wanted + wanted / 8);
+        reader_seek(volume, reader, entry->section.reel, deferred->position, wanted + wanted / 8);
     Item item = {.kind = ITEM_BLOCK};
-    while (item_is_data(&item) && survey_reach(survey) < end && !survey_has_stopped(survey)) {
+    while (item_is_data(&item) && check_decoded_bytes(check) < end && !check_has_stopped(check)) {
         medium_read(medium, &item);
         if (item_is_data(&item)) {
-            survey_item(survey, late->position, &item);
-            late->position = medium->position;
+            check_item(check, deferred->position, &item);
+            deferred->position = medium->position;
         }
     }
     /* The scan got past here, so this may be the drive's fault, and a later read may succeed. */
     if (item_is_last(&item))
-        return volume_fail_at_block(volume, entry, survey_block_count(survey) + 1, item.fault,
-                                    error);
+        return volume_fail_at_block(volume, entry, check_block_count(check) + 1, item.fault, error);
     if (item.kind == ITEM_MARK)
-        survey_end_section(survey, entry->section.block_count);
-    if (item.kind == ITEM_MARK || survey_has_stopped(survey)) {
-        survey_finish(survey);
-        g_atomic_int_set(&entry->surveyed, TRUE);
+        check_end_section(check, entry->section.block_count);
+    if (item.kind == ITEM_MARK || check_has_stopped(check)) {
+        check_finish(check);
+        g_atomic_int_set(&entry->checked, TRUE);
     }
     return TRUE;
+}
+
+/* A block that the check has yet to see goes to it too, so that it is decoded only once. */
+static void take_decoded(void *context, Position position, const Medium *medium, const Item *item,
+                         const Decoder *decoder, gsize start, const char *fault)
+{
+    DeferredCheck *deferred = context;
+    if (deferred->position != position || check_has_stopped(deferred->check))
+        return;
+    check_decoded_item(deferred->check, position, item, decoder, start, fault);
+    deferred->position = medium->position;
+}
+
+gboolean deferred_check_cover(Volume *volume, Entry *entry, guint64 offset, guint64 end,
+                              Slice *slice, GError **error)
+{
+    gboolean to_the_end = end == entry->info.size || entry->info.size <= CHECKED_FIRST;
+    preload(volume, entry, slice->reader, offset, end);
+    DeferredCheck *deferred = begin_turn(volume, entry, offset, to_the_end ? G_MAXUINT64 : end);
+    if (!deferred)
+        return TRUE;
+    gboolean far_ahead =
+        !volume->last_reel->is_drive && offset > deferred->checked_bytes + FAR_AHEAD;
+    BlockObserver observer = {take_decoded, deferred};
+    if (far_ahead ||
+        (offset < end && !slice_decode(volume, entry, offset, end, &observer, slice, NULL)))
+        to_the_end = TRUE;
+    gboolean advanced =
+        advance(volume, entry, deferred, slice->reader, to_the_end ? G_MAXUINT64 : end, error);
+    end_turn(volume, entry, deferred);
+    return advanced;
+}
+
+gboolean deferred_check_complete(Volume *volume, Entry *entry, GError **error)
+{
+    DeferredCheck *deferred = begin_turn(volume, entry, G_MAXUINT64, G_MAXUINT64);
+    if (!deferred)
+        return TRUE;
+    Reader *reader = reader_borrow(volume);
+    gboolean checked = advance(volume, entry, deferred, reader, G_MAXUINT64, error);
+    end_turn(volume, entry, deferred);
+    reader_return(volume, reader);
+    return checked;
 }

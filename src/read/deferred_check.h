@@ -1,34 +1,18 @@
-/* The survey of a file that the scan spaced over. Readers take turns to advance it. */
+/*
+ * Checks a file that the scan spaced over, while it is being read; read.c calls this until the
+ * entry is `checked`. The check has to see the blocks in order, so readers take turns to advance
+ * it.
+ */
 #pragma once
 
-#include "read/check.h"
-#include "read/reader.h"
+#include "read/slice.h"
 
-typedef struct {
-    Survey *survey;
-    Position position; /* of the first block that it has not seen */
+DeferredChecks *deferred_checks_new(void);
+void deferred_checks_free(DeferredChecks *checks);
 
-    /* Under the volume's `reading` lock: */
-    GCond turn_ended;
-    GList *waiting; /* the offsets that readers wait with */
-    gboolean taken;
-    guint64 reach;
-    Position reach_position;
-} LateSurvey;
+/* Checks all that can be checked about the bytes before `end`. It may fill the slice on its way. */
+gboolean deferred_check_cover(Volume *volume, Entry *entry, guint64 offset, guint64 end,
+                              Slice *slice, GError **error);
 
-/* Fetches the blocks where a range probably is, which takes long and needs no turn. */
-void late_survey_preload(Volume *volume, const Entry *entry, Reader *reader, guint64 offset,
-                         guint64 end);
-
-/*
- * Waits for the turn to advance the survey, which goes to the earliest `offset`. NULL if there is
- * no need, because the survey has passed `end` or is complete.
- */
-LateSurvey *late_survey_begin_turn(Volume *volume, Entry *entry, guint64 offset, guint64 end);
-void late_survey_end_turn(Volume *volume, Entry *entry, LateSurvey *late);
-
-/* Surveys as far as `end`, or completes the survey if the data ends or fails before that. */
-gboolean late_survey_advance(Volume *volume, Entry *entry, LateSurvey *late, Reader *reader,
-                             guint64 end, GError **error);
-
-void late_survey_free(LateSurvey *late);
+/* Checks the whole file, so that its `damage` is known. */
+gboolean deferred_check_complete(Volume *volume, Entry *entry, GError **error);

@@ -43,22 +43,45 @@ void fields_of_volume(const Volume *volume, const Visitor *visitor)
     visit_labels(&volume->labels, visitor);
 }
 
-static const char *contents_name(const Recipe *recipe)
+static const char *contents_name(const Decoding *decoding)
 {
-    if (recipe->output == OUTPUT_LINES)
+    if (decoding->output == OUTPUT_LINES)
         return "text";
-    if (recipe->output != OUTPUT_BYTES)
-        return recipe->output == OUTPUT_RDW ? "rdw" : "fortran";
-    return recipe->framing == FRAMING_BLOCK ? "raw" : "records";
+    if (decoding->output != OUTPUT_BYTES)
+        return decoding->output == OUTPUT_RDW ? "rdw" : "fortran";
+    return decoding->framing == FRAMING_BLOCK ? "raw" : "records";
+}
+
+static void fields_of_member(const Member *member, const Visitor *visitor)
+{
+    g_auto(GStrv) traits = g_strsplit(member->traits, "\t", 3);
+    guint64 record_length = g_ascii_strtoull(traits[1], NULL, 10);
+    visitor->field("position", NULL, member->archive->file->position, visitor->context);
+    visitor->field("member_number", NULL, member->entry.position, visitor->context);
+    visit_text(visitor, "archive_format", member->archive->kind->name);
+    visit_text(visitor, "contents", contents_name(&member->entry.decoding));
+    visit_text(visitor, "damage", member->entry.damage);
+    visit_text(visitor, "recorded_path", member->recorded_path);
+    visit_text(visitor, "record_format", traits[0]);
+    if (record_length)
+        visitor->field("record_length", NULL, (gint64)record_length, visitor->context);
+    visit_text(visitor, "owner_name", traits[2]);
 }
 
 void fields_of_entry(Volume *volume, const Entry *entry, const Visitor *visitor)
 {
+    const Archive *archive = member_store_archive(volume->members, entry);
+    if (entry->is_member) {
+        fields_of_member(entry_as_member(entry), visitor);
+        return;
+    }
+    if (archive)
+        visit_text(visitor, "archive_format", archive->kind->name);
     g_autofree FileLabels *labels = g_new(FileLabels, 1);
     g_auto(Description) description = {0};
     visitor->field("position", NULL, entry->position, visitor->context);
-    visit_text(visitor, "contents", contents_name(&entry->recipe));
-    if (g_atomic_int_get(&entry->surveyed))
+    visit_text(visitor, "contents", contents_name(&entry->decoding));
+    if (g_atomic_int_get(&entry->checked))
         visit_text(visitor, "damage", entry->damage);
     if (!labels_load(volume, entry, labels, &description))
         return;

@@ -3,15 +3,57 @@
 #include "base/checksum.h"
 #include "base/io.h"
 #include "read/reader.h"
-#include "scan/scanner.h"
+
+enum {
+    MOST_CLOSING_ITEMS = 1024
+};
+
+/* A nameless file, made when the first labels are kept. */
+struct LabelStore {
+    int fd;
+    guint64 size;
+};
+
+LabelStore *label_store_new(void)
+{
+    return g_memdup2(&(LabelStore){.fd = -1}, sizeof(LabelStore));
+}
+
+void label_store_free(LabelStore *store)
+{
+    io_close(store->fd);
+    g_free(store);
+}
 
 gboolean labels_from_item(const Item *item, const Codepage *ebcdic, Label *label)
 {
     if (item->length < LABEL_SIZE)
         return FALSE;
     label_decode(label, item->data, ebcdic);
-    return g_ascii_isupper(label->text[0]) && g_ascii_isupper(label->text[1]) &&
-           g_ascii_isupper(label->text[2]);
+    if (g_ascii_isupper(label->text[0]) && g_ascii_isupper(label->text[1]) &&
+        g_ascii_isupper(label->text[2]))
+        return TRUE;
+    static const char *const kinds[] = {"VOL", "HDR", "UHL", "EOF", "EOV", "UTL"};
+    for (gsize i = 0; i < G_N_ELEMENTS(kinds) && g_ascii_isdigit(label->text[3]); i++) {
+        if (label_is_nearly(label, kinds[i]))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+gboolean labels_read_hash(Medium *medium, Position position, guint count, guint64 *hash)
+{
+    Item item;
+    *hash = 0;
+    medium->position = position;
+    for (guint i = 0; i < MIN(count, MOST_CLOSING_ITEMS); i++) {
+        medium_read(medium, &item);
+        if (item.kind == ITEM_BLOCK)
+            *hash = label_hash_add(*hash, item.data, item.length);
+        else if (item.kind != ITEM_MARK || count != G_MAXUINT)
+            return item.kind == ITEM_END && count == G_MAXUINT;
+    }
+    return TRUE;
 }
 
 static void pack(const LabelGroup *group, Buffer *out)
@@ -24,18 +66,18 @@ gboolean labels_keep(Volume *volume, Entry *entry, const FileLabels *labels, GEr
 {
     if (!volume->last_reel->is_drive)
         return TRUE;
-    if (volume->label_spool < 0)
-        volume->label_spool = io_open_scratch(volume->options.medium.cache_directory);
+    if (volume->label_store->fd < 0)
+        volume->label_store->fd = io_open_scratch(volume->options.medium.cache_directory);
     g_auto(Buffer) record = {0};
     pack(&labels->header, &record);
     pack(&labels->trailer, &record);
-    entry->spooled_at = volume->label_spool_size;
-    if (volume->label_spool < 0 ||
-        !io_write_at(volume->label_spool, record.data, record.length, entry->spooled_at)) {
+    entry->stored_at = volume->label_store->size;
+    if (volume->label_store->fd < 0 ||
+        !io_write_at(volume->label_store->fd, record.data, record.length, entry->stored_at)) {
         entry->has_labels = FALSE;
         return fail_errno(error, "cannot keep the labels in a temporary file");
     }
-    volume->label_spool_size += record.length;
+    volume->label_store->size += record.length;
     return TRUE;
 }
 
@@ -55,7 +97,9 @@ static void read_group(Volume *volume, Reader *reader, guint reel, Position posi
     Medium *medium = reader_seek(volume, reader, reel, position, 1);
     Item item;
     for (group->count = 0; group->count < most; group->count++) {
-        medium_read(medium, &item);
+        do
+            medium_read(medium, &item);
+        while (item_is_short(&item) && item.length);
         if (!labels_from_item(&item, volume->label_codepage, &group->labels[group->count]))
             return;
     }
@@ -67,15 +111,15 @@ gboolean labels_load(Volume *volume, const Entry *entry, FileLabels *labels,
     if (!entry->has_labels)
         return FALSE;
     if (volume->last_reel->is_drive) {
-        guint64 offset = entry->spooled_at;
-        if (!unpack(volume->label_spool, &offset, &labels->header) ||
-            !unpack(volume->label_spool, &offset, &labels->trailer))
+        guint64 offset = entry->stored_at;
+        if (!unpack(volume->label_store->fd, &offset, &labels->header) ||
+            !unpack(volume->label_store->fd, &offset, &labels->trailer))
             return FALSE;
     } else {
         const Section *first = &entry->section, *last = entry_last_section(entry);
         Reader *reader = reader_borrow(volume);
         read_group(volume, reader, first->reel, first->start, LABEL_GROUP_LIMIT, &labels->header);
-        read_group(volume, reader, last->reel, last->trailer, entry->witness_blocks,
+        read_group(volume, reader, last->reel, last->trailer, entry->trailer_blocks,
                    &labels->trailer);
         reader_return(volume, reader);
     }
@@ -91,16 +135,21 @@ guint64 labels_chain(guint64 fingerprint, const LabelGroup *group)
     return checksum_chain(fingerprint, group->labels, group->count * sizeof(Label));
 }
 
-guint64 labels_witness(const FileLabels *labels, const Codepage *ebcdic)
+guint64 labels_hash(const FileLabels *labels, const Codepage *ebcdic)
 {
     const LabelGroup *groups[] = {&labels->header, &labels->trailer};
-    guint64 witness = 0;
+    guint64 hash = 0;
     guint8 block[LABEL_SIZE];
     for (gsize i = 0; i < G_N_ELEMENTS(groups); i++) {
         for (guint j = 0; j < groups[i]->count; j++) {
             label_encode(&groups[i]->labels[j], block, ebcdic);
-            witness = witness_add(witness, block, sizeof block);
+            hash = label_hash_add(hash, block, sizeof block);
         }
     }
-    return witness;
+    return hash;
+}
+
+guint64 label_hash_add(guint64 hash, const guint8 *block, gsize length)
+{
+    return checksum_chain(hash, block, MIN(length, LABEL_SIZE));
 }

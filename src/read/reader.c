@@ -6,7 +6,12 @@ enum {
     MOST_IDLE_READERS = 12
 };
 
-void reader_free(Reader *reader)
+struct ReaderPool {
+    GMutex lock;
+    GPtrArray *idle;
+};
+
+static void reader_free(Reader *reader)
 {
     for (gsize i = 0; i < G_N_ELEMENTS(reader->media); i++)
         medium_free(reader->media[i]);
@@ -14,27 +19,40 @@ void reader_free(Reader *reader)
     g_free(reader);
 }
 
+ReaderPool *reader_pool_new(void)
+{
+    ReaderPool *pool = g_new0(ReaderPool, 1);
+    pool->idle = g_ptr_array_new_with_free_func((GDestroyNotify)reader_free);
+    return pool;
+}
+
+void reader_pool_free(ReaderPool *pool)
+{
+    g_ptr_array_unref(pool->idle);
+    g_free(pool);
+}
+
 Reader *reader_borrow(Volume *volume)
 {
-    GPtrArray *idle = volume->idle_readers;
-    HOLD_LOCK(&volume->reading);
+    GPtrArray *idle = volume->readers->idle;
+    HOLD_LOCK(&volume->readers->lock);
     return idle->len ? g_ptr_array_steal_index(idle, idle->len - 1) : g_new0(Reader, 1);
 }
 
 void reader_return(Volume *volume, Reader *reader)
 {
-    HOLD_LOCK(&volume->reading);
-    if (volume->idle_readers->len < MOST_IDLE_READERS)
-        g_ptr_array_add(volume->idle_readers, reader);
+    HOLD_LOCK(&volume->readers->lock);
+    if (volume->readers->idle->len < MOST_IDLE_READERS)
+        g_ptr_array_add(volume->readers->idle, reader);
     else
         reader_free(reader);
 }
 
 Medium *reader_seek(Volume *volume, Reader *reader, guint reel, Position position, gsize bytes)
 {
-    if (!reader->media[reel])
+    if (!reader->stand_in && !reader->media[reel])
         reader->media[reel] = medium_open_reader(volume->reels->pdata[reel]);
-    Medium *medium = reader->media[reel];
+    Medium *medium = reader->stand_in ? reader->stand_in : reader->media[reel];
     medium->position = position;
     medium->read_hint = MAX(bytes, 1);
     return medium;

@@ -83,6 +83,16 @@ const Codepage *codepage_get(const char *name, GError **error)
     return codepage;
 }
 
+gboolean codepage_looks_ebcdic(const guint8 *text, gsize length)
+{
+    gsize ebcdic = 0, ascii = 0;
+    for (gsize i = 0; i < length; i++) {
+        ebcdic += text[i] == EBCDIC_BLANK || text[i] > 0x80;
+        ascii += text[i] != EBCDIC_BLANK && g_ascii_isprint(text[i]);
+    }
+    return ebcdic > ascii;
+}
+
 void codepage_decode(const Codepage *codepage, const guint8 *text, gsize length, Buffer *out)
 {
     guint8 *to = buffer_reserve(out, 4 * length);

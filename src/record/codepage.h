@@ -1,4 +1,7 @@
-/* Single-byte EBCDIC code pages, as tables built from iconv. */
+/*
+ * Single-byte EBCDIC code pages, as tables that are built once from iconv and kept for good. Labels
+ * and text records are both converted through them.
+ */
 #pragma once
 
 #include "base/buffer.h"
@@ -21,6 +24,9 @@ typedef struct {
 
 /* `name` is a number such as 037 or 1047, or a name that iconv knows. The result is never freed. */
 const Codepage *codepage_get(const char *name, GError **error);
+
+/* Whether text of unknown origin is more likely EBCDIC than ASCII. */
+gboolean codepage_looks_ebcdic(const guint8 *text, gsize length);
 
 /* Appends the text as UTF-8. */
 void codepage_decode(const Codepage *codepage, const guint8 *text, gsize length, Buffer *out);

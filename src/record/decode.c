@@ -1,7 +1,10 @@
 #include "record/decode.h"
 
+#include "base/byte_order.h"
+#include "medium/medium.h"
 #include "record/kernels.h"
 #include "record/output.h"
+#include "record/running.h"
 
 enum {
     COUNT_DIGITS = 4,
@@ -9,7 +12,6 @@ enum {
     EBCDIC_ZERO = 0xf0,
     EBCDIC_CIRCUMFLEX = 0x5f, /* as ansitape has it; code page 037 has it at 0xb0 */
     END_OF_COUNTS = 0xffff,
-    SHORTEST_BLOCK = 18,
 };
 
 /* Where FRAMING_BINARY_COUNTS is. A block may end inside a count, or before a pad byte. */
@@ -24,19 +26,19 @@ enum {
 
 static const char bad_count[] = "a record's count is not valid";
 
-static gboolean is_pad(const Recipe *recipe, guint8 byte)
+static gboolean is_pad(const Decoding *decoding, guint8 byte)
 {
-    return recipe->ebcdic ? byte == EBCDIC_CIRCUMFLEX || byte == 0xb0 : byte == '^';
+    return decoding->ebcdic ? byte == EBCDIC_CIRCUMFLEX || byte == 0xb0 : byte == '^';
 }
 
 static const char *decode_fixed(Decoder *decoder, const guint8 *block, gsize length)
 {
-    const Recipe *recipe = decoder->recipe;
-    gsize width = recipe->record_length ? recipe->record_length : MAX(length, 1);
-    if (recipe->padded) {
+    const Decoding *decoding = decoder->decoding;
+    gsize width = decoding->record_length ? decoding->record_length : MAX(length, 1);
+    if (decoding->padded) {
         /* Padding is records of nothing but circumflexes, and a last part of one. */
         gsize data = length;
-        while (data && is_pad(recipe, block[data - 1]))
+        while (data && is_pad(decoding, block[data - 1]))
             data--;
         length = MIN(length, (data + width - 1) / width * width);
     }
@@ -44,11 +46,11 @@ static const char *decode_fixed(Decoder *decoder, const guint8 *block, gsize len
 }
 
 /* Four decimal digits, or 0 if they are not. */
-static gsize read_count(const Recipe *recipe, const guint8 *digits)
+static gsize read_count(const Decoding *decoding, const guint8 *digits)
 {
     gsize count = 0;
     for (gsize i = 0; i < COUNT_DIGITS; i++) {
-        guint8 digit = (guint8)(digits[i] - (recipe->ebcdic ? EBCDIC_ZERO : '0'));
+        guint8 digit = (guint8)(digits[i] - (decoding->ebcdic ? EBCDIC_ZERO : '0'));
         if (digit > 9)
             return 0;
         count = count * 10 + digit;
@@ -57,19 +59,19 @@ static gsize read_count(const Recipe *recipe, const guint8 *digits)
 }
 
 /* Writers leave old bytes after the first circumflexes; but one alone is more likely damage. */
-static gboolean is_block_filling(const Recipe *recipe, const guint8 *rest, gsize length)
+static gboolean is_block_filling(const Decoding *decoding, const guint8 *rest, gsize length)
 {
-    if (is_pad(recipe, rest[0]))
-        return length < 2 || is_pad(recipe, rest[1]) || length < COUNT_DIGITS;
+    if (is_pad(decoding, rest[0]))
+        return length < 2 || is_pad(decoding, rest[1]) || length < COUNT_DIGITS;
     return rest[0] == 0 && memcmp(rest, rest + 1, length - 1) == 0;
 }
 
 static const char *decode_counted(Decoder *decoder, const guint8 *block, gsize length)
 {
     static const Piece pieces[] = {PIECE_WHOLE, PIECE_FIRST, PIECE_MIDDLE, PIECE_LAST};
-    const Recipe *recipe = decoder->recipe;
-    gboolean segmented = recipe->framing == FRAMING_SEGMENTED;
-    gboolean plain_lines = !segmented && recipe->output == OUTPUT_LINES && !recipe->ebcdic;
+    const Decoding *decoding = decoder->decoding;
+    gboolean segmented = decoding->framing == FRAMING_SEGMENTED;
+    gboolean plain_lines = !segmented && decoding->output == OUTPUT_LINES && !decoding->ebcdic;
     gsize prefix = segmented ? COUNT_DIGITS + 1 : COUNT_DIGITS;
     const char *fault = NULL;
     for (gsize at = 0, count; !fault; at += count) {
@@ -77,18 +79,14 @@ static const char *decode_counted(Decoder *decoder, const guint8 *block, gsize l
             at += kernels_best()->unpack_lines(block + at, length - at, &decoder->out);
         if (at == length)
             return NULL;
-        count = length - at >= prefix ? read_count(recipe, block + at + prefix - COUNT_DIGITS) : 0;
-        guint8 kind = segmented ? (guint8)(block[at] - (recipe->ebcdic ? EBCDIC_ZERO : '0')) : 0;
+        count =
+            length - at >= prefix ? read_count(decoding, block + at + prefix - COUNT_DIGITS) : 0;
+        guint8 kind = segmented ? (guint8)(block[at] - (decoding->ebcdic ? EBCDIC_ZERO : '0')) : 0;
         if (count < prefix || count > length - at || kind >= G_N_ELEMENTS(pieces))
-            return is_block_filling(recipe, block + at, length - at) ? NULL : bad_count;
+            return is_block_filling(decoding, block + at, length - at) ? NULL : bad_count;
         fault = output_piece(decoder, block + at + prefix, count - prefix, pieces[kind]);
     }
     return fault;
-}
-
-static gsize read_be16(const guint8 *bytes)
-{
-    return (gsize)bytes[0] << 8 | bytes[1];
 }
 
 static const char *decode_variable(Decoder *decoder, const guint8 *block, gsize length)
@@ -97,7 +95,7 @@ static const char *decode_variable(Decoder *decoder, const guint8 *block, gsize 
     gsize used = length >= DESCRIPTOR ? read_be16(block) : 0;
     if (used & 0x8000 && used != length) /* the large-block form has 31 bits */
         used = (used & 0x7fff) << 16 | read_be16(block + 2);
-    if (used < DESCRIPTOR || used > length || (used + 1 < length && length > SHORTEST_BLOCK))
+    if (used < DESCRIPTOR || used > length || (used + 1 < length && length > MEDIUM_SHORTEST_BLOCK))
         return "the block descriptor does not give the block's length";
     const char *fault = NULL;
     for (gsize at = DESCRIPTOR, count; at < used && !fault; at += count) {
@@ -142,12 +140,12 @@ static const char *decode_binary_counts(Decoder *decoder, const guint8 *block, g
 
 const char *decode_block(Decoder *decoder, const guint8 *block, gsize length)
 {
-    const Recipe *recipe = decoder->recipe;
-    if (length < recipe->buffer_offset)
+    const Decoding *decoding = decoder->decoding;
+    if (length < decoding->buffer_offset)
         return "the block is shorter than its buffer offset";
-    block += recipe->buffer_offset;
-    length -= recipe->buffer_offset;
-    switch ((Framing)recipe->framing) {
+    block += decoding->buffer_offset;
+    length -= decoding->buffer_offset;
+    switch ((Framing)decoding->framing) {
     case FRAMING_FIXED:
         return decode_fixed(decoder, block, length);
     case FRAMING_DECIMAL:
@@ -158,18 +156,29 @@ const char *decode_block(Decoder *decoder, const guint8 *block, gsize length)
     case FRAMING_BINARY_COUNTS:
         return decode_binary_counts(decoder, block, length);
     case FRAMING_BLOCK:
-        break;
+        return output_piece(decoder, block, length, PIECE_WHOLE);
+    default:
+        return running_decode(decoder, block, length);
     }
-    return output_piece(decoder, block, length, PIECE_WHOLE);
+}
+
+gboolean decode_ends_unprintable(const Decoder *decoder)
+{
+    const Decoding *decoding = decoder->decoding;
+    gboolean is_rms =
+        decoding->framing == FRAMING_RMS_COUNTS || decoding->framing == FRAMING_RMS_SWAPPED;
+    return is_rms && decoding->only_printable && decoder->state.in_record;
 }
 
 const char *decode_finish(Decoder *decoder)
 {
+    if (decoder->decoding->framing >= FRAMING_CMS_FIXED)
+        return running_finish(decoder);
     guint8 phase = decoder->state.phase;
     gboolean in_count = phase != PHASE_COUNT_LOW && phase != PHASE_PAD && phase != PHASE_ENDED;
     if (!decoder->state.in_record && !in_count)
         return NULL;
-    if (decoder->recipe->salvage && decoder->state.in_record)
+    if (decoder->decoding->salvage && decoder->state.in_record)
         output_end_record(decoder);
     return "the last record is unfinished";
 }

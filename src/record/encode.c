@@ -47,8 +47,8 @@ gsize encoding_chunk_payload(const Encoding *encoding)
     if (!record_prefix(encoding))
         return encoding->block_length;
     gsize chunk = chunk_length(encoding);
-    gsize room = encoding->block_length - block_prefix(encoding);
-    return encoding->blocked ? room / (chunk + record_prefix(encoding)) * chunk : chunk;
+    gsize space = encoding->block_length - block_prefix(encoding);
+    return encoding->blocked ? space / (chunk + record_prefix(encoding)) * chunk : chunk;
 }
 
 static void write_descriptor(guint8 *to, gsize length, guint8 flags)
@@ -70,6 +70,10 @@ static gboolean end_block(Encoder *encoder, GError **error)
              block->length % encoding->record_length)
         buffer_fill(block, encoding->fill,
                     encoding->record_length - block->length % encoding->record_length);
+    /* IBM's systems fill a short V block in the same way, beyond what its descriptor counts. */
+    while (encoding->avoids_noise && block->length < MEDIUM_SHORTEST_BLOCK)
+        buffer_fill(block, encoding->format == 'F' ? encoding->fill : 0,
+                    encoding->format == 'F' ? encoding->record_length : 1);
     gsize length = block->length;
     block->length = 0;
     return encoder->sink(block->data, length, encoder->context, error);
@@ -99,17 +103,17 @@ static void append_segment(Encoder *encoder, const guint8 *data, gsize length, g
 }
 
 /* How many bytes of data one more segment could have in this block; negative if none fits. */
-static gssize room_in_block(const Encoder *encoder)
+static gssize space_in_block(const Encoder *encoder)
 {
     const Encoding *encoding = encoder->encoding;
-    gsize room = encoding->block_length - MAX(encoder->block.length, block_prefix(encoding));
+    gsize space = encoding->block_length - MAX(encoder->block.length, block_prefix(encoding));
     if (encoding->format == 'V' && !encoding->blocked && encoder->block.length)
         return -1;
     if (encoding->format == 'F')
-        return room ? (gssize)encoding->record_length : -1;
+        return space ? (gssize)encoding->record_length : -1;
     if (encoding->format != 'V')
-        room = MIN(room, LARGEST_COUNT);
-    return (gssize)room - (gssize)record_prefix(encoding);
+        space = MIN(space, LARGEST_COUNT);
+    return (gssize)space - (gssize)record_prefix(encoding);
 }
 
 /* Puts out a record, or if it is not `complete`, what it surely can. `*length` is the rest. */
@@ -117,19 +121,19 @@ static gboolean put_record(Encoder *encoder, const guint8 *data, gsize *length, 
                            GError **error)
 {
     while (TRUE) {
-        gssize room = room_in_block(encoder);
-        if ((gssize)*length <= room) {
+        gssize space = space_in_block(encoder);
+        if ((gssize)*length <= space) {
             if (complete) {
                 append_segment(encoder, data, *length, TRUE);
                 *length = 0;
             }
             return TRUE;
         }
-        if (is_spanned(encoder->encoding) && room > 0) {
+        if (is_spanned(encoder->encoding) && space > 0) {
             /* A block has at most one segment of a record, so this one ends it. */
-            append_segment(encoder, data, (gsize)room, FALSE);
-            data += room;
-            *length -= (gsize)room;
+            append_segment(encoder, data, (gsize)space, FALSE);
+            data += space;
+            *length -= (gsize)space;
         } else if (!encoder->block.length) {
             return fail(error, ERROR_REFUSED, "a line is too long for format %c",
                         encoder->encoding->format);
@@ -153,12 +157,29 @@ static gboolean put_piece(Encoder *encoder, const guint8 *data, gsize length, gb
     return TRUE;
 }
 
+/*
+ * The length of the block being filled: the last but one may lend bytes, to spare the last a
+ * filling.
+ */
+static gsize stream_block_length(const Encoder *encoder)
+{
+    const Encoding *encoding = encoder->encoding;
+    gsize whole = encoding->block_length, unit = MAX(encoding->record_length, 1);
+    guint64 left = encoding->size - (encoder->fed - encoder->block.length);
+    if (!encoding->avoids_noise || left <= whole || left >= whole + MEDIUM_SHORTEST_BLOCK ||
+        unit >= MEDIUM_SHORTEST_BLOCK)
+        return whole;
+    gsize shorter = ((gsize)left - MEDIUM_SHORTEST_BLOCK) / unit * unit;
+    return shorter >= MEDIUM_SHORTEST_BLOCK ? shorter : whole;
+}
+
 /* F and U chunks have nothing between them, so most blocks go out straight from the input. */
 static gboolean feed_stream(Encoder *encoder, const guint8 *data, gsize length, GError **error)
 {
-    gsize block_length = encoder->encoding->block_length;
     for (gsize count; length; data += count, length -= count) {
+        gsize block_length = stream_block_length(encoder);
         count = MIN(length, block_length - encoder->block.length);
+        encoder->fed += count;
         if (count == block_length) {
             if (!encoder->sink(data, count, encoder->context, error))
                 return FALSE;
@@ -190,9 +211,9 @@ static gboolean put_lines(Encoder *encoder, const guint8 *data, gsize length, GE
     guint16 newlines[NEWLINE_SPAN + 8];
     gsize count = kernels->find_newlines(data, length, newlines), start = 0;
     for (gsize i = 0; i < count; start = newlines[i - 1] + 1U) {
-        gsize room = encoder->encoding->block_length - block->length, packed = 0;
+        gsize space = encoder->encoding->block_length - block->length, packed = 0;
         if (encoder->encoding->format == 'D' && !encoder->record.length)
-            packed = kernels->pack_lines(data, start, newlines + i, count - i, room, block);
+            packed = kernels->pack_lines(data, start, newlines + i, count - i, space, block);
         if (!packed && !put_piece(encoder, data + start, newlines[i] - start, TRUE, error))
             return FALSE;
         i += MAX(packed, 1);

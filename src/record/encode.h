@@ -1,6 +1,10 @@
-/* From the bytes of a file to blocks. */
+/*
+ * Turns the bytes of a new file into blocks, in the record format that its dialect has chosen. The
+ * commit feeds it. It does no I/O, and decode.c must give back exactly what went in.
+ */
 #pragma once
 
+#include "medium/medium.h"
 #include "record/codepage.h"
 
 typedef enum {
@@ -18,6 +22,8 @@ typedef struct {
     gboolean spanned;         /* V: a record may run on into the next block */
     guint8 fill;              /* F: completes the last chunk, or every line */
     const Codepage *codepage; /* of lines, or NULL to leave them as they are */
+    gboolean avoids_noise;    /* no block is shorter than MEDIUM_SHORTEST_BLOCK */
+    guint64 size;             /* of the file, if it avoids noise */
 } Encoding;
 
 typedef gboolean (*BlockSink)(const guint8 *block, gsize length, void *context, GError **error);
@@ -28,6 +34,7 @@ typedef struct {
     void *context;
     Buffer block;
     Buffer record;      /* the start of a record whose end has not been fed yet */
+    guint64 fed;        /* F and U chunks: bytes so far */
     gboolean continued; /* a segment of that record is out already */
     Transcoder transcoder;
     Buffer transcoded;

@@ -19,13 +19,15 @@ typedef struct {
     gboolean (*all_in_set)(const guint8 *in, gsize length, ByteSet set);
     /* Copies `count` records of `width` as lines without trailing blanks. Returns their length. */
     gsize (*trim_lines)(const guint8 *in, gsize count, gsize width, guint8 *out);
-    /* Stores each newline's offset, and returns how many. `offsets` needs room for `length` + 8. */
+    /*
+     * Stores each newline's offset, and returns how many. `offsets` needs space for `length` + 8.
+     */
     gsize (*find_newlines)(const guint8 *in, gsize length, guint16 *offsets);
     /* Appends D records as lines, while they are short and sound. Returns the bytes taken. */
     gsize (*unpack_lines)(const guint8 *in, gsize length, Buffer *out);
     /* Appends lines from `start` as D records, while they are short and fit. Returns how many. */
     gsize (*pack_lines)(const guint8 *text, gsize start, const guint16 *newlines, gsize count,
-                        gsize room, Buffer *out);
+                        gsize space, Buffer *out);
 } Kernels;
 
 /* The most bytes to give find_newlines() at once. */

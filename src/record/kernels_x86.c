@@ -102,9 +102,9 @@ AVX2 static gsize unpack_lines_avx2(const guint8 *in, gsize length, Buffer *out)
 }
 
 AVX2 static gsize pack_lines_avx2(const guint8 *text, gsize start, const guint16 *newlines,
-                                  gsize count, gsize room, Buffer *out)
+                                  gsize count, gsize space, Buffer *out)
 {
-    return short_lines_pack(text, start, newlines, count, room, out);
+    return short_lines_pack(text, start, newlines, count, space, out);
 }
 
 const Kernels kernels_avx2 = {

@@ -10,16 +10,16 @@ enum {
 
 const char decode_unprintable[] = "the data is not printable";
 
-static gboolean is_acceptable(const Recipe *recipe, const guint8 *data, gsize length)
+static gboolean is_acceptable(const Decoding *decoding, const guint8 *data, gsize length)
 {
     static const ByteSet ebcdic = {0x40, 0xfe, 0x40}, ascii = {' ', '~', '\t'};
-    return !recipe->only_printable ||
-           kernels_best()->all_in_set(data, length, recipe->ebcdic ? ebcdic : ascii);
+    return !decoding->only_printable ||
+           kernels_best()->all_in_set(data, length, decoding->ebcdic ? ebcdic : ascii);
 }
 
 static void append_data(Decoder *decoder, const guint8 *data, gsize length)
 {
-    const Codepage *codepage = decoder->recipe->codepage;
+    const Codepage *codepage = decoder->decoding->codepage;
     Buffer *out = &decoder->out;
     if (!codepage)
         buffer_append(out, data, length);
@@ -29,21 +29,29 @@ static void append_data(Decoder *decoder, const guint8 *data, gsize length)
         codepage_decode(codepage, data, length, out);
 }
 
-static gboolean has_length_word(const Recipe *recipe)
+const char *output_text(Decoder *decoder, const guint8 *data, gsize length)
 {
-    return recipe->output == OUTPUT_RDW || recipe->output == OUTPUT_FORTRAN;
+    if (!is_acceptable(decoder->decoding, data, length))
+        return decode_unprintable;
+    append_data(decoder, data, length);
+    return NULL;
+}
+
+static gboolean has_length_word(const Decoding *decoding)
+{
+    return decoding->output == OUTPUT_RDW || decoding->output == OUTPUT_FORTRAN;
 }
 
 void output_end_record(Decoder *decoder)
 {
     Buffer *out = &decoder->out;
     guint32 held = decoder->state.held;
-    Output output = decoder->recipe->output;
+    Output output = decoder->decoding->output;
     decoder->state.in_record = FALSE;
     decoder->state.held = 0;
     if (output == OUTPUT_LINES)
         buffer_fill(out, '\n', 1);
-    if (!has_length_word(decoder->recipe))
+    if (!has_length_word(decoder->decoding))
         return;
     guint32 word =
         output == OUTPUT_RDW ? GUINT32_TO_BE(held << 16) : GUINT32_TO_LE(held - LENGTH_WORD);
@@ -56,11 +64,11 @@ void output_end_record(Decoder *decoder)
 static const char *start_piece(Decoder *decoder, Piece piece)
 {
     gboolean first = (piece & PIECE_FIRST) != 0;
-    if (first == decoder->state.in_record && !decoder->recipe->salvage)
+    if (first == decoder->state.in_record && !decoder->decoding->salvage)
         return "a record's segments are out of order";
     if (first && decoder->state.in_record)
         output_end_record(decoder);
-    if (!decoder->state.in_record && has_length_word(decoder->recipe)) {
+    if (!decoder->state.in_record && has_length_word(decoder->decoding)) {
         buffer_fill(&decoder->out, 0, LENGTH_WORD);
         decoder->state.held = LENGTH_WORD;
     }
@@ -70,21 +78,23 @@ static const char *start_piece(Decoder *decoder, Piece piece)
 
 const char *output_piece(Decoder *decoder, const guint8 *data, gsize length, Piece piece)
 {
-    const Recipe *recipe = decoder->recipe;
-    if (recipe->output == OUTPUT_FORTRAN) {
-        if (piece != PIECE_WHOLE || length < 2 || data[0] > PIECE_WHOLE || data[1])
+    const Decoding *decoding = decoder->decoding;
+    if (decoding->output == OUTPUT_FORTRAN) {
+        if (piece != PIECE_WHOLE || length < 2 ||
+            data[0] > PIECE_WHOLE) /* ltf leaves rubbish in data[1] */
             return "a FORTRAN record has no control word (view=records shows it as it is)";
         piece = (Piece)data[0];
         data += 2;
         length -= 2;
     }
-    if (!is_acceptable(recipe, data, length))
+    if (!is_acceptable(decoding, data, length))
         return decode_unprintable;
     const char *fault = start_piece(decoder, piece);
     if (fault)
         return fault;
-    if (has_length_word(recipe)) {
-        gsize longest = recipe->output == OUTPUT_RDW ? LONGEST_RDW_RECORD : LONGEST_FORTRAN_RECORD;
+    if (has_length_word(decoding)) {
+        gsize longest =
+            decoding->output == OUTPUT_RDW ? LONGEST_RDW_RECORD : LONGEST_FORTRAN_RECORD;
         if (decoder->state.held + length > longest)
             return "a record is too long for its length word (view=records shows it)";
         decoder->state.held += (guint32)length;
@@ -97,7 +107,7 @@ const char *output_piece(Decoder *decoder, const guint8 *data, gsize length, Pie
 
 static void append_trimmed(Decoder *decoder, const guint8 *record, gsize length)
 {
-    guint8 blank = decoder->recipe->codepage ? EBCDIC_BLANK : ' ';
+    guint8 blank = decoder->decoding->codepage ? EBCDIC_BLANK : ' ';
     while (length && record[length - 1] == blank)
         length--;
     append_data(decoder, record, length);
@@ -107,7 +117,7 @@ static void append_trimmed(Decoder *decoder, const guint8 *record, gsize length)
 /* Takes whole records in one sweep, which needs text that is ASCII or becomes it. */
 static gboolean append_all_trimmed(Decoder *decoder, const guint8 *data, gsize count, gsize width)
 {
-    const Codepage *codepage = decoder->recipe->codepage;
+    const Codepage *codepage = decoder->decoding->codepage;
     const Kernels *kernels = kernels_best();
     if (codepage) {
         guint8 *ascii = buffer_reserve(&decoder->scratch, count * width);
@@ -115,18 +125,18 @@ static gboolean append_all_trimmed(Decoder *decoder, const guint8 *data, gsize c
             return FALSE;
         data = ascii;
     }
-    guint8 *room = buffer_reserve(&decoder->out, count * (width + 1));
-    decoder->out.length += kernels->trim_lines(data, count, width, room);
+    guint8 *space = buffer_reserve(&decoder->out, count * (width + 1));
+    decoder->out.length += kernels->trim_lines(data, count, width, space);
     return TRUE;
 }
 
 const char *output_fixed(Decoder *decoder, const guint8 *data, gsize length, gsize width)
 {
-    if (decoder->recipe->output != OUTPUT_LINES) {
+    if (decoder->decoding->output != OUTPUT_LINES) {
         buffer_append(&decoder->out, data, length);
         return NULL;
     }
-    if (!is_acceptable(decoder->recipe, data, length))
+    if (!is_acceptable(decoder->decoding, data, length))
         return decode_unprintable;
     gsize done =
         append_all_trimmed(decoder, data, length / width, width) ? length - length % width : 0;

@@ -1,7 +1,10 @@
-/* The second half of decoding: from records, or pieces of them, to the bytes of a file. */
+/*
+ * The second half of decoding: turns records, or pieces of them, into the bytes that the user sees.
+ * That may add newlines or length words, and convert EBCDIC. decode.c calls it.
+ */
 #pragma once
 
-#include "record/decode.h"
+#include "record/decoder.h"
 
 typedef enum {
     PIECE_MIDDLE = 0,
@@ -15,6 +18,9 @@ const char *output_piece(Decoder *decoder, const guint8 *data, gsize length, Pie
 
 /* `length` bytes of fixed records of `width`, of which the last may be short. */
 const char *output_fixed(Decoder *decoder, const guint8 *data, gsize length, gsize width);
+
+/* Text with no newline after it. */
+const char *output_text(Decoder *decoder, const guint8 *data, gsize length);
 
 /* Ends a record whose last piece never came. */
 void output_end_record(Decoder *decoder);

@@ -43,21 +43,21 @@ __attribute__((always_inline)) static inline gsize short_lines_unpack(const guin
 
 __attribute__((always_inline)) static inline gsize short_lines_pack(const guint8 *text, gsize start,
                                                                     const guint16 *newlines,
-                                                                    gsize count, gsize room,
+                                                                    gsize count, gsize space,
                                                                     Buffer *out)
 {
-    guint8 *to = buffer_reserve(out, room);
+    guint8 *to = buffer_reserve(out, space);
     gsize done = 0;
     for (; done < count; start = newlines[done++] + 1U) {
         guint size = newlines[done] - (guint)start + SHORT_LINE_PREFIX;
-        if (size >= SHORT_LINE_LIMIT || size > room)
+        if (size >= SHORT_LINE_LIMIT || size > space)
             break;
         guint tens = size * 103 >> 10; /* size / 10 */
         guint32 prefix = GUINT32_TO_LE(0x30303030 + (tens << 16) + ((size - 10 * tens) << 24));
         memcpy(to, &prefix, SHORT_LINE_PREFIX);
         short_line_copy(to + SHORT_LINE_PREFIX, text + start);
         to += size;
-        room -= size;
+        space -= size;
     }
     out->length = (gsize)(to - out->data);
     return done;

@@ -4,6 +4,7 @@
 
 #include "base/checksum.h"
 #include "label/cug.h"
+#include "read/labels.h"
 
 /* The tape file as a stream of bytes. */
 typedef struct {
@@ -65,12 +66,13 @@ static void note_whole(Stream *stream)
     Scanner *scanner = stream->scanner;
     Volume *volume = scanner->volume;
     scanner_note_whole(scanner);
-    volume->dialect_obstacle = NULL;
+    volume->why_not_appendable = NULL;
     if (scanner->medium->format->unframed)
         volume->tail.used = volume->tail.append_at += stream->offset;
     else if (stream->offset)
-        volume->dialect_obstacle = "the archive's end shares a block with a member, and appending "
-                                   "would have to erase and rewrite that block";
+        volume->why_not_appendable =
+            "the archive's end shares a block with a member, and appending "
+            "would have to erase and rewrite that block";
 }
 
 /* Takes the next header and name, searching for one if other bytes are in the way. */
@@ -117,7 +119,7 @@ static void take_data(Stream *stream, Entry *entry, guint8 *last_byte)
         *last_byte = data[length - 1];
         done += length;
         if (!stream->fault || salvage)
-            entry->sound = done;
+            entry->good_bytes = done;
     }
     entry->checksum = checksum_value(checksum);
     entry->torn = done < entry->info.size;
@@ -132,7 +134,7 @@ static void take_data(Stream *stream, Entry *entry, guint8 *last_byte)
 }
 
 static void take_member(Stream *stream, const Tail *before, const FileInfo *info, const char *name,
-                        guint64 witness, Position witness_at)
+                        guint64 hash, Position header_at)
 {
     Scanner *scanner = stream->scanner;
     Entry *entry = scanner_add_entry(scanner);
@@ -141,11 +143,11 @@ static void take_member(Stream *stream, const Tail *before, const FileInfo *info
     entry->path = g_strdup(name);
     entry->info = *info;
     entry->has_data = TRUE;
-    entry->recipe.salvage = scanner->volume->options.view.salvage != FALSE;
+    entry->decoding.salvage = scanner->volume->options.view.salvage != FALSE;
     entry->section.start = before->append_at;
-    entry->section.trailer = witness_at;
-    entry->witness = witness;
-    entry->witness_blocks = scanner->medium->format->unframed ? 0 : 1;
+    entry->section.trailer = header_at;
+    entry->trailer_hash = hash;
+    entry->trailer_blocks = scanner->medium->format->unframed ? 0 : 1;
     take_data(stream, entry, &last_byte);
     stream->fault = NULL;
     stream->gap = FALSE;
@@ -154,10 +156,13 @@ static void take_member(Stream *stream, const Tail *before, const FileInfo *info
         entry->damage =
             g_strdup_printf("block %u: it runs into unwritten space", stream->block + 1);
         entry->torn = TRUE;
-        entry->sound = entry->recipe.salvage ? entry->sound : 0;
+        entry->good_bytes = entry->decoding.salvage ? entry->good_bytes : 0;
     }
     if (entry->damage)
-        entry->info.size = entry->recipe.salvage ? entry->sound : MAX(info->size, entry->sound + 1);
+        entry->info.size =
+            entry->decoding.salvage ? entry->good_bytes : MAX(info->size, entry->good_bytes + 1);
+    else
+        entry->recheck = RECHECK_CONTENTS;
     entry->fingerprint = scanner->fingerprint =
         cug_fingerprint(scanner->fingerprint, name, entry->checksum);
     if (!entry->torn)
@@ -187,6 +192,11 @@ static void scan_after_archive(Stream *stream, gboolean has_trailer)
     guint marks = 0;
     for (; scanner->item.kind == ITEM_MARK; scanner_advance(scanner))
         marks += marks < 2;
+    if (marks > 1 && has_trailer &&
+        scanner->item.kind == ITEM_CUT) { /* rubbish after the logical end */
+        scanner->item = (Item){.kind = ITEM_END};
+        blank = FALSE;
+    }
     if (!blank || item_is_data(&scanner->item)) {
         scanner_problem(scanner, FALSE, "there is data beyond the end of the archive");
         scanner_take_numbered_files(scanner);
@@ -211,7 +221,7 @@ void scan_cug(Scanner *scanner)
     while (!has_trailer) {
         Tail before = volume->tail;
         Position at = scanner->at;
-        guint64 witness = witness_add(0, scanner->item.data, scanner->item.length), skipped;
+        guint64 hash = label_hash_add(0, scanner->item.data, scanner->item.length), skipped;
         FileInfo info;
         if (!take_header(&stream, &info, &name, &skipped))
             break;
@@ -227,9 +237,9 @@ void scan_cug(Scanner *scanner)
         }
         has_trailer = strcmp((const char *)name.data, CUG_TRAILER_NAME) == 0;
         if (has_trailer)
-            volume->tail.rest = witness;
+            volume->tail.closing_hash = hash;
         else
-            take_member(&stream, &before, &info, (const char *)name.data, witness, at);
+            take_member(&stream, &before, &info, (const char *)name.data, hash, at);
     }
     if (!has_trailer && volume->entries->len == volume->tail.whole_entries)
         scanner_problem(scanner, TRUE, "block %u: the archive stops without its trailer",

@@ -1,109 +1,25 @@
 #include "scan/labeled.h"
 
 #include "read/labels.h"
+#include "scan/label_group.h"
+#include "scan/labeled_state.h"
+#include "scan/resync.h"
 #include "scan/section.h"
 #include "scan/set.h"
 
-enum {
-    MOST_BOOT_BLOCKS = 64,
-    MOST_BOOT_BYTES = 64 * 1024
-};
-
-static gboolean starts_with_ebcdic(const Item *item)
+/* Whether the present item is the HDR1 that the volume's next file would have. */
+static gboolean is_at_next_file(const Scanner *scanner)
 {
-    return item->length >= LABEL_SIZE && (memcmp(item->data, "\xe5\xd6\xd3\xf1", 4) == 0 ||
-                                          memcmp(item->data, "\xc8\xc4\xd9\xf1", 4) == 0);
-}
-
-static void go_back_to_start(Scanner *scanner)
-{
-    scanner->medium->position = 0;
-    scanner->used = scanner->item_cost = 0;
-    scanner_advance(scanner);
-}
-
-/* Collects what lies between VOL1 and HDR1. Returns FALSE if it is too much to be boot blocks. */
-static gboolean take_until_header(Scanner *scanner, const Codepage *codepage, LabelGroup *group,
-                                  Buffer *boot, gboolean *damaged)
-{
-    const Item *item = &scanner->item;
-    Label label;
-    guint others = 0;
-    for (; item_is_data(item) && others <= MOST_BOOT_BLOCKS; scanner_advance(scanner)) {
-        gboolean is_label = labels_from_item(item, codepage, &label);
-        /* HDR2 too, so that one spoiled HDR1 does not make the whole tape pass for unlabeled. */
-        if (is_label && (label_is(&label, "HDR1") || label_is(&label, "HDR2")))
-            return TRUE;
-        /* Without its HDR1, the first file's other labels must not pass for boot blocks. */
-        if (item->fault && (!is_label || group->count))
-            return TRUE;
-        *damaged |= item->fault != NULL;
-        if (is_label && (label_is(&label, "VOL") || label_is(&label, "UVL")) &&
-            group->count < LABEL_GROUP_LIMIT) {
-            group->labels[group->count++] = label;
-        } else {
-            others++;
-            buffer_append(boot, item->data, MIN(item->length, MOST_BOOT_BYTES - boot->length));
-        }
-    }
-    return others == 0;
-}
-
-/* Finds VOL1, or HDR1 after an unreadable VOL1, and the character set that it is in. */
-static gboolean find_first_label(Scanner *scanner, const Codepage **codepage, LabelGroup *group)
-{
-    const Item *item = &scanner->item;
-    gboolean lost = item_is_data(item) && item->fault && !item->length;
-    GError *error = NULL;
-    Label label;
-    if (lost)
-        scanner_advance(scanner);
-    if (starts_with_ebcdic(item) && !(*codepage = codepage_get(CODEPAGE_DEFAULT, &error))) {
-        scanner_take_error(scanner, error);
+    const Description *last = &scanner->labeled->previous;
+    Label hdr1;
+    char set_id[LABEL_SIZE];
+    if (!labels_from_item(&scanner->item, scanner->volume->label_codepage, &hdr1) ||
+        !label_is(&hdr1, "HDR1") || last->sequence == NUMBER_UNKNOWN)
         return FALSE;
-    }
-    if (!labels_from_item(item, *codepage, &label) || !label_is(&label, lost ? "HDR1" : "VOL1"))
-        return FALSE;
-    if (lost) /* version 4 is the reading that changes no name */
-        label_put_char(label_add(group, "VOL", '1'), VOL1_VERSION, '4');
-    return TRUE;
-}
-
-gboolean scan_volume_labels(Scanner *scanner)
-{
-    Volume *volume = scanner->volume;
-    const Codepage *codepage = NULL;
-    LabelGroup *group = &scanner->labels.header;
-    g_auto(Buffer) boot = {0};
-    gboolean damaged = scanner->item.fault != NULL;
-    gboolean long_labels = scanner->item.length > LABEL_SIZE;
-    volume->reel_witness = witness_add(0, scanner->item.data, scanner->item.length);
-    group->count = 0;
-    if (!find_first_label(scanner, &codepage, group) ||
-        !take_until_header(scanner, codepage, group, &boot, &damaged) || !group->count) {
-        if (scanner->at != 0)
-            go_back_to_start(scanner);
-        return FALSE;
-    }
-    if (damaged)
-        scanner_problem(scanner, TRUE, "block 1: the volume label is damaged");
-    if (scanner->reel == 0) {
-        volume->labels = *group;
-        volume->label_codepage = codepage;
-        volume->long_labels = long_labels;
-        buffer_append(&volume->boot_blocks, boot.data, boot.length);
-        label_copy(&group->labels[0], VOL1_ID, volume->id);
-        g_strlcpy(volume->set_id, volume->id, sizeof volume->set_id);
-        scanner->fingerprint = volume->first_fingerprint = labels_chain(0, group);
-        group->count = 0;
-        scan_choose_dialect(scanner);
-    } else if (codepage != volume->label_codepage) {
-        scanner_fail(scanner, ERROR_USAGE, "it is from another set: its character set differs");
-    }
-    scanner->files_on_reel = 0;
-    scanner->adrift = FALSE;
-    scanner_note_whole(scanner);
-    return TRUE;
+    label_copy(&hdr1, HDR1_SET_ID, set_id);
+    return strcmp(set_id, last->set_id) == 0 &&
+           label_decimal(&hdr1, HDR1_SEQUENCE, NUMBER_UNKNOWN) ==
+               (last->sequence + 1) % SEQUENCE_MODULUS;
 }
 
 /* At a mark where a header could be. Returns whether to go on with data that follows the marks. */
@@ -113,23 +29,42 @@ static gboolean pass_logical_end(Scanner *scanner)
     guint64 marks = 0;
     /* Past its end a reel may be blank for a long way, so a drive looks only if it matters. */
     gboolean may_write =
-        volume->options.medium.access != MEDIUM_READ && !scanner->medium->write_obstacle;
-    if (scanner->medium->is_drive && !may_write && !volume->options.view.salvage &&
-        !scanner->adrift && scanner->files_on_reel)
+        volume->options.medium.access != MEDIUM_READ && !scanner->medium->why_unwritable;
+    gboolean salvage = volume->options.view.salvage;
+    gboolean is_sure = !scanner->labeled->irregular && !salvage;
+    if (scanner->medium->is_drive && !may_write && is_sure && scanner->labeled->files_on_reel)
         return FALSE;
     for (; scanner->item.kind == ITEM_MARK; marks++)
         scanner_advance(scanner);
-    if (!item_is_data(&scanner->item))
-        return FALSE;
     /* Some systems put a mark between VOL1 and the first HDR1. */
-    gboolean after_vol1 = marks == 1 && !scanner->files_on_reel && scan_is_at(scanner, "HDR1");
-    if (scanner->adrift || after_vol1)
+    gboolean after_vol1 =
+        marks == 1 && !scanner->labeled->files_on_reel && scan_is_at(scanner, "HDR1");
+    if (is_sure && !after_vol1 && volume->options.overwrite_tail) {
+        volume->tail.may_have_old_data = TRUE;
+        scanner->item = (Item){.kind = ITEM_MARK}; /* whatever came next is no part of the volume */
+        return FALSE;
+    }
+    /* Bytes that make no frame are as harmless there as any other old data. */
+    gboolean is_rubbish = scanner->item.kind == ITEM_CUT && !scanner->labeled->irregular &&
+                          (scanner->labeled->files_on_reel || marks > 1);
+    if (is_rubbish)
+        scanner->item = (Item){.kind = ITEM_END};
+    else if (!item_is_data(&scanner->item))
+        return FALSE;
+    if (scanner->labeled->irregular || after_vol1)
         return TRUE;
+    if (marks == 1 && is_at_next_file(scanner)) {
+        scanner_problem(scanner, TRUE, "a tape mark too many ends the volume before file %u",
+                        scanner->next_position);
+        return TRUE;
+    }
     scanner_problem(scanner, FALSE, "there is data beyond the logical end%s",
-                    volume->options.view.salvage ? "" : ", which the salvage option shows");
-    scanner->beyond_end = TRUE;
-    scanner->adrift = volume->options.view.salvage;
-    return scanner->adrift;
+                    salvage ? ""
+                            : "; the salvage option shows it, and the overwrite_tail option lets "
+                              "new files erase it");
+    scanner->labeled->beyond_end = TRUE;
+    scanner->labeled->irregular = salvage;
+    return scanner->labeled->irregular;
 }
 
 /* We always end with two marks, so after a file of ours a missing one is an interrupted commit. */
@@ -140,39 +75,80 @@ static void note_missing_mark(Scanner *scanner)
     const Entry *last =
         tail->whole_entries ? volume->entries->pdata[tail->whole_entries - 1] : NULL;
     if (scanner->item.kind == ITEM_END && scanner->at == tail->append_at &&
-        tail->state == TAIL_CLOSED && (!scanner->files_on_reel || (last && last->commit_id))) {
+        tail->state == TAIL_CLOSED &&
+        (!scanner->labeled->files_on_reel || (last && last->commit_id))) {
         tail->state = TAIL_UNCLOSED;
         tail->marks_at = scanner->at;
         tail->missing_marks = last ? 1 : 2;
     }
 }
 
+/* Labels where no header has begun are what is left of a file whose start is lost. */
+static gboolean is_at_stray_label(const Scanner *scanner)
+{
+    return scanner->item.length == LABEL_SIZE && !scanner->labeled->beyond_end &&
+           (scan_is_at(scanner, "HDR") || scan_is_at(scanner, "EOF") ||
+            scan_is_at(scanner, "UHL") || scan_is_at(scanner, "UTL"));
+}
+
+static gboolean is_at_mark(const Scanner *scanner)
+{
+    return scanner->item.kind == ITEM_MARK;
+}
+
+/* Passes what is in the way of the next header: noise, or a stretch of broken framing. */
+static void look_for_header(Scanner *scanner)
+{
+    scan_skip_noise(scanner, scan_is_at_header);
+    if (scanner->item.kind == ITEM_BAD && scanner->item.length)
+        scan_skip_noise(scanner, is_at_mark);
+    gboolean is_sound_end = is_at_mark(scanner) && !scanner->labeled->irregular;
+    if (!scan_is_at_header(scanner) && !is_sound_end && !scanner->labeled->after_empty_volume)
+        resync_to_header(scanner);
+}
+
+/* EOV labels end a reel, with one mark or two. What follows is whatever the reel held before. */
+static gboolean is_after_eov(const Scanner *scanner)
+{
+    const LabeledScan *labeled = scanner->labeled;
+    gboolean is_last_reel = scanner->reel + 1U == scanner->volume->reels->len;
+    return labeled->continued && labeled->files_on_reel &&
+           (!is_last_reel || !(scanner->volume->options.view.salvage || is_at_next_file(scanner)));
+}
+
 void scan_labeled_files(Scanner *scanner)
 {
     gboolean told = FALSE;
-    scanner->beyond_end = FALSE;
-    while (!item_is_last(&scanner->item)) {
-        if (scanner->item.kind == ITEM_MARK) {
+    scanner->labeled->beyond_end = scanner->labeled->after_empty_volume = FALSE;
+    scanner->labeled->last_header = scanner->labeled->framed_up_to = scanner->at;
+    while (!is_after_eov(scanner) && (look_for_header(scanner), !item_is_last(&scanner->item))) {
+        if (scanner->item.kind == ITEM_MARK || scanner->labeled->after_empty_volume) {
+            scanner->labeled->after_empty_volume = FALSE;
             if (!pass_logical_end(scanner))
                 break;
-        } else if (scan_is_at(scanner, "HDR1")) {
+        } else if (scan_is_at_header(scanner)) {
             scan_section(scanner);
         } else {
             if (!told && !scanner->item.fault)
                 scanner_problem(scanner, FALSE, "file %u is data that no label describes",
                                 scanner->next_position);
-            told = scanner->adrift = TRUE;
+            if (is_at_stray_label(scanner) &&
+                (scanner->labeled->previous.format || !scanner->labeled->files_on_reel))
+                scanner_problem(scanner, TRUE, "file %u holds labels that belong to no file",
+                                scanner->next_position);
+            scanner->labeled->files_since_label++;
+            told = scanner->labeled->irregular = TRUE;
             scan_abandon_continued(scanner);
             scanner_take_numbered_file(scanner);
         }
     }
-    if (item_is_last(&scanner->item)) {
+    if (item_is_last(&scanner->item) && !is_after_eov(scanner)) {
         scanner_note_end(scanner);
         note_missing_mark(scanner);
     }
-    if (scanner->beyond_end)
+    if (scanner->labeled->beyond_end)
         scanner->volume->tail.state = TAIL_OTHER;
-    if (scanner->reel > 0 && !scanner->files_on_reel && scanner->continued)
+    if (scanner->reel > 0 && !scanner->labeled->files_on_reel && scanner->labeled->continued)
         scanner_fail(scanner, ERROR_USAGE, "it is empty, but %s should go on in it",
-                     scanner->previous.identifier);
+                     scanner->labeled->previous.identifier);
 }

@@ -1,27 +1,32 @@
 #include "scan/scan.h"
 
+#include "archive/unpacker.h"
 #include "scan/cug_archive.h"
 #include "scan/labeled.h"
+#include "scan/labeled_state.h"
 #include "scan/set.h"
+#include "scan/volume_labels.h"
 
 static Scanner *scanner_new(Volume *volume)
 {
     Scanner *scanner = g_new0(Scanner, 1);
     scanner->volume = volume;
-    scanner->survey = survey_new(volume->last_reel->is_drive);
+    scanner->check = check_new(volume->last_reel->is_drive, volume->options.outbox);
     scanner->next_position = volume->entries->len + 1;
-    scanner->first_names = g_hash_table_new(NULL, NULL);
-    description_reset(&scanner->description);
-    description_reset(&scanner->previous);
+    scanner->labeled = g_new0(LabeledScan, 1);
+    scanner->labeled->first_names = g_hash_table_new(NULL, NULL);
+    description_reset(&scanner->labeled->description);
+    description_reset(&scanner->labeled->previous);
     return scanner;
 }
 
 static void scanner_free(Scanner *scanner)
 {
-    survey_free(scanner->survey);
-    g_hash_table_unref(scanner->first_names);
-    description_clear(&scanner->description);
-    description_clear(&scanner->previous);
+    check_free(scanner->check);
+    g_hash_table_unref(scanner->labeled->first_names);
+    description_clear(&scanner->labeled->description);
+    description_clear(&scanner->labeled->previous);
+    g_free(scanner->labeled);
     g_clear_error(&scanner->error);
     g_free(scanner);
 }
@@ -54,6 +59,7 @@ static void scan_reel(Scanner *scanner, guint reel)
         scan_labeled_files(scanner);
     } else if (volume->reels->len == 1 && scan_finds_cug(scanner)) {
         volume->dialect = &cug_dialect;
+        check_set_listener(scanner->check, NULL);
         scan_cug(scanner);
     } else {
         scanner_take_numbered_files(scanner);
@@ -67,6 +73,8 @@ static void scan_reel(Scanner *scanner, guint reel)
 gboolean scan_volume(Volume *volume, GError **error)
 {
     Scanner *scanner = scanner_new(volume);
+    Unpacker *unpacker = unpacker_new(volume);
+    check_set_listener(scanner->check, unpacker_listener(unpacker));
     guint64 total = 0;
     for (guint i = 0; i < volume->reels->len; i++)
         total += ((const Medium *)volume->reels->pdata[i])->size;
@@ -76,12 +84,19 @@ gboolean scan_volume(Volume *volume, GError **error)
         if (!medium_claim(medium, &scanner->error))
             break;
         scan_reel(scanner, i);
+        if (medium->left_out)
+            scanner_problem(scanner, FALSE, "%s", medium->left_out);
         medium_release(medium);
         if (scanner->error)
             g_prefix_error(&scanner->error, "%s: ", medium->path);
+        else if (medium->is_drive && volume->options.next_volume && scanner->labeled->continued)
+            scan_load_next_reel(scanner);
     }
+    if (scanner->error && volume->options.outbox && volume->entries->len)
+        volume->stopped_by = g_steal_pointer(&scanner->error);
     if (!scanner->error)
         scan_end_of_set(scanner);
+    unpacker_free(unpacker);
     progress_end(volume->options.progress);
     gboolean scanned = scanner->error == NULL;
     if (!scanned)
@@ -94,7 +109,7 @@ void scan_tail(Volume *volume)
 {
     Scanner *scanner = scanner_new(volume);
     scanner->reads_everything = TRUE;
-    scanner->files_on_reel = volume->entries->len;
+    scanner->labeled->files_on_reel = volume->entries->len;
     scanner->fingerprint = volume_fingerprint(volume, volume->entries->len);
     start_reel(scanner, volume->reels->len - 1, volume->tail.append_at, volume->tail.used);
     if (volume->dialect->labeled)

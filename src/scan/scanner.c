@@ -1,10 +1,10 @@
 #include "scan/scanner.h"
 
 #include "base/checksum.h"
+#include "read/outbox.h"
 
 enum {
-    SAMPLE_SIZE = 1024 * 1024,
-    MOST_PROBLEMS = 10000
+    SAMPLE_SIZE = 1024 * 1024
 };
 
 void scanner_take_error(Scanner *scanner, GError *error)
@@ -33,28 +33,32 @@ void scanner_advance(Scanner *scanner)
     scanner->at = medium->position;
     scanner->used = medium->is_drive ? scanner->used + scanner->item_cost : scanner->at;
     medium_read(medium, &scanner->item);
-    if (scanner->item.kind == ITEM_LOST && !medium->format->self_framing &&
-        !scanner->volume->options.view.salvage)
-        scanner->item = (Item){.kind = ITEM_FAILED,
-                               .fault = "the image's chain of blocks is broken (the salvage option "
-                                        "finds more blocks further on)"};
     scanner->item_cost = medium->is_drive ? scanner->item.length : medium->position - scanner->at;
-    if (!progress_advance(scanner->volume->options.progress, scanner->item_cost, &error))
+    Outbox *outbox = scanner->volume->options.outbox;
+    if (!progress_advance(scanner->volume->options.progress, scanner->item_cost, &error) ||
+        (outbox && !outbox_check(outbox, &error)))
         scanner_take_error(scanner, error);
+}
+
+ScanPlace scanner_place(const Scanner *scanner)
+{
+    return (ScanPlace){scanner->at, scanner->used};
+}
+
+void scanner_go_to(Scanner *scanner, ScanPlace place)
+{
+    scanner->medium->position = place.at;
+    scanner->used = place.used;
+    scanner->item_cost = 0;
+    scanner_advance(scanner);
 }
 
 void scanner_problem(Scanner *scanner, gboolean is_damage, const char *format, ...)
 {
-    Volume *volume = scanner->volume;
-    if (volume->problems->len >= MOST_PROBLEMS)
-        return;
     va_list arguments;
     va_start(arguments, format);
-    Problem *problem = g_new(Problem, 1);
-    *problem =
-        (Problem){g_strdup_vprintf(format, arguments), volume->tail.whole_entries, is_damage};
+    volume_add_problem(scanner->volume, is_damage, g_strdup_vprintf(format, arguments));
     va_end(arguments);
-    g_ptr_array_add(volume->problems, problem);
 }
 
 Entry *scanner_add_entry(Scanner *scanner)
@@ -65,7 +69,7 @@ Entry *scanner_add_entry(Scanner *scanner)
                                .data = scanner->at,
                                .block_count = NUMBER_UNKNOWN,
                                .reel = scanner->reel};
-    entry->surveyed = TRUE;
+    entry->checked = TRUE;
     g_ptr_array_add(scanner->volume->entries, entry);
     scanner->sampled = 0;
     if (scanner->volume->entries->len > VOLUME_MAX_FILES)
@@ -100,27 +104,36 @@ const char *scanner_item_fault(const Scanner *scanner)
 
 void scanner_take_numbered_file(Scanner *scanner)
 {
-    /* With no labels to give a format, only view=text changes anything: a block is a line. */
-    Description *description = &scanner->description;
+    /* With no labels, only the options can give a format. */
+    g_auto(Description) description = {0};
     ViewOptions view = scanner->volume->options.view;
     ViewPlan plan;
     GError *error = NULL;
-    description_reset(description);
-    description->ebcdic = scanner->volume->label_codepage || view.codepage;
-    if (!view_plan(description, &view, NULL, 0, &plan, &error)) {
+    description_reset(&description);
+    description.ebcdic = scanner->volume->label_codepage || view.codepage;
+    if (view.record_format && !description.ebcdic)
+        description.ebcdic = codepage_looks_ebcdic(scanner->item.data, scanner->item.length);
+    scanner->volume->has_file_without_format = TRUE;
+    if (!view_plan(&description, &view, NULL, 0, &plan, &error)) {
         scanner_take_error(scanner, error);
         return;
     }
     Entry *entry = scanner_add_entry(scanner);
-    entry_describe(entry, description, TRUE);
-    survey_start(scanner->survey, entry, &plan);
+    entry_describe(entry, &description, TRUE);
+    check_start(scanner->check, entry, &plan);
     for (; item_is_data(&scanner->item); scanner_advance(scanner))
-        survey_item(scanner->survey, scanner->at, &scanner->item);
-    entry->torn = scanner->item.kind != ITEM_MARK;
+        check_item(scanner->check, scanner->at, &scanner->item);
+    /* Many images of unlabeled tapes just stop after their last block. */
+    gboolean lacks_mark = scanner->item.kind == ITEM_END && !scanner->volume->dialect;
+    if (lacks_mark)
+        scanner_problem(scanner, FALSE,
+                        "no tape mark follows file %u, so nothing shows that it is complete",
+                        entry->position);
+    entry->torn = scanner->item.kind != ITEM_MARK && !lacks_mark;
     if (entry->torn)
-        survey_fault(scanner->survey, "block %" G_GUINT64_FORMAT ": %s before the file's tape mark",
-                     survey_block_count(scanner->survey) + 1, scanner_item_fault(scanner));
-    entry->info.size = survey_finish(scanner->survey);
+        check_fault(scanner->check, "block %" G_GUINT64_FORMAT ": %s before the file's tape mark",
+                    check_block_count(scanner->check) + 1, scanner_item_fault(scanner));
+    entry->info.size = check_finish(scanner->check);
     entry->fingerprint = scanner->fingerprint;
     if (!entry->torn) {
         scanner_advance(scanner);
@@ -128,14 +141,42 @@ void scanner_take_numbered_file(Scanner *scanner)
     }
 }
 
+/*
+ * Whether the present tape file starts with broken framing, or is bytes that merely pass for
+ * frames.
+ */
+static gboolean is_at_rubbish(Scanner *scanner)
+{
+    if (scanner->item.kind == ITEM_LOST || scanner->item.kind == ITEM_CUT)
+        return TRUE;
+    if (!scanner->medium->format->unchecked_lengths)
+        return FALSE;
+    ScanPlace place = scanner_place(scanner);
+    while (item_is_data(&scanner->item))
+        scanner_advance(scanner);
+    gboolean is_cut = scanner->item.kind == ITEM_CUT;
+    scanner_go_to(scanner, place);
+    return is_cut;
+}
+
 void scanner_take_numbered_files(Scanner *scanner)
 {
-    while (!item_is_last(&scanner->item)) {
+    for (guint marks = 0; scanner->item.kind != ITEM_END && scanner->item.kind != ITEM_FAILED;) {
         if (scanner->item.kind == ITEM_MARK) {
+            marks++;
             scanner->next_position += scanner->next_position < G_MAXUINT32 / 2;
             scanner_advance(scanner);
+        } else if (marks > 1 && scanner->volume->entries->len &&
+                   !scanner->volume->options.view.salvage && is_at_rubbish(scanner)) {
+            scanner_problem(scanner, FALSE,
+                            "there is rubbish beyond the logical end; the salvage option shows "
+                            "what can be read of it");
+            scanner->item = (Item){.kind = ITEM_END};
+        } else if (scanner->item.kind == ITEM_CUT) {
+            break;
         } else {
             scanner_take_numbered_file(scanner);
+            marks = 1;
         }
     }
     scanner_note_end(scanner);
@@ -154,9 +195,4 @@ void scanner_note_end(Scanner *scanner)
         volume->tail.state = TAIL_OTHER;
     else if (volume->tail.state == TAIL_CLOSED && (torn || scanner->item.fault))
         volume->tail.state = TAIL_TORN;
-}
-
-guint64 witness_add(guint64 witness, const guint8 *block, gsize length)
-{
-    return checksum_chain(witness, block, MIN(length, LABEL_SIZE));
 }

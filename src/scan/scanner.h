@@ -1,44 +1,56 @@
-/* What the scans of labeled, unlabeled and CUG volumes have in common. */
+/*
+ * The scan's cursor: it holds one item at a time, and adds entries and problems to the catalog. The
+ * scans of labeled, unlabeled and CUG volumes all work through it. It only goes forward, but for a
+ * few short steps back that its users make knowingly.
+ */
 #pragma once
 
 #include "catalog/volume.h"
 #include "read/check.h"
 
+typedef struct LabeledScan LabeledScan;
+
 typedef struct {
     Volume *volume;
+    gboolean reads_everything; /* it spaces over nothing, as when it reads back a failed commit */
+    GError *error;             /* ends the scan: the item is ITEM_FAILED from then on */
+
+    /* Where it is. Only scanner_advance() moves these on. */
     Medium *medium;
     guint16 reel;
-    gboolean reads_everything;
-    GError *error; /* ends the scan: the item is ITEM_FAILED from then on */
+    Item item;         /* read, and not yet dealt with */
+    Position at;       /* of that item */
+    guint64 used;      /* bytes of tape before the item */
+    guint64 item_cost; /* bytes of tape that the item takes */
 
-    Item item; /* read, and not yet dealt with */
-    Position at;
-    guint64 used;      /* bytes before the item */
-    guint64 item_cost; /* bytes of the item */
-
-    Survey *survey;
+    /* The entry in the making. */
+    DataCheck *check;
     guint32 next_position;
-    guint64 fingerprint;
-    guint64 sampled; /* bytes of the present file that are in the fingerprint */
+    guint64 fingerprint; /* of the volume so far */
+    guint64 sampled;     /* bytes of the present file that are in the fingerprint */
 
-    /* Labeled volumes only: */
-    FileLabels labels;
-    Description description;
-    Description previous; /* of the last file on the reel before */
-    Entry *continued;     /* the file whose last trailer was EOV */
-    gboolean adrift;      /* the structure has been odd, so two marks may not be the end */
-    gboolean beyond_end;
-    gboolean previous_was_torn;
-    guint files_on_reel;
-    GHashTable *first_names; /* of hard-linked files, by sequence number */
+    LabeledScan *labeled; /* see labeled_state.h */
 } Scanner;
 
+/* Reads the next item. */
 void scanner_advance(Scanner *scanner);
+
+/* A place that the scan may go back to. */
+typedef struct {
+    Position at;
+    guint64 used;
+} ScanPlace;
+
+ScanPlace scanner_place(const Scanner *scanner);
+
+/* Reads the item at the place. */
+void scanner_go_to(Scanner *scanner, ScanPlace place);
 
 /* Ends the scan with an error. */
 void scanner_fail(Scanner *scanner, ErrorCode code, const char *format, ...) G_GNUC_PRINTF(3, 4);
 void scanner_take_error(Scanner *scanner, GError *error);
 
+/* Adds to the volume's problems. Any problem makes the volume read-only; damage fails fsck too. */
 void scanner_problem(Scanner *scanner, gboolean is_damage, const char *format, ...)
     G_GNUC_PRINTF(3, 4);
 
@@ -62,6 +74,3 @@ void scanner_take_numbered_files(Scanner *scanner);
 
 /* Once the item is the last: notes a fault there, unless a torn file has told of it. */
 void scanner_note_end(Scanner *scanner);
-
-/* Adds a block to a hash by which a later commit recognizes the tape. */
-guint64 witness_add(guint64 witness, const guint8 *block, gsize length);

@@ -10,6 +10,7 @@
 #include "base/error.h"
 #include "base/io.h"
 #include "base/thread.h"
+#include "staging/data_sum.h"
 
 #define JOURNAL "journal"
 #define NEW_JOURNAL "journal.new"
@@ -94,25 +95,28 @@ void area_free(Area *area)
     g_free(area);
 }
 
-static gboolean replace_journal(Area *area, const GString *records, gboolean durably,
-                                GError **error)
+gboolean area_rewrite(Area *area, const GString *records, GError **error)
 {
     g_auto(Fd) fd =
         openat(area->directory, NEW_JOURNAL, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-    if (fd < 0 || !io_write(fd, records->str, records->len) || (durably && fsync(fd) != 0) ||
+    if (fd < 0 || !io_write(fd, records->str, records->len) || fsync(fd) != 0 ||
         renameat(area->directory, NEW_JOURNAL, area->directory, JOURNAL) != 0)
         return fail_errno(error, "cannot write the journal in %s", area->path);
     io_close(area->journal);
     area->journal = fd;
     fd = -1;
     area->journal_length = records->len;
-    return !durably || fsync(area->directory) == 0 ||
-           fail_errno(error, "cannot sync %s", area->path);
+    return fsync(area->directory) == 0 || fail_errno(error, "cannot sync %s", area->path);
 }
 
-gboolean area_rewrite(Area *area, const GString *records, GError **error)
+/* Any of the directories above a new area may be new too. */
+static gboolean sync_ancestors(const char *path, GError **error)
 {
-    return replace_journal(area, records, TRUE, error);
+    g_autofree char *parent = g_path_get_dirname(path);
+    if (strcmp(parent, path) == 0 || access(parent, R_OK | W_OK) != 0)
+        return TRUE;
+    return (io_sync_path(parent) || fail_errno(error, "cannot sync %s", parent)) &&
+           sync_ancestors(parent, error);
 }
 
 Area *area_create(const char *root, const JournalBase *base, GError **error)
@@ -128,7 +132,7 @@ Area *area_create(const char *root, const JournalBase *base, GError **error)
     g_autoptr(Area) area = enter(root, name, error);
     g_autoptr(GString) records = g_string_new(NULL);
     journal_add_base(records, base);
-    if (area && replace_journal(area, records, FALSE, error))
+    if (area && area_rewrite(area, records, error) && sync_ancestors(path, error))
         return g_steal_pointer(&area);
     if (area)
         area_remove(area, NULL);
@@ -136,10 +140,10 @@ Area *area_create(const char *root, const JournalBase *base, GError **error)
 }
 
 /* After a power cut the journal may be ahead of the data. */
-static void check_data(const Area *area, Journal *journal)
+static void check_sizes(const Area *area, const GPtrArray *names)
 {
-    for (guint i = 0; i < journal->names->len; i++) {
-        JournalNode *node = ((JournalName *)journal->names->pdata[i])->node;
+    for (guint i = 0; i < names->len; i++) {
+        JournalNode *node = ((JournalName *)names->pdata[i])->node;
         g_autofree char *path = area_data_path(area, node->id);
         struct stat status;
         if (!S_ISREG(node->info.mode))
@@ -147,6 +151,23 @@ static void check_data(const Area *area, Journal *journal)
         guint64 size = stat(path, &status) == 0 ? (guint64)status.st_size : 0;
         node->unfinished |= size != node->info.size;
         node->info.size = size;
+    }
+}
+
+void area_verify(const Area *area, Journal *journal)
+{
+    for (guint i = 0; i < journal->names->len; i++) {
+        JournalNode *node = ((JournalName *)journal->names->pdata[i])->node;
+        if (!S_ISREG(node->info.mode))
+            continue;
+        g_autofree char *path = area_data_path(area, node->id);
+        /* A power cut may have taken the very name of a file that has no data. */
+        int flags = area->in_use ? 0 : O_CREAT;
+        g_auto(Fd) fd = open(path, flags | O_RDONLY | O_NOFOLLOW | O_CLOEXEC, 0600);
+        guint64 sum = 0;
+        node->unfinished |=
+            fd < 0 || !data_sum_compute(fd, &sum) || (journal->has_sums && sum != node->data_sum);
+        node->data_sum = sum;
     }
 }
 
@@ -162,7 +183,6 @@ Area *area_open(const char *root, const char *name, Journal **journal, GError **
     g_autofree char *path = g_build_filename(area->path, JOURNAL, NULL);
     g_autofree char *text = NULL;
     gsize length;
-    area->journal = open(path, O_WRONLY | O_CLOEXEC | O_NOFOLLOW);
     if (!journal)
         return g_steal_pointer(&area);
     if (!g_file_get_contents(path, &text, &length, error) ||
@@ -170,8 +190,8 @@ Area *area_open(const char *root, const char *name, Journal **journal, GError **
         g_prefix_error(error, "staging area %s: ", area->path);
         return NULL;
     }
-    area->journal_length = (*journal)->length;
-    check_data(area, *journal);
+    check_sizes(area, (*journal)->names);
+    check_sizes(area, (*journal)->lost);
     return g_steal_pointer(&area);
 }
 
@@ -190,24 +210,17 @@ char *area_data_path(const Area *area, guint64 id)
     return g_strdup_printf("%s/%" G_GUINT64_FORMAT, area->path, id);
 }
 
-static gboolean sync_path(const char *path)
-{
-    g_auto(Fd) fd = open(path, O_RDONLY | O_CLOEXEC);
-    return fd >= 0 && fsync(fd) == 0;
-}
-
 gboolean area_sync(Area *area, const GArray *ids, GError **error)
 {
-    g_autofree char *root = g_path_get_dirname(area->path);
-    gboolean synced = TRUE;
-    if (ids->len > MOST_SYNCED_SINGLY)
-        synced = syncfs(area->directory) == 0;
-    for (guint i = 0; synced && ids->len <= MOST_SYNCED_SINGLY && i < ids->len; i++) {
+    guint count = ids ? ids->len : 0;
+    gboolean synced = count <= MOST_SYNCED_SINGLY || syncfs(area->directory) == 0;
+    for (guint i = 0; synced && count <= MOST_SYNCED_SINGLY && i < count; i++) {
         g_autofree char *path = area_data_path(area, g_array_index(ids, guint64, i));
-        synced = sync_path(path);
+        synced = io_sync_path(path);
     }
-    return (synced && fsync(area->journal) == 0 && fsync(area->directory) == 0 &&
-            sync_path(root)) ||
+    /* Data files' names come first, so that the journal never speaks of one that is not there. */
+    return (synced && fsync(area->directory) == 0 && fsync(area->journal) == 0 &&
+            io_sync_name(area->path)) ||
            fail_errno(error, "cannot sync the staging area %s", area->path);
 }
 

@@ -1,4 +1,7 @@
-/* A staging area: the private directory that holds one volume's journal and new data. */
+/*
+ * A staging area is the private directory that holds one volume's journal and the data of its new
+ * files. This unit makes, finds, syncs and removes areas. Whoever uses one holds its lock.
+ */
 #pragma once
 
 #include "staging/journal.h"
@@ -19,21 +22,28 @@ gboolean area_make_root(const char *root, GError **error);
 /* The names of this user's areas in `root`, sorted. */
 GStrv area_list(const char *root, GError **error);
 
+/* Makes and locks a new area, durably. */
 Area *area_create(const char *root, const JournalBase *base, GError **error);
 
 /* Opens and, unless it is `in_use`, locks an area. The journal names unfinished files too. */
 Area *area_open(const char *root, const char *name, Journal **journal, GError **error);
 
+/* Reads all the data. A file that is not as the journal's checksum says becomes unfinished. */
+void area_verify(const Area *area, Journal *journal);
+
 void area_free(Area *area);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Area, area_free)
 
-/* Appends whole records or nothing. Returns 0 or an errno. */
+/*
+ * To an area that was made or rewritten by this process: appends whole records or nothing. Returns
+ * 0 or an errno.
+ */
 int area_log(Area *area, const GString *records);
 
 /* Replaces the journal, atomically and durably. */
 gboolean area_rewrite(Area *area, const GString *records, GError **error);
 
-/* Makes the journal and the data of these ids durable. */
+/* Makes the journal durable, with the data of these ids; `ids` may be NULL. */
 gboolean area_sync(Area *area, const GArray *ids, GError **error);
 
 char *area_data_path(const Area *area, guint64 id);

@@ -4,12 +4,14 @@
 
 #include "base/report.h"
 #include "base/thread.h"
+#include "scan/open.h"
 #include "staging/ledger.h"
 #include "tree/build.h"
 
 enum {
     /* The kernel tells us of a close() after it has returned. */
     RELEASE_PATIENCE = 1000 * 1000,
+    MOST_IN_SUMMARY = 5,
     MOST_NAMED = 100,
 };
 
@@ -20,16 +22,17 @@ typedef struct {
 
 /* The files of one commit, with the name in the tree that each came from. */
 typedef struct {
-    Workspace *workspace;
+    Filesystem *filesystem;
     GArray *files; /* NewFile */
     GArray *names; /* Name */
     GArray *data_ids;
 } Batch;
 
-static void wait_for_releases(Workspace *workspace)
+static void wait_for_releases(Filesystem *filesystem)
 {
     gint64 deadline = g_get_monotonic_time() + RELEASE_PATIENCE;
-    while (workspace->writers && g_cond_wait_until(&workspace->changed, &workspace->lock, deadline))
+    while (filesystem->handles.writers &&
+           g_cond_wait_until(&filesystem->changed, &filesystem->lock, deadline))
         continue;
 }
 
@@ -40,19 +43,52 @@ static void find_open_file(Node *node, Link *link G_GNUC_UNUSED, const char *pat
         *found = g_strdup(path);
 }
 
-static gboolean check_no_writer(const Workspace *workspace, GError **error)
+static gboolean check_no_writer(const Filesystem *filesystem, GError **error)
 {
     g_autofree char *path = NULL;
-    if (workspace->writers)
-        staging_walk(workspace, find_open_file, &path);
+    if (filesystem->handles.writers)
+        ledger_walk(filesystem, find_open_file, &path);
     return !path || fail(error, ERROR_BUSY, "busy: %s is still open for writing", path);
 }
 
-gboolean workspace_check_idle(Workspace *workspace, GError **error)
+gboolean filesystem_check_idle(Filesystem *filesystem, GError **error)
 {
-    HOLD_LOCK(&workspace->lock);
-    wait_for_releases(workspace);
-    return check_no_writer(workspace, error);
+    HOLD_LOCK(&filesystem->lock);
+    wait_for_releases(filesystem);
+    return check_no_writer(filesystem, error);
+}
+
+static void find_stump(Node *node, Link *link G_GNUC_UNUSED, const char *path, void *context)
+{
+    char **found = context;
+    if (staged_is_stump(node->staged) && !*found)
+        *found = g_strdup(path);
+}
+
+static gboolean check_no_stump(const Filesystem *filesystem, GError **error)
+{
+    g_autofree char *path = NULL;
+    ledger_walk(filesystem, find_stump, &path);
+    return !path ||
+           fail(error, ERROR_REFUSED,
+                "%s is unfinished, because a write to it failed; write it again, or remove it",
+                path);
+}
+
+static void add_data_id(Node *node, Link *link G_GNUC_UNUSED, const char *path G_GNUC_UNUSED,
+                        void *ids)
+{
+    if (S_ISREG(node->info->mode))
+        g_array_append_vals(ids, &node->staged->id, 1);
+}
+
+gboolean filesystem_sync(Filesystem *filesystem, gboolean with_data, GError **error)
+{
+    HOLD_LOCK(&filesystem->lock);
+    g_autoptr(GArray) ids = g_array_new(FALSE, FALSE, sizeof(guint64));
+    if (with_data)
+        ledger_walk(filesystem, add_data_id, ids);
+    return !filesystem->staging.area || area_sync(filesystem->staging.area, ids, error);
 }
 
 static void new_file_clear(gpointer data)
@@ -66,20 +102,21 @@ static void new_file_clear(gpointer data)
 static void add_to_batch(Node *node, Link *link, const char *path, void *context)
 {
     Batch *batch = context;
-    Workspace *workspace = batch->workspace;
-    gboolean implied = node_is_directory(node) && !node_is_empty(node) &&
-                       !workspace->volume->dialect->records_directories;
-    if (node->staged->writers || implied)
+    Filesystem *filesystem = batch->filesystem;
+    gboolean implied = node_is_directory(node) && !node_is_recorded(node) && !node_is_empty(node) &&
+                       !filesystem->volume->dialect->records_directories &&
+                       tree_would_imply(filesystem->tree, node->info);
+    if (node->staged->writers || staged_is_stump(node->staged) || implied)
         return;
     NewFile file = {.path = g_strdup(path),
-                    .info = tree_info(workspace->tree, node),
+                    .info = tree_info(filesystem->tree, node),
                     .target = node->staged->target};
     if (!node_is_directory(node)) {
         file.hard_linked = node->link_count > 1;
         file.recorded_name = node->entry;
     }
     if (S_ISREG(file.info.mode)) {
-        file.data_path = area_data_path(workspace->area, node->staged->id);
+        file.data_path = area_data_path(filesystem->staging.area, node->staged->id);
         g_array_append_val(batch->data_ids, node->staged->id);
     }
     g_array_append_val(batch->files, file);
@@ -108,12 +145,12 @@ static gboolean has_unrecorded_name(const Node *node)
     return FALSE;
 }
 
-static void mark_recorded(Workspace *workspace, const Name *name, Entry *entry)
+static void mark_recorded(Filesystem *filesystem, const Name *name, Entry *entry)
 {
     Node *node = name->node;
     for (Link *link = name->link; link && (link == name->link || !link->recorded);
          link = link->parent->links) {
-        staging_refund(workspace, link);
+        ledger_refund(filesystem, link);
         link->recorded = TRUE;
         link->position = entry->position;
         if (link != name->link) /* a directory that this file implies */
@@ -124,7 +161,7 @@ static void mark_recorded(Workspace *workspace, const Name *name, Entry *entry)
     if (!has_unrecorded_name(node))
         node_forget_staged(node);
     if (node_is_directory(node))
-        staging_charge_directory(workspace, node);
+        ledger_charge_directory(filesystem, node);
 }
 
 /* What stays staged after a commit. */
@@ -139,64 +176,79 @@ static void add_to_remainder(Node *node, Link *link G_GNUC_UNUSED, const char *p
 {
     Remainder *remainder = context;
     if (g_hash_table_add(remainder->ids, &node->staged->id))
-        staging_add_node(node, NULL, remainder->records);
+        ledger_add_node(node, NULL, remainder->records);
     journal_add_name(remainder->records, node->staged->id, path);
     if (remainder->count++ < MOST_NAMED && remainder->names_them)
         report("not recorded: %s", *path ? path : ".");
 }
 
 /* Lets go of the staged copies, which is safe only once the volume is closed and flushed. */
-static void retire(Workspace *workspace, Remainder *remainder)
+static void retire(Filesystem *filesystem, Remainder *remainder)
 {
     g_autoptr(GError) error = NULL;
-    for (guint i = 0; i < workspace->lost_ids->len; i++)
-        g_hash_table_add(remainder->ids, &g_array_index(workspace->lost_ids, guint64, i));
-    if (!remainder->count && !workspace->lost_ids->len) {
-        if (area_remove(workspace->area, &error))
-            g_clear_pointer(&workspace->area, area_free);
-    } else if (area_rewrite(workspace->area, remainder->records, &error)) {
-        area_sweep(workspace->area, remainder->ids);
+    for (guint i = 0; i < filesystem->staging.lost_ids->len; i++)
+        g_hash_table_add(remainder->ids, &g_array_index(filesystem->staging.lost_ids, guint64, i));
+    if (!remainder->count && !filesystem->staging.lost_ids->len) {
+        if (area_remove(filesystem->staging.area, &error))
+            g_clear_pointer(&filesystem->staging.area, area_free);
+    } else if (area_rewrite(filesystem->staging.area, remainder->records, &error)) {
+        area_sweep(filesystem->staging.area, remainder->ids);
     }
     if (error) /* the old journal stays, and recovery will see that its files are on the tape */
         report("%s", error->message);
 }
 
+/* Programs leave files of their own in a mount, so this names the first few. */
+static void report_recorded(const Batch *batch, guint count, guint64 bytes)
+{
+    g_autoptr(GString) names = g_string_new(NULL);
+    g_autofree char *size = g_format_size(bytes);
+    for (guint i = 0; i < MIN(count, MOST_IN_SUMMARY); i++) {
+        const char *path = g_array_index(batch->files, NewFile, i).path;
+        g_string_append_printf(names, "%s%s", i ? ", " : "", *path ? path : ".");
+    }
+    if (count > MOST_IN_SUMMARY)
+        g_string_append_printf(names, " and %u more", count - MOST_IN_SUMMARY);
+    report_detail("volume %s: recorded %u file%s, %s: %s", volume_name(batch->filesystem->volume),
+                  count, plural(count), size, names->str);
+}
+
 static void settle(Batch *batch, gboolean appended, GError **error)
 {
-    Workspace *workspace = batch->workspace;
+    Filesystem *filesystem = batch->filesystem;
     guint recorded = 0;
     guint64 bytes = 0;
     for (; recorded < batch->files->len && g_array_index(batch->files, NewFile, recorded).entry;
          recorded++) {
         const NewFile *file = &g_array_index(batch->files, NewFile, recorded);
-        mark_recorded(workspace, &g_array_index(batch->names, Name, recorded), file->entry);
+        mark_recorded(filesystem, &g_array_index(batch->names, Name, recorded), file->entry);
         bytes += file->info.size;
     }
     if (recorded)
-        report_detail("volume %s: recorded %u files, %" G_GUINT64_FORMAT " bytes",
-                      volume_name(workspace->volume), recorded, bytes);
+        report_recorded(batch, recorded, bytes);
 
     g_autoptr(GString) records = g_string_new(NULL);
     g_autoptr(GHashTable) ids = g_hash_table_new(g_int64_hash, g_int64_equal);
     Remainder remainder = {records, ids, 0, !appended};
-    staging_add_base(workspace, records);
-    g_string_append(records, workspace->lost_records->str);
-    staging_walk(workspace, add_to_remainder, &remainder);
-    if (!volume_needs_closing(workspace->volume))
-        retire(workspace, &remainder);
-    staging_note_room(workspace);
+    ledger_add_base(filesystem, records);
+    g_string_append(records, filesystem->staging.lost_records->str);
+    ledger_walk(filesystem, add_to_remainder, &remainder);
+    if (!volume_needs_closing(filesystem->volume))
+        retire(filesystem, &remainder);
+    ledger_note_space(filesystem);
     if (remainder.count > MOST_NAMED && !appended)
         report("not recorded: %u more", remainder.count - MOST_NAMED);
     if (!appended)
-        g_prefix_error(error, "%u files were recorded, and %u stay staged: ", recorded,
-                       remainder.count);
+        g_prefix_error(error, "%u file%s recorded, and %u %s staged: ", recorded,
+                       recorded == 1 ? " was" : "s were", remainder.count,
+                       remainder.count == 1 ? "stays" : "stay");
 }
 
 static gpointer sync_area(gpointer data)
 {
     const Batch *batch = data;
     GError *error = NULL;
-    area_sync(batch->workspace->area, batch->data_ids, &error);
+    area_sync(batch->filesystem->staging.area, batch->data_ids, &error);
     return error;
 }
 
@@ -204,7 +256,7 @@ static gpointer sync_area(gpointer data)
 static gboolean sync_and_study(Batch *batch, const AppendOptions *options, GError **error)
 {
     GThread *syncer = thread_start("sync", sync_area, batch);
-    gboolean studied = volume_study(batch->workspace->volume, (NewFile *)batch->files->data,
+    gboolean studied = volume_study(batch->filesystem->volume, (NewFile *)batch->files->data,
                                     batch->files->len, options, error);
     GError *failure = g_thread_join(syncer);
     if (failure)
@@ -215,52 +267,62 @@ static gboolean sync_and_study(Batch *batch, const AppendOptions *options, GErro
 /* The journal must say that a commit has begun, and hold every file, before the tape changes. */
 static gboolean append(Batch *batch, Progress *progress, GError **error)
 {
-    Workspace *workspace = batch->workspace;
-    Medium *medium = workspace->volume->last_reel;
+    Filesystem *filesystem = batch->filesystem;
+    Medium *medium = filesystem->volume->last_reel;
     g_autoptr(GString) records = g_string_new(NULL);
-    journal_add_begun(records);
-    errno = area_log(workspace->area, records);
+    journal_add_begun(records, filesystem->volume->options.overwrite_tail);
+    errno = area_log(filesystem->staging.area, records);
     if (errno)
-        return fail_errno(error, "cannot write the journal in %s", workspace->area->path);
-    AppendOptions options = {workspace->options.write, workspace->commit_id, progress};
+        return fail_errno(error, "cannot write the journal in %s", filesystem->staging.area->path);
+    AppendOptions options = {filesystem->options.write, filesystem->staging.commit_id, progress};
 
-    g_mutex_unlock(&workspace->lock);
-    gboolean appended = medium_claim(medium, error);
-    if (appended) {
+    g_mutex_unlock(&filesystem->lock);
+    volume_look_into_change(filesystem->volume);
+    g_autoptr(GError) refusal = NULL;
+    gboolean appended = medium_claim(medium, &refusal);
+    if (!appended) {
+        g_autofree char *name = g_path_get_basename(filesystem->staging.area->path);
+        fail(error, (ErrorCode)refusal->code,
+             "%s, so this mount cannot write to it any more. Run 'umount.ltffs --keep-staged', and "
+             "mount the image again. If the staged files do not come back by themselves, mount it "
+             "with -o adopt=%s",
+             refusal->message, name);
+    } else {
         appended = sync_and_study(batch, &options, error) &&
-                   volume_append(workspace->volume, (NewFile *)batch->files->data,
+                   volume_append(filesystem->volume, (NewFile *)batch->files->data,
                                  batch->files->len, &options, error);
         medium_release(medium);
     }
-    g_mutex_lock(&workspace->lock);
+    g_mutex_lock(&filesystem->lock);
     return appended;
 }
 
-gboolean workspace_commit(Workspace *workspace, Progress *progress, GError **error)
+gboolean filesystem_commit(Filesystem *filesystem, Progress *progress, GError **error)
 {
-    HOLD_LOCK(&workspace->lock);
-    wait_for_releases(workspace);
-    if (staging_wait(workspace) != 0 || !workspace->area)
+    HOLD_LOCK(&filesystem->lock);
+    wait_for_releases(filesystem);
+    if (ledger_wait(filesystem) != 0 || !filesystem->staging.area)
         return TRUE;
     g_autoptr(GArray) files = g_array_new(FALSE, FALSE, sizeof(NewFile));
     g_autoptr(GArray) names = g_array_new(FALSE, FALSE, sizeof(Name));
     g_autoptr(GArray) data_ids = g_array_new(FALSE, FALSE, sizeof(guint64));
     g_array_set_clear_func(files, new_file_clear);
-    Batch batch = {workspace, files, names, data_ids};
-    g_autoptr(GError) busy = NULL;
-    check_no_writer(workspace, &busy);
-    staging_walk(workspace, add_to_batch, &batch);
+    Batch batch = {filesystem, files, names, data_ids};
+    g_autoptr(GError) left_out = NULL;
+    if (check_no_writer(filesystem, &left_out))
+        check_no_stump(filesystem, &left_out);
+    ledger_walk(filesystem, add_to_batch, &batch);
     join_hard_links(&batch);
 
-    workspace->committing = TRUE;
-    gboolean has_work = files->len || volume_needs_closing(workspace->volume);
+    filesystem->committing = TRUE;
+    gboolean has_work = files->len || volume_needs_closing(filesystem->volume);
     gboolean appended = !has_work || append(&batch, progress, error);
-    if (appended && busy) {
-        g_propagate_error(error, g_steal_pointer(&busy));
+    if (appended && left_out) {
+        g_propagate_error(error, g_steal_pointer(&left_out));
         appended = FALSE;
     }
     settle(&batch, appended, error);
-    workspace->committing = FALSE;
-    g_cond_broadcast(&workspace->changed);
+    filesystem->committing = FALSE;
+    g_cond_broadcast(&filesystem->changed);
     return appended;
 }

@@ -6,7 +6,8 @@
 #include "base/escape.h"
 
 #define SIGNATURE "ltffs-staging"
-#define FORMAT_VERSION "1"
+#define FORMAT_VERSION "2"
+#define VERSION_WITHOUT_SUMS "1"
 
 /* A slash in front keeps an empty text a word. */
 static void add_text(GString *text, const char *value)
@@ -36,10 +37,10 @@ void journal_add_node(GString *text, const JournalNode *node)
     const FileInfo *info = &node->info;
     g_string_append_printf(text,
                            "node %" G_GUINT64_FORMAT " %d %u %u %u %" G_GINT64_FORMAT
-                           " %u %" G_GUINT64_FORMAT " %" G_GUINT64_FORMAT " %u",
+                           " %u %" G_GUINT64_FORMAT " %" G_GUINT64_FORMAT " %u %" G_GUINT64_FORMAT,
                            node->id, node->unfinished ? 1 : 0, info->mode, info->uid, info->gid,
                            info->mtime, info->nanoseconds, info->device, info->size,
-                           node->recorded_at);
+                           node->recorded_at, node->data_sum);
     end_with_text(text, node->target ? node->target : "");
 }
 
@@ -68,9 +69,26 @@ void journal_add_move(GString *text, const char *from, const char *to)
     end_with_text(text, to);
 }
 
-void journal_add_begun(GString *text)
+void journal_add_begun(GString *text, gboolean overwrites_tail)
 {
-    g_string_append(text, "begun\n");
+    g_string_append(text, overwrites_tail ? "overwrite\nbegun\n" : "begun\n");
+}
+
+void journal_add_all(GString *text, const Journal *journal)
+{
+    journal_add_base(text, &journal->base);
+    for (guint i = 0; i < journal->lost->len + journal->names->len; i++) {
+        gboolean lost = i < journal->lost->len;
+        const JournalName *name =
+            lost ? journal->lost->pdata[i] : journal->names->pdata[i - journal->lost->len];
+        journal_add_node(text, name->node);
+        if (lost || name->node->unfinished)
+            journal_add_lost(text, name->node->id, name->path);
+        else
+            journal_add_name(text, name->node->id, name->path);
+    }
+    if (journal->commit_begun)
+        journal_add_begun(text, journal->overwrites_tail);
 }
 
 typedef struct {
@@ -143,6 +161,7 @@ static void replay_node(Replay *replay)
     node->info.device = take_number(replay);
     node->info.size = take_number(replay);
     node->recorded_at = (guint32)take_number(replay);
+    node->data_sum = journal->has_sums ? take_number(replay) : 0;
     g_free(node->target);
     node->target = take_text(replay);
     if (!S_ISLNK(node->info.mode))
@@ -202,6 +221,8 @@ static gboolean replay_line(Replay *replay, const char *line)
     } else if (strcmp(kind, "drop") == 0) {
         g_autofree char *path = take_text(replay);
         g_tree_remove(replay->names, path);
+    } else if (strcmp(kind, "overwrite") == 0) {
+        replay->journal->overwrites_tail = TRUE;
     } else {
         replay->valid = replay->journal->commit_begun = strcmp(kind, "begun") == 0;
     }
@@ -230,7 +251,10 @@ static gboolean collect_name(gpointer path, gpointer value, gpointer names)
 Journal *journal_parse(const char *text, gsize length, GError **error)
 {
     static const char first_line[] = SIGNATURE " " FORMAT_VERSION "\n";
-    if (length < strlen(first_line) || memcmp(text, first_line, strlen(first_line)) != 0) {
+    /* A power cut may leave zeros in place of lines that were never synced, nor any after them. */
+    length = strnlen(text, length);
+    gboolean has_sums = g_str_has_prefix(text, first_line);
+    if (!has_sums && !g_str_has_prefix(text, SIGNATURE " " VERSION_WITHOUT_SUMS "\n")) {
         fail(error, ERROR_DAMAGED, "its journal is from a later version of ltffs, or damaged");
         return NULL;
     }
@@ -239,6 +263,7 @@ Journal *journal_parse(const char *text, gsize length, GError **error)
     journal->lost = g_ptr_array_new_with_free_func(name_free);
     journal->nodes = g_hash_table_new_full(g_int64_hash, g_int64_equal, NULL, node_free);
     journal->next_id = 1;
+    journal->has_sums = has_sums;
     g_autoptr(GTree) names = g_tree_new_full(compare_paths, NULL, NULL, name_free);
     Replay replay = {.journal = journal, .names = names, .valid = TRUE};
 
@@ -256,7 +281,6 @@ Journal *journal_parse(const char *text, gsize length, GError **error)
         fail(error, ERROR_DAMAGED, "its journal names no volume");
         return NULL;
     }
-    journal->length = (gsize)(line - text);
     g_tree_foreach(names, collect_name, journal->names);
     g_ptr_array_sort(journal->names, compare_order);
     return g_steal_pointer(&journal);

@@ -12,146 +12,195 @@
 /* Far beyond any tape, and small enough that sums of costs cannot overflow. */
 #define LARGEST_FILE (G_GUINT64_CONSTANT(1) << 50)
 
-int staging_wait(Workspace *workspace)
+int ledger_wait(Filesystem *filesystem)
 {
-    while (workspace->committing)
-        g_cond_wait(&workspace->changed, &workspace->lock);
-    return workspace->writable ? 0 : EROFS;
+    while (filesystem->committing)
+        g_cond_wait(&filesystem->changed, &filesystem->lock);
+    return filesystem->writable ? 0 : EROFS;
 }
 
-static JournalBase present_base(const Workspace *workspace)
+static JournalBase present_base(const Filesystem *filesystem)
 {
-    Volume *volume = workspace->volume;
+    Volume *volume = filesystem->volume;
     return (JournalBase){.id = volume->id,
                          .source = volume->source,
                          .dialect = (char *)volume->dialect->name,
-                         .commit_id = workspace->commit_id,
+                         .commit_id = filesystem->staging.commit_id,
                          .files = volume->entries->len,
                          .fingerprint = volume_fingerprint(volume, volume->entries->len)};
 }
 
-void staging_add_base(const Workspace *workspace, GString *records)
+void ledger_add_base(const Filesystem *filesystem, GString *records)
 {
-    JournalBase base = present_base(workspace);
+    JournalBase base = present_base(filesystem);
     journal_add_base(records, &base);
 }
 
-int staging_ensure_area(Workspace *workspace)
+int ledger_ensure_area(Filesystem *filesystem)
 {
-    if (workspace->area)
+    if (filesystem->staging.area)
         return 0;
     g_autoptr(GError) error = NULL;
-    workspace->commit_id = checksum_random_id();
-    JournalBase base = present_base(workspace);
-    if ((workspace->area = area_create(workspace->staging_root, &base, &error)))
+    filesystem->staging.commit_id = checksum_random_id();
+    JournalBase base = present_base(filesystem);
+    if ((filesystem->staging.area = area_create(filesystem->staging.root, &base, &error)))
         return 0;
     report("%s", error->message);
     return error_is(error, ERROR_FULL) ? ENOSPC : EIO;
 }
 
-int staging_log(Workspace *workspace, const GString *records)
+int ledger_log(Filesystem *filesystem, const GString *records)
 {
-    int status = staging_ensure_area(workspace);
-    return status ? status : area_log(workspace->area, records);
+    int status = ledger_ensure_area(filesystem);
+    return status ? status : area_log(filesystem->staging.area, records);
 }
 
-void staging_add_node(const Node *node, const FileInfo *info, GString *records)
+void ledger_add_node(const Node *node, const FileInfo *info, GString *records)
 {
     const Staged *staged = node->staged;
-    JournalNode record = {staged->id, info ? *info : *node->info, staged->target,
-                          staged->unfinished, 0};
+    JournalNode record = {.id = staged->id,
+                          .info = info ? *info : *node->info,
+                          .target = staged->target,
+                          .unfinished = staged->unfinished || staged_is_stump(staged),
+                          .data_sum = staged->data_sum};
     if (node->entry && !node_is_directory(node))
         record.recorded_at = node->entry->position;
     journal_add_node(records, &record);
 }
 
-void staging_attach(Node *node, guint64 id, const char *target)
+static int log_node(Filesystem *filesystem, const Node *node)
+{
+    g_autoptr(GString) records = g_string_new(NULL);
+    ledger_add_node(node, NULL, records);
+    return node->links ? ledger_log(filesystem, records) : 0;
+}
+
+int ledger_begin_change(Filesystem *filesystem, Node *node)
+{
+    Staged *staged = node->staged;
+    if (staged->unfinished)
+        return 0;
+    staged->unfinished = TRUE;
+    int status = log_node(filesystem, node);
+    /*
+     * Or a power cut would leave a file that was synced half way, and the journal calling it whole.
+     */
+    if (!status && staged->synced && fdatasync(filesystem->staging.area->journal) != 0)
+        status = errno;
+    staged->unfinished = status == 0;
+    staged->synced &= status != 0;
+    return status;
+}
+
+int ledger_end_change(Filesystem *filesystem, Node *node)
+{
+    /* If the record cannot be written, a crash would lose the file, but a commit need not. */
+    node->staged->unfinished = FALSE;
+    return log_node(filesystem, node);
+}
+
+void ledger_note_missing(Staged *staged, guint64 from, guint64 to)
+{
+    gboolean is_first = !staged_is_stump(staged);
+    staged->missing_from = is_first ? from : MIN(from, staged->missing_from);
+    staged->missing_to = is_first ? to : MAX(to, staged->missing_to);
+}
+
+void ledger_note_written(Staged *staged, guint64 from, guint64 to)
+{
+    if (from <= staged->missing_from && to > staged->missing_from)
+        staged->missing_from = MIN(to, staged->missing_to);
+}
+
+void ledger_attach(Node *node, guint64 id, const char *target)
 {
     node->staged = g_new0(Staged, 1);
     node->staged->id = id;
     node->staged->target = g_strdup(target);
 }
 
-void staging_release_if_unused(Workspace *workspace, Node *node)
+void ledger_release_if_unused(Filesystem *filesystem, Node *node)
 {
     if (!node->staged || node->links || node->staged->handles)
         return;
-    if (S_ISREG(node->info->mode) && workspace->area) {
-        g_autofree char *path = area_data_path(workspace->area, node->staged->id);
+    if (S_ISREG(node->info->mode) && filesystem->staging.area) {
+        g_autofree char *path = area_data_path(filesystem->staging.area, node->staged->id);
         unlink(path);
     }
     node_forget_staged(node);
 }
 
-static guint64 data_cost(const Workspace *workspace, guint64 size)
+static guint64 data_cost(const Filesystem *filesystem, guint64 size)
 {
-    return volume_data_cost(workspace->volume, &workspace->options.write, size);
+    return volume_data_cost(filesystem->volume, &filesystem->options.write, size);
 }
 
-guint64 staging_name_cost(const Workspace *workspace, const char *path, guint64 size)
+guint64 ledger_name_cost(const Filesystem *filesystem, const char *path, guint64 size)
 {
-    return volume_label_cost(workspace->volume, path) + data_cost(workspace, size);
+    return volume_label_cost(filesystem->volume, path) + data_cost(filesystem, size);
 }
 
-gboolean staging_has_room(const Workspace *workspace, guint64 more)
+gboolean ledger_has_space(const Filesystem *filesystem, guint64 more)
 {
-    return more <= workspace->room - MIN(workspace->room, workspace->staged_cost);
+    return more <= filesystem->space.free - MIN(filesystem->space.free, filesystem->space.staged);
 }
 
-void staging_refund(Workspace *workspace, Link *link)
+void ledger_refund(Filesystem *filesystem, Link *link)
 {
     if (link->label_cost)
-        workspace->staged_cost -= link->label_cost + data_cost(workspace, link->node->info->size);
+        filesystem->space.staged -=
+            link->label_cost + data_cost(filesystem, link->node->info->size);
     link->label_cost = 0;
 }
 
-void staging_charge(Workspace *workspace, Link *link)
+void ledger_charge(Filesystem *filesystem, Link *link)
 {
     g_autofree char *path = link_path(link);
-    staging_refund(workspace, link);
-    link->label_cost = (guint32)volume_label_cost(workspace->volume, path);
-    workspace->staged_cost += link->label_cost + data_cost(workspace, link->node->info->size);
+    ledger_refund(filesystem, link);
+    link->label_cost = (guint32)volume_label_cost(filesystem->volume, path);
+    filesystem->space.staged += link->label_cost + data_cost(filesystem, link->node->info->size);
 }
 
-void staging_charge_directory(Workspace *workspace, Node *directory)
+void ledger_charge_directory(Filesystem *filesystem, Node *directory)
 {
     if (!directory->links) {
-        workspace->staged_cost -= workspace->root_cost;
-        workspace->root_cost = directory->staged ? volume_label_cost(workspace->volume, "") : 0;
-        workspace->staged_cost += workspace->root_cost;
+        filesystem->space.staged -= filesystem->space.root_cost;
+        filesystem->space.root_cost =
+            directory->staged ? volume_label_cost(filesystem->volume, "") : 0;
+        filesystem->space.staged += filesystem->space.root_cost;
     } else if (directory->staged) {
-        staging_charge(workspace, directory->links);
+        ledger_charge(filesystem, directory->links);
     } else {
-        staging_refund(workspace, directory->links);
+        ledger_refund(filesystem, directory->links);
     }
 }
 
-int staging_resize(Workspace *workspace, Node *node, guint64 size)
+int ledger_resize(Filesystem *filesystem, Node *node, guint64 size)
 {
-    if (size > (workspace->volume->dialect->labeled ? LARGEST_FILE : CUG_LARGEST_FILE))
+    if (size > (filesystem->volume->dialect->labeled ? LARGEST_FILE : CUG_LARGEST_FILE))
         return EFBIG;
     guint64 names = 0;
     for (const Link *link = node->links; link; link = link->next_of_node)
         names += link->label_cost != 0;
-    guint64 before = names * data_cost(workspace, node->info->size);
-    guint64 after = names * data_cost(workspace, size);
-    if (after > before && !staging_has_room(workspace, after - before))
+    guint64 before = names * data_cost(filesystem, node->info->size);
+    guint64 after = names * data_cost(filesystem, size);
+    if (after > before && !ledger_has_space(filesystem, after - before))
         return ENOSPC;
-    workspace->staged_cost += after - before;
+    filesystem->space.staged += after - before;
     node->info->size = size;
     return 0;
 }
 
-void staging_note_room(Workspace *workspace)
+void ledger_note_space(Filesystem *filesystem)
 {
-    const Volume *volume = workspace->volume;
-    workspace->used = volume->last_reel->is_drive ? volume->tail.used
-                      : workspace->writable       ? volume->tail.append_at
-                                                  : volume->last_reel->size;
+    const Volume *volume = filesystem->volume;
+    filesystem->space.used = volume->last_reel->is_drive ? volume->tail.used
+                             : filesystem->writable      ? volume->tail.append_at
+                                                         : volume->last_reel->size;
     for (guint i = 0; i + 1 < volume->reels->len; i++)
-        workspace->used += ((const Medium *)volume->reels->pdata[i])->size;
-    workspace->room = volume_room(volume);
-    workspace->capacity = volume->capacity;
+        filesystem->space.used += ((const Medium *)volume->reels->pdata[i])->size;
+    filesystem->space.free = volume_free_space(volume);
+    filesystem->space.capacity = volume->capacity;
 }
 
 void file_info_touch(FileInfo *info)
@@ -179,9 +228,9 @@ static void walk(Node *node, Link *link, GString *path, StagedVisitor visit, voi
     }
 }
 
-void staging_walk(const Workspace *workspace, StagedVisitor visit, void *context)
+void ledger_walk(const Filesystem *filesystem, StagedVisitor visit, void *context)
 {
     g_autoptr(GString) path = g_string_new(NULL);
-    if (workspace->area)
-        walk(tree_node(workspace->tree, TREE_ROOT), NULL, path, visit, context);
+    if (filesystem->staging.area)
+        walk(tree_node(filesystem->tree, TREE_ROOT), NULL, path, visit, context);
 }

@@ -1,44 +1,63 @@
-/* The bookkeeping behind every change to a workspace. All of it needs the workspace's lock held. */
+/*
+ * The bookkeeping behind every change to a Filesystem: the journal record that must come before the
+ * change, and the count of tape that the staged files will take. The caller holds the lock.
+ */
 #pragma once
 
-#include "files/browse.h"
+#include "staging/filesystem.h"
 
 /* Waits out a commit. Returns 0, or EROFS. */
-int staging_wait(Workspace *workspace);
+int ledger_wait(Filesystem *filesystem);
 
 /* Makes the staging area if there is none yet. These two return 0 or an errno. */
-int staging_ensure_area(Workspace *workspace);
-int staging_log(Workspace *workspace, const GString *records);
+int ledger_ensure_area(Filesystem *filesystem);
+int ledger_log(Filesystem *filesystem, const GString *records);
 
 /* The journal's first records, for the volume as it is now. */
-void staging_add_base(const Workspace *workspace, GString *records);
+void ledger_add_base(const Filesystem *filesystem, GString *records);
 
 /* Adds a record of the node, with `info` in place of its attributes if that is given. */
-void staging_add_node(const Node *node, const FileInfo *info, GString *records);
+void ledger_add_node(const Node *node, const FileInfo *info, GString *records);
 
-void staging_attach(Node *node, guint64 id, const char *target);
+/* Journals that a file's data is about to change, so that it is unfinished. Gives 0 or an errno. */
+int ledger_begin_change(Filesystem *filesystem, Node *node);
+
+/*
+ * Journals that the file is whole as it is now, unless a write to it has failed. Gives 0 or an
+ * errno.
+ */
+int ledger_end_change(Filesystem *filesystem, Node *node);
+
+/* Notes that the bytes from `from` to `to` could not be written, or that now they have been. */
+void ledger_note_missing(Staged *staged, guint64 from, guint64 to);
+void ledger_note_written(Staged *staged, guint64 from, guint64 to);
+
+/* Makes the node a staged one, whose data is the area's file `id`. */
+void ledger_attach(Node *node, guint64 id, const char *target);
 
 /* Frees the staged part of a node that has no name and no handle left. */
-void staging_release_if_unused(Workspace *workspace, Node *node);
+void ledger_release_if_unused(Filesystem *filesystem, Node *node);
 
-/* The room that a name takes on the tape, and whether `more` would still fit. */
-guint64 staging_name_cost(const Workspace *workspace, const char *path, guint64 size);
-gboolean staging_has_room(const Workspace *workspace, guint64 more);
+/* The space that a name takes on the tape, and whether `more` would still fit. */
+guint64 ledger_name_cost(const Filesystem *filesystem, const char *path, guint64 size);
+gboolean ledger_has_space(const Filesystem *filesystem, guint64 more);
 
 /* Counts a name that is new or has moved, or stops counting it. */
-void staging_charge(Workspace *workspace, Link *link);
-void staging_refund(Workspace *workspace, Link *link);
+void ledger_charge(Filesystem *filesystem, Link *link);
+void ledger_refund(Filesystem *filesystem, Link *link);
 
 /* Counts a recorded directory, or the root, just if it has attributes staged. */
-void staging_charge_directory(Workspace *workspace, Node *directory);
+void ledger_charge_directory(Filesystem *filesystem, Node *directory);
 
 /* Changes a staged file's size, and what its names cost. ENOSPC if the tape would not hold it. */
-int staging_resize(Workspace *workspace, Node *node, guint64 size);
+int ledger_resize(Filesystem *filesystem, Node *node, guint64 size);
 
-void staging_note_room(Workspace *workspace);
+/* Takes the tape's figures afresh from the volume, after a scan or a commit. */
+void ledger_note_space(Filesystem *filesystem);
 
+/* Sets the time to now. */
 void file_info_touch(FileInfo *info);
 
 /* Calls `visit` on each name that a commit would record, parents first. The root's link is NULL. */
 typedef void (*StagedVisitor)(Node *node, Link *link, const char *path, void *context);
-void staging_walk(const Workspace *workspace, StagedVisitor visit, void *context);
+void ledger_walk(const Filesystem *filesystem, StagedVisitor visit, void *context);

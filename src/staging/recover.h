@@ -1,19 +1,17 @@
-/* Taking up the files that an earlier mount staged and did not finish committing. */
+/*
+ * Takes up the files that an earlier mount staged and did not finish committing, once match.c has
+ * found their area. Only files whose data is proven whole go into the tree; the rest are reported.
+ */
 #pragma once
 
-#include "files/browse.h"
+#include "staging/filesystem.h"
+#include "staging/match.h"
 
 /*
- * Before the tree is built: finds the area that waits for this very volume and makes it the
- * workspace's. What its commit left torn goes from the catalog. NULL if there is none.
+ * Makes the matched area the filesystem's, if that is writable, and puts its files into the tree,
+ * but for those that did reach the tape.
  */
-Journal *recover_find(Workspace *workspace);
-
-/* After: puts the journal's files into the tree, but for those that did reach the tape. */
-gboolean recover_files(Workspace *workspace, Journal *journal, GError **error);
-
-/* For a source that holds no volume: says so if a commit may have left it that way. */
-void recover_explain_blank(const char *staging, const char *source);
+gboolean recover_files(Filesystem *filesystem, Match *match, GError **error);
 
 /* Adds one staged name to a tree. `nodes` maps ids to the nodes made so far. NULL for the root. */
 Link *recover_name(Tree *tree, const JournalName *name, const char *path, GHashTable *nodes);

@@ -1,10 +1,10 @@
-/* Telling people what is staged. */
+/* Tells people what is staged, for `ltffs status` and at the end of a mount. */
 #pragma once
 
-#include "files/browse.h"
+#include "staging/filesystem.h"
 
 /* Lines that say what the volume is and what is staged, not yet escaped. */
-GPtrArray *workspace_status(Workspace *workspace);
+GPtrArray *filesystem_status(Filesystem *filesystem);
 
 /* Reports that files stay staged, and where, if any do. */
-void workspace_report_kept(Workspace *workspace);
+void filesystem_report_kept(Filesystem *filesystem);

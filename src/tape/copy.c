@@ -8,8 +8,15 @@ typedef struct {
     guint64 block;
 } Place;
 
+gboolean copy_is_complete(const CopySummary *summary)
+{
+    return !summary->bad_blocks && !summary->early_end && !summary->extras_dropped;
+}
+
 static void pass(Place *place, const Item *item)
 {
+    if (item->kind == ITEM_EXTRA)
+        return;
     *place = item->kind == ITEM_MARK ? (Place){place->file + 1, 1}
                                      : (Place){place->file, place->block + 1};
 }
@@ -21,6 +28,15 @@ static gboolean adapt(Item *item, const MediumFormat *format, const CopyOptions 
     *keep = TRUE;
     if (item->kind == ITEM_MARK)
         return TRUE;
+    if (item->kind == ITEM_EXTRA) {
+        *keep = format->flags_bad_blocks;
+        return *keep || options->allow_unmarked ||
+               fail(error, ERROR_REFUSED,
+                    "a description or private record comes before file %" G_GUINT64_FORMAT
+                    ", block %" G_GUINT64_FORMAT
+                    ", and only a SIMH image can hold it; give --allow-unmarked to leave it out",
+                    place.file, place.block);
+    }
     if (item->fault && format->flags_bad_blocks) {
         item->kind = ITEM_BAD;
         return TRUE;
@@ -32,6 +48,12 @@ static gboolean adapt(Item *item, const MediumFormat *format, const CopyOptions 
                     place.file, place.block, format->name);
     item->kind = ITEM_BLOCK;
     *keep = item->length > 0;
+    if (*keep && format->only_block && item->length != format->only_block)
+        return fail(
+            error, ERROR_REFUSED,
+            "the target takes only blocks of %zu bytes, so it cannot hold file %" G_GUINT64_FORMAT
+            ", block %" G_GUINT64_FORMAT ", of %zu bytes",
+            format->only_block, place.file, place.block, item->length);
     if (*keep && !medium_can_hold(format, item->data, item->length))
         return fail(error, ERROR_REFUSED,
                     "the %s container cannot hold file %" G_GUINT64_FORMAT
@@ -48,7 +70,7 @@ gboolean copy_check_fit(Medium *source, const MediumFormat *format, const CopyOp
     source->position = 0;
     for (Place place = {1, 1}; medium_read(source, &item), !item_is_last(&item);
          pass(&place, &item)) {
-        if (format->unframed && place.file > 1 && item.kind != ITEM_MARK)
+        if (format->unframed && place.file > 1 && item_is_data(&item))
             return fail(error, ERROR_REFUSED, "the %s container cannot hold a second tape file",
                         format->name);
         if (!adapt(&item, format, options, place, &keep, error))
@@ -86,9 +108,16 @@ static gboolean next_item(Medium *source, const MediumFormat *format, const Copy
     read_with_retries(source, options, item, summary);
     if (!item_is_last(item))
         return TRUE;
-    summary->early_end = item->fault;
+    summary->early_end = item->fault ? item->fault : source->left_out;
     item->kind = ITEM_BAD;
     return item->fault && format->flags_bad_blocks;
+}
+
+static void count_item(CopySummary *summary, const Item *item)
+{
+    summary->marks += item->kind == ITEM_MARK;
+    summary->blocks += item_is_data(item) ? 1 : 0;
+    summary->bytes += item_is_data(item) ? item->length : 0;
 }
 
 gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
@@ -99,9 +128,9 @@ gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
     g_auto(Buffer) frame = {0};
     Item item;
     *summary = (CopySummary){0};
+    Place place = {1, 1};
     source->position = 0;
-    for (Place place = {1, 1}; next_item(source, format, options, &item, summary);
-         pass(&place, &item)) {
+    for (; next_item(source, format, options, &item, summary); pass(&place, &item)) {
         gboolean keep;
         if (item.fault && target)
             report("%s: file %" G_GUINT64_FORMAT ", block %" G_GUINT64_FORMAT ": %s", source->path,
@@ -113,9 +142,8 @@ gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
             return FALSE;
         if (keep)
             add_to_sum(sum, &item, &frame);
-        summary->marks += item.kind == ITEM_MARK;
-        summary->blocks += item.kind != ITEM_MARK;
-        summary->bytes += item.length;
+        count_item(summary, &item);
+        summary->extras_dropped += item.kind == ITEM_EXTRA && !keep;
     }
     g_strlcpy(summary->sha256, g_checksum_get_string(sum), sizeof summary->sha256);
     return !target || medium_flush(target, FALSE, error);

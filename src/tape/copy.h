@@ -1,4 +1,7 @@
-/* Copying a tape item for item. */
+/*
+ * Copies a tape item for item, for `ltffs copy`. It reads no labels, so it suits any tape. A bad
+ * block must never become one that looks good, unless the user has asked for that.
+ */
 #pragma once
 
 #include "base/progress.h"
@@ -6,7 +9,7 @@
 
 typedef struct {
     guint retries;           /* further tries at a block that a drive cannot read */
-    gboolean allow_unmarked; /* copy bad blocks even where the target cannot flag them */
+    gboolean allow_unmarked; /* go on where the target cannot flag a bad block or hold an extra */
     Progress *progress;
 } CopyOptions;
 
@@ -16,9 +19,13 @@ typedef struct {
     guint64 bytes;
     guint64 bad_blocks;
     guint64 recovered_blocks; /* read on a retry */
+    guint64 extras_dropped;   /* descriptions and private records that the target cannot hold */
     const char *early_end;    /* static: why the source could not be read to its end */
     char sha256[65];          /* of what was written, framed as a SIMH image */
 } CopySummary;
+
+/* Whether the target holds all that the source does, and the source could all be read. */
+gboolean copy_is_complete(const CopySummary *summary);
 
 /* Whether a medium of this format could take every item of the image `source`. */
 gboolean copy_check_fit(Medium *source, const MediumFormat *format, const CopyOptions *options,

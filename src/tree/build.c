@@ -3,7 +3,7 @@
 enum {
     MOST_NODES = 2 * VOLUME_MAX_FILES,
     LONGEST_PATH = 4096,
-    ROOM_FOR_SUFFIX = 32,
+    SUFFIX_SPACE = 32,
 };
 
 char *tree_clean_path(const char *path)
@@ -44,8 +44,8 @@ static void displace(Tree *tree, Link *link)
 {
     int stem = (int)strlen(link->name);
     g_autofree char *name = g_strdup_printf("%s.~%u~", link->name, link->position);
-    if (strlen(name) > TREE_LONGEST_NAME - ROOM_FOR_SUFFIX / 2)
-        stem = MIN(stem, TREE_LONGEST_NAME - ROOM_FOR_SUFFIX);
+    if (strlen(name) > TREE_LONGEST_NAME - SUFFIX_SPACE / 2)
+        stem = MIN(stem, TREE_LONGEST_NAME - SUFFIX_SPACE);
     for (guint tries = 1; strlen(name) > TREE_LONGEST_NAME || tree_lookup(tree, link->parent, name);
          tries++) {
         g_free(name);
@@ -64,18 +64,21 @@ static Link *clear_name(Tree *tree, Node *parent, const char *name, gboolean mer
     return NULL;
 }
 
-Node *tree_make_way(Tree *tree, const char *path, gboolean merges, const FileInfo *like,
+Node *tree_make_way(Tree *tree, Node *top, const char *path, gboolean merges, const FileInfo *like,
                     guint32 position, Link **existing)
 {
-    FileInfo implied = {
-        .mode = S_IFDIR | 0755, .uid = OWNER_UNKNOWN, .gid = OWNER_UNKNOWN, .mtime = like->mtime};
-    Node *parent = tree_node(tree, TREE_ROOT);
+    FileInfo implied = {.mode = TREE_IMPLIED_MODE,
+                        .uid = OWNER_UNKNOWN,
+                        .gid = OWNER_UNKNOWN,
+                        .mtime = like->mtime};
+    Node *parent = top;
     char name[TREE_LONGEST_NAME + 1];
     for (const char *slash; (slash = strchr(path, '/')); path = slash + 1) {
         g_strlcpy(name, path, MIN((gsize)(slash - path) + 1, sizeof name));
         Link *link = clear_name(tree, parent, name, TRUE);
         if (!link) {
             link = tree_link(tree, parent, name, FALSE, tree_add_node(tree, NULL, &implied));
+            tree->implied_count++;
             link->position = position;
             link->recorded = TRUE;
         }
@@ -85,16 +88,53 @@ Node *tree_make_way(Tree *tree, const char *path, gboolean merges, const FileInf
     return parent;
 }
 
+typedef struct {
+    const Volume *volume;
+    Tree *tree;
+    GPtrArray *links;   /* of each tape file */
+    GHashTable *shared; /* the nodes of members that may have more names, by their Entry */
+    GArray *placed;
+} Builder;
+
 /* Every name has the data again, so names share a node only while both copies are sound. */
 static Node *find_first_name(const GPtrArray *links, const Entry *entry)
 {
     guint32 position = entry->link_position;
     const Link *link = position && position <= links->len ? links->pdata[position - 1] : NULL;
     const Entry *first = link ? link->node->entry : NULL;
-    gboolean same = first && first->position == position && !first->damage && !entry->damage &&
-                    first->info.size == entry->info.size && first->checksum == entry->checksum &&
-                    (first->info.mode & S_IFMT) == (entry->info.mode & S_IFMT);
+    gboolean same = first && first->position == position && !first->is_member && !first->damage &&
+                    !entry->damage && first->info.size == entry->info.size &&
+                    first->checksum == entry->checksum &&
+                    (link->node->info->mode & S_IFMT) == (entry->info.mode & S_IFMT);
     return same && !S_ISDIR(entry->info.mode) ? link->node : NULL;
+}
+
+static Entry *entry_with_data(Entry *entry)
+{
+    while (entry->is_member && entry_as_member(entry)->same_as)
+        entry = &entry_as_member(entry)->same_as->entry;
+    return entry;
+}
+
+static Node *node_for(Builder *builder, Entry *entry)
+{
+    if (member_store_archive(builder->volume->members, entry)) {
+        FileInfo info = {.mode = TREE_IMPLIED_MODE,
+                         .uid = entry->info.uid,
+                         .gid = entry->info.gid,
+                         .mtime = entry->info.mtime};
+        Node *directory = tree_add_node(builder->tree, NULL, &info);
+        directory->entry = entry;
+        return directory;
+    }
+    entry = entry_with_data(entry);
+    gboolean is_shared = g_hash_table_contains(builder->shared, entry);
+    Node *node = is_shared ? g_hash_table_lookup(builder->shared, entry)
+                           : find_first_name(builder->links, entry);
+    node = node ? node : tree_add_node(builder->tree, entry, NULL);
+    if (is_shared)
+        g_hash_table_insert(builder->shared, entry, node);
+    return node;
 }
 
 static gboolean check_limits(const Tree *tree, const Entry *entry, const char *path, GError **error)
@@ -106,49 +146,98 @@ static gboolean check_limits(const Tree *tree, const Entry *entry, const char *p
         return fail(error, ERROR_LIMIT,
                     "the path of file %u is beyond the limit of %d bytes or %d levels",
                     entry->position, LONGEST_PATH, TREE_MAX_DEPTH);
+    if (tree->implied_count > tree_most_implied(tree) + TREE_MAX_DEPTH)
+        return fail(error, ERROR_LIMIT,
+                    "its paths name more directories than the limit of %u, and %u more for each "
+                    "file; 'ltffs labels' can still show what is on it",
+                    TREE_FREELY_IMPLIED, TREE_IMPLIED_A_FILE);
     return tree->node_count < MOST_NODES ||
            fail(error, ERROR_LIMIT, "the paths imply more than the limit of %d files", MOST_NODES);
 }
 
-static Link *add_entry(Tree *tree, Entry *entry, const char *path, const GPtrArray *links)
+static Link *link_entry(Builder *builder, Node *top, Entry *entry, const char *path,
+                        guint32 position)
 {
     Link *link = NULL;
     if (!*path) {
-        node_set_entry(tree_node(tree, TREE_ROOT), entry);
-        return NULL;
+        node_set_entry(top, entry);
+        return top->links;
     }
-    Node *parent =
-        tree_make_way(tree, path, S_ISDIR(entry->info.mode), &entry->info, entry->position, &link);
+    Node *parent = tree_make_way(builder->tree, top, path, S_ISDIR(entry->info.mode), &entry->info,
+                                 position, &link);
     if (link) {
         node_set_entry(link->node, entry);
     } else {
         const char *slash = strrchr(path, '/'), *name = slash ? slash + 1 : path;
         gboolean borrowed = g_str_has_suffix(entry->path, name);
-        Node *node = find_first_name(links, entry);
-        link = tree_link(tree, parent, borrowed ? strchr(entry->path, '\0') - strlen(name) : name,
-                         borrowed, node ? node : tree_add_node(tree, entry, NULL));
+        link = tree_link(builder->tree, parent,
+                         borrowed ? strchr(entry->path, '\0') - strlen(name) : name, borrowed,
+                         node_for(builder, entry));
     }
-    link->position = entry->position;
+    link->position = position;
     link->recorded = TRUE;
     return link;
 }
 
-Tree *tree_build(const Volume *volume, GPtrArray *links, GError **error)
+/* `position` is the number that tells it from other files of its name. */
+static gboolean add_entry(Builder *builder, Node *top, Entry *entry, guint32 position, Link **link,
+                          GError **error)
+{
+    g_autofree char *path = tree_clean_path(entry->path);
+    if (!*path && !S_ISDIR(entry->info.mode)) {
+        g_free(path);
+        path = g_strdup_printf("file%04u", position);
+    }
+    if (!check_limits(builder->tree, entry, path, error))
+        return FALSE;
+    *link = link_entry(builder, top, entry, path, position);
+    if (builder->placed)
+        g_array_append_vals(builder->placed, &(Placed){entry, *link}, 1);
+    return TRUE;
+}
+
+static gboolean add_members(Builder *builder, Node *top, const Archive *archive, GError **error)
+{
+    const MemberStore *store = builder->volume->members;
+    g_hash_table_remove_all(builder->shared);
+    for (guint32 i = 0; i < archive->member_count; i++) {
+        Member *member = member_store_at(store, archive->first_member + i);
+        if (member->same_as)
+            g_hash_table_insert(builder->shared, entry_with_data(&member->entry), NULL);
+    }
+    for (guint32 i = 0; i < archive->member_count; i++) {
+        Entry *entry = &member_store_at(store, archive->first_member + i)->entry;
+        guint32 position = archive->kind->at_root ? archive->file->position : entry->position;
+        Link *link;
+        if (!add_entry(builder, top, entry, position, &link, error))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+static gboolean add_tape_file(Builder *builder, Entry *entry, GError **error)
+{
+    const Archive *archive = member_store_archive(builder->volume->members, entry);
+    Node *root = tree_node(builder->tree, TREE_ROOT);
+    Link *link = NULL;
+    if ((!archive || !archive->kind->at_root) &&
+        !add_entry(builder, root, entry, entry->position, &link, error))
+        return FALSE;
+    g_ptr_array_add(builder->links, link);
+    return !archive || add_members(builder, link ? link->node : root, archive, error);
+}
+
+Tree *tree_build(const Volume *volume, GArray *placed, GError **error)
 {
     g_autoptr(Tree) tree = tree_new();
-    g_autoptr(GPtrArray) made = links ? g_ptr_array_ref(links) : g_ptr_array_new();
+    g_autoptr(GPtrArray) links = g_ptr_array_new();
+    g_autoptr(GHashTable) shared = g_hash_table_new(NULL, NULL);
+    Builder builder = {volume, tree, links, shared, placed};
     for (guint i = 0; i < volume->entries->len; i++) {
-        Entry *entry = volume->entries->pdata[i];
-        g_autofree char *path = tree_clean_path(entry->path);
-        if (!*path && !S_ISDIR(entry->info.mode)) {
-            g_free(path);
-            path = g_strdup_printf("file%04u", entry->position);
-        }
-        if (!check_limits(tree, entry, path, error)) {
+        if (!add_tape_file(&builder, volume->entries->pdata[i], error)) {
             g_prefix_error(error, "%s: ", volume->source);
             return NULL;
         }
-        g_ptr_array_add(made, add_entry(tree, entry, path, made));
     }
     return g_steal_pointer(&tree);
 }

@@ -8,7 +8,7 @@ enum {
     CHUNK_ITEMS = 1024
 };
 
-/* Zeroed room for the item that follows `count` others. */
+/* Zeroed space for the item that follows `count` others. */
 static gpointer next_in_chunks(GPtrArray *chunks, gsize count, gsize size)
 {
     if (count % CHUNK_ITEMS == 0)
@@ -61,7 +61,7 @@ Tree *tree_new(void)
     tree->links = g_hash_table_new(link_hash, link_equal);
     tree->uid = getuid();
     tree->gid = getgid();
-    FileInfo root = {.mode = S_IFDIR | 0755, .uid = OWNER_UNKNOWN, .gid = OWNER_UNKNOWN};
+    FileInfo root = {.mode = TREE_IMPLIED_MODE, .uid = OWNER_UNKNOWN, .gid = OWNER_UNKNOWN};
     root.mtime = g_get_real_time() / G_USEC_PER_SEC;
     tree_add_node(tree, NULL, &root)->link_count = 2;
     return tree;
@@ -216,6 +216,12 @@ FileInfo tree_info(const Tree *tree, const Node *node)
     if (node_is_directory(node))
         info.size = 0;
     return info;
+}
+
+gboolean tree_would_imply(const Tree *tree, const FileInfo *directory)
+{
+    return file_info_same_access(
+        directory, &(FileInfo){.mode = TREE_IMPLIED_MODE, .uid = tree->uid, .gid = tree->gid});
 }
 
 void ownership_apply(const Ownership *ownership, FileInfo *info)

@@ -1,4 +1,7 @@
-/* Files and directories by name and by inode number. It has no lock of its own. */
+/*
+ * Files and directories by name and by inode number. A Node is a file, and a Link is one of its
+ * names. It has no lock of its own, and an inode number is never used twice.
+ */
 #pragma once
 
 #include <sys/stat.h>
@@ -8,6 +11,7 @@
 #define TREE_ROOT 1
 #define TREE_LONGEST_NAME 255
 #define TREE_MAX_DEPTH 512
+#define TREE_IMPLIED_MODE (S_IFDIR | 0755)
 
 typedef struct Node Node;
 typedef struct Link Link;
@@ -20,8 +24,20 @@ typedef struct {
     guint writers;
     gboolean unfinished; /* written to through a handle that is still open */
     gboolean uncached;   /* its writer bypasses the page cache, so everyone must */
-    gboolean flushed;    /* and closed since, though perhaps through only one of its descriptors */
+    gboolean flushed;    /* a descriptor has been closed since the last write */
+    gboolean synced;     /* fsync() has made it count as whole, though it is still open */
+    gint writes_under_way;
+    guint64 missing_from,
+        missing_to;   /* bytes that a failed write left out; none if these are equal */
+    GMutex data_lock; /* keeps the data and its sum in step */
+    guint64 data_sum;
 } Staged;
+
+/* Whether a write to the file has failed, and nothing has made up for it. */
+static inline gboolean staged_is_stump(const Staged *staged)
+{
+    return staged->missing_from < staged->missing_to;
+}
 
 struct Node {
     FileInfo *info; /* the entry's, or the node's own if `owns_info` */
@@ -40,10 +56,10 @@ struct Link {
     Node *node;
     char *name;
     Link *next_of_node;
-    guint32 slot;     /* in the parent's children */
-    guint32 position; /* of the entry that gave it */
-    guint32 label_cost;
-    guint8 recorded;
+    guint32 slot;       /* in the parent's children */
+    guint32 position;   /* of the entry that gave it */
+    guint32 label_cost; /* the tape that its labels will take; 0 unless it is staged */
+    guint8 recorded;    /* the tape has this name, or implies it */
     guint8 owns_name;
 };
 
@@ -51,6 +67,7 @@ typedef struct {
     /* Nodes and links are never freed singly, which spares each the allocator's overhead. */
     GPtrArray *node_chunks, *link_chunks;
     guint32 node_count;
+    guint32 implied_count; /* directories that only the paths of other files name */
     gsize links_made;
     GHashTable *links;
     guint32 uid, gid; /* for files whose owner the tape does not give */
@@ -59,6 +76,19 @@ typedef struct {
 Tree *tree_new(void);
 void tree_free(Tree *tree);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Tree, tree_free)
+
+/*
+ * The limit for `implied_count`. Real trees have far fewer directories than files, but a few deep
+ * paths could otherwise take all the memory.
+ */
+#define TREE_FREELY_IMPLIED 250000U
+#define TREE_IMPLIED_A_FILE 4U
+
+static inline guint64 tree_most_implied(const Tree *tree)
+{
+    return TREE_FREELY_IMPLIED +
+           (guint64)TREE_IMPLIED_A_FILE * (tree->node_count - tree->implied_count);
+}
 
 /* NULL if there is none. */
 Node *tree_node(const Tree *tree, guint64 inode);
@@ -82,8 +112,14 @@ char *tree_path(const Node *directory, const char *name);
 char *link_path(const Link *link);
 
 gboolean node_is_empty(const Node *directory);
+
+/* Whether the tape has the node, or implies it, as it does the root. */
 gboolean node_is_recorded(const Node *node);
+
+/* A symbolic link's target; NULL for anything else. */
 const char *node_target(const Node *node);
+
+/* Frees the node's Staged, if it has one. Its data is not touched. */
 void node_forget_staged(Node *node);
 
 static inline gboolean node_is_directory(const Node *node)
@@ -100,6 +136,11 @@ typedef struct {
 #define OWNERSHIP_AS_RECORDED ((Ownership){OWNER_UNKNOWN, OWNER_UNKNOWN, 0})
 
 void ownership_apply(const Ownership *ownership, FileInfo *info);
+
+/*
+ * Whether a directory has the mode and owner that it would be given if the tape did not record it.
+ */
+gboolean tree_would_imply(const Tree *tree, const FileInfo *directory);
 
 /* The node's attributes, with an unknown owner filled in. */
 FileInfo tree_info(const Tree *tree, const Node *node);

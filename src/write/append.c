@@ -1,14 +1,13 @@
 #include "write/append.h"
 
 #include "base/report.h"
+#include "read/labels.h"
 #include "read/read.h"
 #include "scan/scan.h"
-#include "scan/scanner.h"
 #include "write/space.h"
 #include "write/writer.h"
 
 enum {
-    MOST_CLOSING_ITEMS = 1024,
     WORTH_STUDYING = 8 * 1024 * 1024,
 };
 
@@ -23,20 +22,12 @@ gboolean volume_needs_closing(const Volume *volume)
     return volume->tail.is_ours;
 }
 
-/* The witness of the blocks from `position`: `count` of them, or all if that is G_MAXUINT. */
-static gboolean read_witness(Medium *medium, Position position, guint count, guint64 *witness)
+static gboolean is_mark_at(Medium *medium, Position position)
 {
     Item item;
-    *witness = 0;
     medium->position = position;
-    for (guint i = 0; i < MIN(count, MOST_CLOSING_ITEMS); i++) {
-        medium_read(medium, &item);
-        if (item.kind == ITEM_BLOCK)
-            *witness = witness_add(*witness, item.data, item.length);
-        else if (item.kind != ITEM_MARK || count != G_MAXUINT)
-            return item.kind == ITEM_END && count == G_MAXUINT;
-    }
-    return TRUE;
+    medium_read(medium, &item);
+    return item.kind == ITEM_MARK;
 }
 
 /* Reads the last labels, and what follows them, once more: tapes get swapped. */
@@ -47,17 +38,20 @@ static gboolean check_same_medium(const Volume *volume, GError **error)
     const Entry *last =
         tail->whole_entries ? volume->entries->pdata[tail->whole_entries - 1] : NULL;
     const Section *section = last ? entry_last_section(last) : NULL;
-    guint64 witness;
+    guint64 hash;
     gboolean same = TRUE;
     if (section && section->reel == volume->reels->len - 1)
-        same = read_witness(medium, section->trailer, last->witness_blocks, &witness) &&
-               (!last->witness_blocks || witness == last->witness);
+        same = labels_read_hash(medium, section->trailer, last->trailer_blocks, &hash) &&
+               (!last->trailer_blocks || hash == last->trailer_hash);
     else if (volume->dialect->labeled)
-        same = read_witness(medium, 0, 1, &witness) && witness == volume->reel_witness;
-    if (same && tail->state == TAIL_CLOSED && !medium->format->unframed)
-        same = read_witness(medium, tail->append_at, volume->dialect->labeled ? G_MAXUINT : 1,
-                            &witness) &&
-               witness == tail->rest;
+        same = labels_read_hash(medium, 0, 1, &hash) && hash == volume->vol1_hash;
+    gboolean has_closing = tail->state == TAIL_CLOSED && !medium->format->unframed;
+    if (same && has_closing && tail->may_have_old_data)
+        same = tail->closing_hash || is_mark_at(medium, tail->append_at);
+    else if (same && has_closing)
+        same = labels_read_hash(medium, tail->append_at, volume->dialect->labeled ? G_MAXUINT : 1,
+                                &hash) &&
+               hash == tail->closing_hash;
     return same || fail(error, ERROR_CHANGED,
                         "%s is not the tape that was scanned, or its end cannot be read again",
                         medium->path);
@@ -87,14 +81,14 @@ static gboolean put_file(Writer *writer, NewFile *file, GError **error)
     return TRUE;
 }
 
-/* How many of the files surely fit, and in `*cost` the most room that those take. */
+/* How many of the files surely fit, and in `*cost` the most space that those take. */
 static guint count_fitting(const Writer *writer, const NewFile *files, guint count, guint64 *cost)
 {
-    guint64 room = volume_room(writer->volume);
+    guint64 space = volume_free_space(writer->volume);
     *cost = 0;
     for (guint i = 0; i < count; i++) {
         guint64 next = file_cost(writer->volume, &writer->options.write, &files[i]);
-        if (next > room - *cost)
+        if (next > space - *cost)
             return i;
         *cost += next;
     }
@@ -104,8 +98,8 @@ static guint count_fitting(const Writer *writer, const NewFile *files, guint cou
 static gboolean put_files(Writer *writer, NewFile *files, guint count, guint64 cost, GError **error)
 {
     for (guint i = 0; i < count; i++) {
-        guint64 room = volume_room(writer->volume);
-        writer->spare = room - MIN(room, cost);
+        guint64 space = volume_free_space(writer->volume);
+        writer->spare = space - MIN(space, cost);
         if (!put_file(writer, &files[i], error))
             return FALSE;
         cost -= file_cost(writer->volume, &writer->options.write, &files[i]);
@@ -122,6 +116,8 @@ static gboolean put_end(Writer *writer, GError **error)
         return FALSE;
     tail->state = TAIL_CLOSED;
     tail->is_ours = FALSE;
+    /* On a reel, what a failed commit wrote is still there beyond the new end. */
+    tail->may_have_old_data |= writer->medium->is_drive && writer->volume->dialect->labeled;
     return TRUE;
 }
 
@@ -137,7 +133,7 @@ static gboolean is_copy_of(const Volume *volume, const Entry *entry, const NewFi
 
 gboolean volume_holds(Volume *volume, Entry *entry, const NewFile *file)
 {
-    return volume_survey(volume, entry, NULL) && is_copy_of(volume, entry, file);
+    return volume_check_entry(volume, entry, NULL) && is_copy_of(volume, entry, file);
 }
 
 static void forget_files(Volume *volume, const Tail *before, NewFile *files, guint count)
@@ -166,7 +162,7 @@ static void keep_what_reads_back(Volume *volume, const Tail *before, NewFile *fi
         files[kept].entry = entry;
     }
     volume_disown_tail(volume, before->whole_entries + kept);
-    volume->dialect_obstacle = NULL;
+    volume->why_not_appendable = NULL;
 }
 
 static void close_after_failure(Writer *writer, const Tail *before, NewFile *files, guint count,
@@ -186,6 +182,19 @@ static void close_after_failure(Writer *writer, const Tail *before, NewFile *fil
     forget_files(volume, before, files, count);
 }
 
+/* A drive that refused the first write cannot close the volume there either, and need not. */
+static gboolean was_left_untouched(Volume *volume, const Tail *before, const GError *cause)
+{
+    Tail torn = volume->tail;
+    if (!error_is(cause, ERROR_BETWEEN_BLOCKS) || volume->entries->len != before->whole_entries)
+        return FALSE;
+    volume->tail = *before;
+    if (check_same_medium(volume, NULL))
+        return TRUE;
+    volume->tail = torn;
+    return FALSE;
+}
+
 static gboolean append_claimed(Writer *writer, NewFile *files, guint count, GError **error)
 {
     Volume *volume = writer->volume;
@@ -201,7 +210,8 @@ static gboolean append_claimed(Writer *writer, NewFile *files, guint count, GErr
         writer->medium->position = before.append_at;
         writer->medium->in_doubt = FALSE;
         if (!put_files(writer, files, fitting, cost, &cause) || !put_end(writer, &cause)) {
-            close_after_failure(writer, &before, files, fitting, cause);
+            if (!was_left_untouched(volume, &before, cause))
+                close_after_failure(writer, &before, files, fitting, cause);
             g_propagate_error(error, cause);
             return FALSE;
         }

@@ -1,26 +1,11 @@
-/* Adding files to the end of a volume. */
+/*
+ * Adds files to the end of a volume, for a commit, and closes a torn end, for fsck. Writing erases
+ * all that follows, so it first makes sure that the tape is the one that was scanned. A file counts
+ * as recorded only once the medium has been flushed.
+ */
 #pragma once
 
-#include "catalog/volume.h"
-
-typedef struct NewFile NewFile;
-struct NewFile {
-    char *path;
-    FileInfo info;
-    const char *target; /* of a symbolic link */
-    char *data_path;    /* the file that holds a regular file's bytes */
-    gboolean hard_linked;
-    const NewFile *first_name;  /* an earlier name of the same file in this append, or NULL */
-    const Entry *recorded_name; /* or one that is on the volume already */
-    TextProfile *profile;       /* from volume_study(), or NULL; the caller frees it */
-    Entry *entry;               /* the result, once the medium surely has it */
-};
-
-typedef struct {
-    WriteOptions write;
-    guint64 commit_id;
-    Progress *progress;
-} AppendOptions;
+#include "write/new_file.h"
 
 /* Reads the large files to see which are text, so that the medium need not stand still for that. */
 gboolean volume_study(const Volume *volume, NewFile *files, guint count,

@@ -3,12 +3,9 @@
 
 #include "base/checksum.h"
 #include "label/cug.h"
+#include "read/labels.h"
 #include "scan/cug_archive.h"
 #include "write/writer.h"
-
-enum {
-    SHORTEST_BLOCK = 18 /* drives may take less for noise */
-};
 
 /* A file's text on its way through tab expansion. */
 typedef struct {
@@ -19,14 +16,14 @@ typedef struct {
     guint64 size;
     guint64 written; /* with the header */
     Checksum *checksum;
-} Member;
+} CugMember;
 
-static gboolean put_block(Member *member, gsize length, GError **error)
+static gboolean put_block(CugMember *member, gsize length, GError **error)
 {
     Writer *writer = member->writer;
     Checkpoint point = {.offset = member->written, .position = writer->medium->position};
     if (member->written == 0)
-        member->entry->witness = witness_add(0, member->pending.data, length);
+        member->entry->trailer_hash = label_hash_add(0, member->pending.data, length);
     index_offer(&member->entry->index, writer->medium->is_drive, &point);
     if (!writer_put_block(member->pending.data, length, writer, error))
         return FALSE;
@@ -38,12 +35,12 @@ static gboolean put_block(Member *member, gsize length, GError **error)
 static gsize block_length(const Writer *writer)
 {
     return MAX(writer->options.write.block_length ? writer->options.write.block_length : CUG_BLOCK,
-               CUG_HEADER_SIZE + SHORTEST_BLOCK);
+               CUG_HEADER_SIZE + MEDIUM_SHORTEST_BLOCK);
 }
 
 static gboolean take_piece(const guint8 *data, gsize length, void *context, GError **error)
 {
-    Member *member = context;
+    CugMember *member = context;
     Buffer *pending = &member->pending;
     if (!cug_is_text(data, length))
         return fail(error, ERROR_REFUSED, "a CUG archive holds only printable ASCII text");
@@ -57,7 +54,7 @@ static gboolean take_piece(const guint8 *data, gsize length, void *context, GErr
             pending->length = 0;
             continue;
         }
-        while (pending->length >= block_length(member->writer) + SHORTEST_BLOCK) {
+        while (pending->length >= block_length(member->writer) + MEDIUM_SHORTEST_BLOCK) {
             if (!put_block(member, block_length(member->writer), error))
                 return FALSE;
         }
@@ -70,7 +67,7 @@ static gboolean take_piece(const guint8 *data, gsize length, void *context, GErr
 static gboolean measure(const NewFile *file, guint64 *size, guint64 *value, GError **error)
 {
     g_autoptr(Checksum) checksum = checksum_new();
-    Member member = {.checksum = checksum};
+    CugMember member = {.checksum = checksum};
     gboolean measured = new_file_read(file, take_piece, &member, error);
     buffer_clear(&member.pending);
     *size = member.size;
@@ -78,7 +75,7 @@ static gboolean measure(const NewFile *file, guint64 *size, guint64 *value, GErr
     return measured;
 }
 
-static gboolean put_member(Member *member, const NewFile *file, GError **error)
+static gboolean put_member(CugMember *member, const NewFile *file, GError **error)
 {
     Buffer *pending = &member->pending;
     Writer *writer = member->writer;
@@ -91,7 +88,7 @@ static gboolean put_member(Member *member, const NewFile *file, GError **error)
     if (!new_file_read(file, take_piece, member, error))
         return FALSE;
     if (pending->length > block_length(writer) &&
-        !put_block(member, pending->length - SHORTEST_BLOCK, error))
+        !put_block(member, pending->length - MEDIUM_SHORTEST_BLOCK, error))
         return FALSE;
     return put_block(member, pending->length, error);
 }
@@ -100,16 +97,17 @@ static gboolean put_file(Writer *writer, const NewFile *file, Entry *entry, GErr
 {
     const Volume *volume = writer->volume;
     g_autoptr(Checksum) checksum = checksum_new();
-    Member member = {.writer = writer, .entry = entry, .checksum = checksum};
+    CugMember member = {.writer = writer, .entry = entry, .checksum = checksum};
     entry->path = g_strdup(file->path);
     entry->info = (FileInfo){.mode = S_IFREG | 0666, .uid = OWNER_UNKNOWN, .gid = OWNER_UNKNOWN};
     if (!measure(file, &entry->info.size, &entry->checksum, error))
         return FALSE;
-    entry->sound = entry->info.size;
-    entry->surveyed = TRUE;
+    entry->good_bytes = entry->info.size;
+    entry->checked = TRUE;
     entry->has_data = TRUE;
+    entry->recheck = RECHECK_CONTENTS;
     entry->section.data = entry->section.trailer = entry->section.start;
-    entry->witness_blocks = writer->medium->format->unframed ? 0 : 1;
+    entry->trailer_blocks = writer->medium->format->unframed ? 0 : 1;
     entry->fingerprint = cug_fingerprint(volume_fingerprint(volume, volume->entries->len),
                                          file->path, entry->checksum);
     gboolean written = put_member(&member, file, error);
@@ -122,7 +120,7 @@ static gboolean put_end(Writer *writer, GError **error)
     g_auto(Buffer) trailer = {0};
     gboolean marked = !writer->medium->format->unframed;
     cug_compose_header(CUG_TRAILER_NAME, 0, &trailer);
-    writer->volume->tail.rest = witness_add(0, trailer.data, trailer.length);
+    writer->volume->tail.closing_hash = label_hash_add(0, trailer.data, trailer.length);
     return writer_put_block(trailer.data, trailer.length, writer, error) &&
            (!marked || writer_put_mark(writer, error)) &&
            medium_flush(writer->medium, marked, error);

@@ -4,6 +4,7 @@
 
 #include "container/container.h"
 #include "medium/syscalls.h"
+#include "tape/open.h"
 #include "write/writer.h"
 
 enum {
@@ -33,14 +34,15 @@ static char *describe_contents(Medium *medium)
     return g_strdup(item.fault ? "something unreadable" : "unlabeled data");
 }
 
-gboolean volume_check_vacant(const char *target, GError **error)
+gboolean volume_check_vacant(const char *target, Progress *progress, GError **error)
 {
     struct stat status;
-    gboolean is_drive = port_is_device(target);
+    gboolean is_drive = sys_is_device(target);
     if (!is_drive && (stat(target, &status) != 0 || (S_ISREG(status.st_mode) && !status.st_size)))
         return TRUE;
     GError *failure = NULL;
-    g_autoptr(Medium) medium = medium_open(target, &(MediumOptions){0}, &failure);
+    g_autoptr(Medium) medium = medium_open(
+        target, &(MediumOptions){.progress = progress, .never_expands = TRUE}, &failure);
     g_autofree char *contents = NULL;
     if (medium && medium_claim(medium, &failure)) {
         contents = describe_contents(medium);
@@ -74,7 +76,7 @@ static gboolean choose_container(const char *target, const FormatOptions *option
 {
     const Dialect *dialect = options->dialect;
     /* cpio should be able to read an archive whose name does not say that it is a tape. */
-    gboolean plain = !dialect->labeled && !port_is_device(target) && !container_for_suffix(target);
+    gboolean plain = !dialect->labeled && !sys_is_device(target) && !container_for_suffix(target);
     *name = options->container || !plain ? options->container : plain_container.format.name;
     const MediumFormat *format = medium_format_for(target, *name, error);
     if (format && ((format->unframed && dialect->labeled) ||
@@ -96,6 +98,13 @@ static void make_serial(char serial[SERIAL_LENGTH + 1])
 static gboolean write_empty(Volume *volume, GError **error)
 {
     g_autoptr(Writer) writer = writer_new(volume, &(AppendOptions){0});
+    const Medium *medium = volume->last_reel;
+    if (medium->is_drive && medium->format->only_block)
+        return fail(
+            error, ERROR_REFUSED,
+            "%s takes only blocks of %zu bytes, so it cannot write our labels; the tape was "
+            "not changed",
+            medium->path, medium->format->only_block);
     char serial[SERIAL_LENGTH + 1];
     make_serial(serial);
     if (volume->dialect->labeled)
@@ -124,7 +133,7 @@ gboolean volume_format(const char *target, const FormatOptions *options, GError 
     if (dialect->ebcdic && !(volume->label_codepage = codepage_get(CODEPAGE_DEFAULT, error)))
         return FALSE;
     if (!choose_container(target, options, &medium_options.container, error) ||
-        (!options->force && !volume_check_vacant(target, error)) ||
+        (!options->force && !volume_check_vacant(target, NULL, error)) ||
         !(volume->last_reel = medium_open(target, &medium_options, error)))
         return FALSE;
     gboolean written = write_empty(volume, error);

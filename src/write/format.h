@@ -1,4 +1,7 @@
-/* Making an empty volume. */
+/*
+ * Makes an empty volume, for mkfs.ltffs. It erases nothing until it knows that it can write the
+ * labels.
+ */
 #pragma once
 
 #include "catalog/volume.h"
@@ -13,4 +16,4 @@ typedef struct {
 gboolean volume_format(const char *target, const FormatOptions *options, GError **error);
 
 /* Fails with ERROR_REFUSED, naming what would be lost, if the target holds anything. */
-gboolean volume_check_vacant(const char *target, GError **error);
+gboolean volume_check_vacant(const char *target, Progress *progress, GError **error);

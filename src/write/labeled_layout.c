@@ -4,7 +4,6 @@
 #include "base/checksum.h"
 #include "base/report.h"
 #include "read/labels.h"
-#include "scan/scanner.h"
 #include "write/space.h"
 #include "write/writer.h"
 
@@ -50,7 +49,9 @@ static gboolean rehearse_block(const guint8 *block, gsize length, void *context,
     return TRUE;
 }
 
-/* Whether this encoding stays within the room, and makes no block that the medium would misread. */
+/*
+ * Whether this encoding stays within the space, and makes no block that the medium would misread.
+ */
 static gboolean rehearse(Writer *writer, const NewFile *file, const Encoding *encoding,
                          gboolean *suits, GError **error)
 {
@@ -130,6 +131,7 @@ static void describe(Writer *writer, const NewFile *file, const Encoding *encodi
     description->record_length = encoding->record_length;
     description->blocking = " BSR"[(encoding->blocked ? 1 : 0) + (encoding->spanned ? 2 : 0)];
     description->commit_id = writer->options.commit_id;
+    description->volume_sum = volume->vol1_hash;
     describe_links(file, description);
 }
 
@@ -139,12 +141,30 @@ static void mention_other_format(const Writer *writer, const NewFile *file)
     guint32 length = writer->options.write.record_length;
     char format[8];
     description_record_format(&writer->description, format);
-    if (writer->description.original == ORIGINAL_LINES &&
+    if (writer->volume->dialect->takes_record_format &&
+        writer->description.original == ORIGINAL_LINES &&
         ((asked && g_ascii_strcasecmp(asked, format) != 0) ||
          (length && length != writer->description.record_length)))
-        report("%s is recorded as %s with lrecl=%u: a line is too long for the format asked for, "
-               "or ends in a blank",
+        report("%s is recorded as %s with lrecl=%u: in the format asked for, a line would be "
+               "too long or lose a blank at its end, or a block would be too short",
                file->path, format, writer->description.record_length);
+}
+
+/* The path for the standard labels, or NULL if the dialect makes its own name for a file. */
+static char *choose_label_path(Writer *writer)
+{
+    const Dialect *dialect = writer->volume->dialect;
+    const char *path = writer->description.path->str;
+    if (!dialect->recordable_path)
+        return NULL;
+    if (!writer->label_paths)
+        writer->label_paths = label_paths_new(writer->volume);
+    char *chosen = label_paths_assign(writer->label_paths, path);
+    if (writer->medium->format->only_block && strlen(chosen) > dialect->longest_plain_path)
+        report("the path %s has more than %u bytes. ltffs will read it, but ULTRIX ltf stops at "
+               "such a path in a plain file. A .tap image does not have this limit.",
+               path, dialect->longest_plain_path);
+    return chosen;
 }
 
 /* Makes the entry from the labels, just as a later scan will. */
@@ -159,19 +179,20 @@ static gboolean fill_entry(Writer *writer, const NewFile *file, Entry *entry, GE
     if (!view_plan(description, &(ViewOptions){0}, NULL, 0, &plan, error))
         return FALSE;
     entry_describe(entry, description, volume->options.keep_case);
-    entry->recipe = plan.shown.recipe;
+    entry->decoding = plan.shown.decoding;
     entry->target = g_strdup(file->target);
     entry->section.block_count = description->block_count;
     entry->has_labels = TRUE;
+    entry->recheck = RECHECK_CONTENTS;
     entry->has_data = entry->info.size > 0;
-    entry->surveyed = !entry->has_data || file->target;
+    entry->checked = !entry->has_data || file->target;
     entry->fingerprint = labels_chain(
         labels_chain(volume_fingerprint(volume, volume->entries->len), &labels->header),
         &labels->trailer);
     labels_keep(volume, entry, labels, NULL); /* only the extended attributes need them */
     labels->header.count = 0;
-    entry->witness = labels_witness(labels, volume->label_codepage);
-    entry->witness_blocks = (guint16)labels->trailer.count;
+    entry->trailer_hash = labels_hash(labels, volume->label_codepage);
+    entry->trailer_blocks = (guint16)labels->trailer.count;
     return TRUE;
 }
 
@@ -186,6 +207,8 @@ static gboolean put_file(Writer *writer, const NewFile *file, Entry *entry, GErr
         return FALSE;
     describe(writer, file, &encoding);
     mention_other_format(writer, file);
+    g_autofree char *label_path = choose_label_path(writer);
+    writer->description.label_path = label_path;
     dialect_compose_header(dialect, &writer->description, &writer->labels);
     if (!writer_put_labels(writer, &writer->labels.header, TRUE, error))
         return FALSE;
@@ -211,7 +234,12 @@ static gboolean put_emptiness(Writer *writer, GError **error)
     g_autofree LabelGroup *unused = g_new0(LabelGroup, 1);
     dummy->header.count = dummy->trailer.count = 0;
     volume->dialect->compose_volume(volume->id, "", unused, dummy);
-    volume->tail.rest = labels_witness(dummy, volume->label_codepage);
+    VolumeTraits traits = {volume->labels.labels, &dummy->header, volume->label_codepage != NULL,
+                           volume->long_labels};
+    /* An older or foreign VOL1 may not name the dialect, and then a dummy file has to. */
+    if (dialect_recognize(&traits) != volume->dialect && volume->dialect->system_code)
+        dialect_compose_dummy(volume->id, volume->dialect->system_code, dummy);
+    volume->tail.closing_hash = labels_hash(dummy, volume->label_codepage);
     gboolean is_header_alone = dummy->header.count && !dummy->trailer.count;
     if (!writer_put_labels(writer, &dummy->header, !is_header_alone, error))
         return FALSE;
@@ -221,7 +249,7 @@ static gboolean put_emptiness(Writer *writer, GError **error)
 
 static gboolean put_end(Writer *writer, GError **error)
 {
-    writer->volume->tail.rest = 0;
+    writer->volume->tail.closing_hash = 0;
     return (writer->volume->entries->len || put_emptiness(writer, error)) &&
            medium_flush(writer->medium, TRUE, error);
 }

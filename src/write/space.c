@@ -27,12 +27,16 @@ guint64 volume_data_cost(const Volume *volume, const WriteOptions *options, guin
     if (rest && encoding.format == 'F')
         rest =
             (rest + encoding.record_length - 1) / encoding.record_length * encoding.record_length;
+    else if (rest && encoding.format == 'D')
+        rest = encoding.block_length;
     else if (rest)
         rest += encoding.block_length - payload;
+    if (rest && encoding.avoids_noise && rest < MEDIUM_SHORTEST_BLOCK)
+        rest = MEDIUM_SHORTEST_BLOCK + (encoding.format == 'F' ? encoding.record_length : 0);
     return rest ? cost + medium_block_cost(format, rest) : cost;
 }
 
-guint64 volume_room(const Volume *volume)
+guint64 volume_free_space(const Volume *volume)
 {
     const MediumFormat *format = volume->last_reel->format;
     guint64 taken = volume->tail.used + 2 * format->mark_overhead;

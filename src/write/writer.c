@@ -1,8 +1,5 @@
 #include "write/writer.h"
 
-#include <fcntl.h>
-#include <sys/stat.h>
-
 const Layout *layout_of(const Dialect *dialect)
 {
     return dialect->labeled ? &labeled_layout : &cug_layout;
@@ -11,6 +8,9 @@ const Layout *layout_of(const Dialect *dialect)
 WriteOptions writer_fit_options(const Volume *volume, const WriteOptions *options)
 {
     WriteOptions fitted = *options;
+    if (volume->dialect->fit_block)
+        fitted.block_length =
+            volume->dialect->fit_block(options->block_length, volume->first_block_length);
     if (volume->last_reel->format->only_block)
         fitted.block_length = (guint32)volume->last_reel->format->only_block;
     return fitted;
@@ -21,6 +21,9 @@ Writer *writer_new(Volume *volume, const AppendOptions *options)
     Writer *writer = g_new0(Writer, 1);
     writer->volume = volume;
     writer->medium = volume->last_reel;
+    writer->medium->is_ours =
+        volume->dialect->labeled &&
+        (!volume->entries->len || ((const Entry *)volume->entries->pdata[0])->commit_id);
     writer->options = *options;
     writer->options.write = writer_fit_options(volume, &options->write);
     writer->used = volume->tail.used;
@@ -30,13 +33,53 @@ Writer *writer_new(Volume *volume, const AppendOptions *options)
 void writer_free(Writer *writer)
 {
     description_clear(&writer->description);
+    g_clear_pointer(&writer->label_paths, label_paths_free);
     g_free(writer);
+}
+
+/*
+ * Some drives cannot write over the dummy header that follows VOL1, but can start at the beginning.
+ * The volume holds no file, so writing its own labels again, byte for byte, puts no data at risk.
+ */
+static gboolean rewrite_volume_labels(Medium *medium, GError **error)
+{
+    g_autoptr(GPtrArray) blocks = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
+    Position end = medium->position;
+    for (medium->position = 0; medium->position < end;) {
+        Item item;
+        medium_read(medium, &item);
+        if (item.kind != ITEM_BLOCK)
+            return fail(error, ERROR_IO, "cannot read the volume label in %s again", medium->path);
+        g_ptr_array_add(blocks, g_bytes_new(item.data, item.length));
+    }
+    medium->position = 0;
+    for (guint i = 0; i < blocks->len; i++) {
+        GBytes *block = blocks->pdata[i];
+        if (!medium_write_block(medium, g_bytes_get_data(block, NULL), g_bytes_get_size(block),
+                                error))
+            return FALSE;
+    }
+    return medium_flush(medium, FALSE, error);
+}
+
+static gboolean write_block(Writer *writer, const guint8 *block, gsize length, GError **error)
+{
+    const Volume *volume = writer->volume;
+    g_autoptr(GError) failure = NULL;
+    if (medium_write_block(writer->medium, block, length, &failure))
+        return TRUE;
+    if (error_is(failure, ERROR_BETWEEN_BLOCKS) && volume->dialect->labeled &&
+        !volume->entries->len && !volume->boot_blocks.length)
+        return rewrite_volume_labels(writer->medium, error) &&
+               medium_write_block(writer->medium, block, length, error);
+    g_propagate_error(error, g_steal_pointer(&failure));
+    return FALSE;
 }
 
 gboolean writer_put_block(const guint8 *block, gsize length, void *context, GError **error)
 {
     Writer *writer = context;
-    if (!medium_write_block(writer->medium, block, length, error))
+    if (!write_block(writer, block, length, error))
         return FALSE;
     writer->used = writer->medium->is_drive ? writer->used + length : writer->medium->position;
     writer->blocks++;
@@ -58,41 +101,4 @@ gboolean writer_put_labels(Writer *writer, const LabelGroup *group, gboolean mar
             return FALSE;
     }
     return !marked || writer_put_mark(writer, error);
-}
-
-gboolean new_file_read(const NewFile *file, PieceConsumer consume, void *context, GError **error)
-{
-    if (S_ISLNK(file->info.mode))
-        return consume((const guint8 *)file->target, strlen(file->target), context, error);
-    if (!S_ISREG(file->info.mode) || file->info.size == 0)
-        return TRUE;
-    g_auto(Fd) fd = open(file->data_path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW);
-    if (fd < 0)
-        return fail_errno(error, "cannot open the staged copy of %s", file->path);
-    return io_read_pieces(fd, file->info.size, consume, context, error);
-}
-
-typedef struct {
-    TextProfile *profile;
-    Progress *progress;
-} Profiling;
-
-static gboolean profile_piece(const guint8 *data, gsize length, void *context, GError **error)
-{
-    Profiling *profiling = context;
-    return progress_advance(profiling->progress, 0, error) &&
-           text_profile_feed(profiling->profile, data, length);
-}
-
-gboolean new_file_profile(const NewFile *file, const Volume *volume, const AppendOptions *options,
-                          TextProfile *profile, GError **error)
-{
-    GError *failure = NULL;
-    text_profile_init(profile, volume->dialect->ebcdic ? options->write.codepage : NULL);
-    new_file_read(file, profile_piece, &(Profiling){profile, options->progress}, &failure);
-    text_profile_finish(profile);
-    if (!failure)
-        return TRUE;
-    g_propagate_error(error, failure);
-    return FALSE;
 }

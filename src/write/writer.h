@@ -1,8 +1,11 @@
-/* What the writers of labeled and CUG volumes have in common. */
+/*
+ * What the layouts of labeled and CUG volumes have in common: writing blocks and marks while
+ * counting the tape that they use. append.c and format.c drive a layout through a Writer.
+ */
 #pragma once
 
-#include "base/io.h"
-#include "write/append.h"
+#include "write/label_paths.h"
+#include "write/new_file.h"
 
 typedef struct {
     Volume *volume;
@@ -13,13 +16,14 @@ typedef struct {
     guint64 blocks; /* written by writer_put_block() since this was last cleared */
     FileLabels labels;
     Description description;
+    LabelPaths *label_paths; /* made for the first file that needs it */
 } Writer;
 
 /* One way to lay files out on a medium. */
 typedef struct {
     /* Records a file at the medium's position, and fills in the entry. */
     gboolean (*put_file)(Writer *writer, const NewFile *file, Entry *entry, GError **error);
-    /* Records what ends a volume, flushes, and sets the tail's `rest`. */
+    /* Records what ends a volume, flushes, and sets the tail's `closing_hash`. */
     gboolean (*put_end)(Writer *writer, GError **error);
     /* The checksum that the file's entry would have. */
     gboolean (*checksum)(const NewFile *file, guint64 *checksum, GError **error);
@@ -27,6 +31,7 @@ typedef struct {
 
 extern const Layout labeled_layout, cug_layout;
 
+/* The CUG layout for the CUG dialect, and otherwise the labeled one. */
 const Layout *layout_of(const Dialect *dialect);
 
 Writer *writer_new(Volume *volume, const AppendOptions *options);
@@ -41,12 +46,5 @@ gboolean writer_put_mark(Writer *writer, GError **error);
 gboolean writer_put_labels(Writer *writer, const LabelGroup *group, gboolean marked,
                            GError **error);
 
-/* Hands the file's bytes to `consume`, in pieces. */
-gboolean new_file_read(const NewFile *file, PieceConsumer consume, void *context, GError **error);
-
-/* Reads a regular file until it is known whether it is text. */
-gboolean new_file_profile(const NewFile *file, const Volume *volume, const AppendOptions *options,
-                          TextProfile *profile, GError **error);
-
-/* The options with the block length that the medium demands. */
+/* The options with the block length that the dialect or the medium demands. */
 WriteOptions writer_fit_options(const Volume *volume, const WriteOptions *options);

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -17,29 +18,47 @@
 
 enum {
     IMMEDIATE_MARK = 35,
-    FIXED_BLOCK = 512
+    FIXED_BLOCK = 512,
+    OPTION_SILI = 0x4000,
+    OPTION_NOWAIT_EOF = 0x8000,
+    LOADING_POLLS = 3,
 };
 
 static struct {
     int fd;
-    char *gate;
+    char *path;
+    GStrv settings;
     GArray *starts; /* of each item, then of the end of data */
     guint at;
+    int file; /* as st counts it: -1 after a seek */
     int direction;
     Motion *motion;
-    gboolean writable, fixed, mark_pending, at_end, after_mark, refuse_next;
-    guint64 size, limit;
-    gboolean stays, seeks, tells;
+    gboolean writable, ready, locked, fixed, mark_pending, at_end, at_physical_end, after_mark,
+        refuse_next;
+    gboolean sili;
+    guint64 size;
 } drive;
 
 /* The value of a setting in $FAKE_DRIVE: 1 if it has none, and `otherwise` if it is absent. */
 static guint64 setting(const char *name, guint64 otherwise)
 {
-    const char *settings = getenv("FAKE_DRIVE");
-    const char *found = settings ? strstr(settings, name) : NULL;
-    if (!found)
-        return otherwise;
-    return found[strlen(name)] == '=' ? g_ascii_strtoull(found + strlen(name) + 1, NULL, 10) : 1;
+    gsize length = strlen(name);
+    for (char **word = drive.settings; *word; word++) {
+        if (strncmp(*word, name, length) == 0 && (!(*word)[length] || (*word)[length] == '='))
+            return (*word)[length] ? g_ascii_strtoull(*word + length + 1, NULL, 10) : 1;
+    }
+    return otherwise;
+}
+
+static gboolean has(const char *name)
+{
+    return setting(name, 0) != 0;
+}
+
+static gboolean has_file(const char *suffix)
+{
+    g_autofree char *name = g_strconcat(drive.path, suffix, NULL);
+    return access(name, F_OK) == 0;
 }
 
 static int refuse(int cause)
@@ -65,11 +84,22 @@ static guint32 word_of(guint item)
     return word;
 }
 
-static void add_item(guint32 word)
+static guint64 frame_size(guint32 word)
 {
     guint32 length = word & ~FLAG_BAD;
-    guint64 end = start_of(end_of_data()) + (word ? 8 + length + length % 2 : 4);
+    return word ? 8 + length + length % 2 : 4;
+}
+
+static void add_item(guint32 word)
+{
+    guint64 end = start_of(end_of_data()) + frame_size(word);
     g_array_append_val(drive.starts, end);
+}
+
+static void find_items(void)
+{
+    for (guint64 size = (guint64)lseek(drive.fd, 0, SEEK_END); start_of(end_of_data()) < size;)
+        add_item(word_of(end_of_data()));
 }
 
 static void move_to(guint item)
@@ -80,20 +110,41 @@ static void move_to(guint item)
     drive.motion->reversals += direction && direction == -drive.direction;
     drive.direction = direction ? direction : drive.direction;
     drive.at = item;
-    drive.at_end = drive.after_mark = FALSE;
+    drive.at_end = drive.at_physical_end = drive.after_mark = FALSE;
+}
+
+static void count_mark(int direction)
+{
+    drive.file += drive.file < 0 ? 0 : direction;
+    drive.after_mark = direction > 0;
+}
+
+/* What a reel keeps of its old items: those that start beyond the new one. */
+static GBytes *survivors(guint64 end)
+{
+    guint first = has("reel") ? drive.at : end_of_data();
+    while (first < end_of_data() && start_of(first) < end)
+        first++;
+    gsize length = (gsize)(start_of(end_of_data()) - start_of(first));
+    void *old = g_malloc(length);
+    io_read_at(drive.fd, old, length, start_of(first));
+    return g_bytes_new_take(old, length);
 }
 
 static void record(const void *data, guint32 length)
 {
-    guint64 start = start_of(drive.at);
+    guint64 start = start_of(drive.at), end = start + frame_size(length);
+    g_autoptr(GBytes) old = survivors(end);
     g_array_set_size(drive.starts, drive.at + 1);
     g_assert_cmpint(ftruncate(drive.fd, (off_t)start), ==, 0);
-    add_item(length);
     io_write_at(drive.fd, &length, sizeof length, start);
     io_write_at(drive.fd, data, length, start + sizeof length);
-    io_write_at(drive.fd, &length, sizeof length, start_of(end_of_data()) - sizeof length);
+    io_write_at(drive.fd, &length, sizeof length, end - sizeof length);
+    io_write_at(drive.fd, g_bytes_get_data(old, NULL), g_bytes_get_size(old), end);
+    find_items();
     drive.motion->writes++;
-    move_to(end_of_data());
+    move_to(drive.at + 1);
+    drive.file += drive.file >= 0 && !length;
 }
 
 static void write_pending_mark(void)
@@ -103,8 +154,33 @@ static void write_pending_mark(void)
     drive.mark_pending = FALSE;
 }
 
+static void load(int fd)
+{
+    drive.fd = fd;
+    drive.at = 0;
+    drive.at_end = drive.after_mark = FALSE;
+    g_array_set_size(drive.starts, 1);
+    find_items();
+}
+
+/* Someone at the drive swaps the tape. The command that comes next fails, and that is all. */
+static gboolean is_swapped_now(void)
+{
+    if (!has("button") || drive.locked || !has_file(".button"))
+        return FALSE;
+    g_autofree char *button = g_strconcat(drive.path, ".button", NULL);
+    g_autofree char *other = g_strconcat(drive.path, ".other", NULL);
+    g_auto(Fd) fd = open(other, O_RDWR | O_CLOEXEC);
+    unlink(button);
+    load(dup2(fd, drive.fd));
+    errno = EIO;
+    return TRUE;
+}
+
 static Fault step(gboolean writes)
 {
+    if (is_swapped_now())
+        return FAULT_ERROR;
     Fault fault = fake_step(writes);
     if (fault == FAULT_KILL)
         write_pending_mark();
@@ -120,18 +196,52 @@ static gboolean fails(Fault fault)
     return fault == FAULT_ERROR || fault == FAULT_DEAD;
 }
 
-gboolean port_is_device(const char *path)
+static void read_settings(void)
+{
+    const char *settings = getenv("FAKE_DRIVE");
+    g_strfreev(drive.settings);
+    drive.settings = g_strsplit(settings ? settings : "", ",", -1);
+}
+
+gboolean sys_is_device(const char *path)
 {
     return g_str_has_suffix(path, ".drive");
 }
 
-char *port_tape_nonrewinding_name(const char *path G_GNUC_UNUSED)
+char *sys_tape_nonrewinding_name(const char *path G_GNUC_UNUSED)
 {
-    return setting("rewinding", 0) ? g_strdup("/dev/nst7") : NULL;
+    read_settings();
+    return has("rewinding") ? g_strdup("/dev/nst7") : NULL;
 }
 
-int port_tape_open(const char *path, int flags)
+static void map_counters(void)
 {
+    g_autofree char *name = g_strconcat(drive.path, ".motion", NULL);
+    g_auto(Fd) counters = open(name, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    g_assert_cmpint(ftruncate(counters, sizeof(Motion)), ==, 0);
+    drive.motion = mmap(NULL, sizeof(Motion), PROT_READ | PROT_WRITE, MAP_SHARED, counters, 0);
+}
+
+/* These outlast each opening of the drive. */
+static struct {
+    gboolean is_empty;
+    guint polls, loads;
+} stacker;
+
+static void run_stacker(const char *path)
+{
+    g_autofree char *next = g_strdup_printf("%s.%u", path, stacker.loads + 1);
+    if (!stacker.is_empty || ++stacker.polls < 2 || rename(next, path) != 0)
+        return;
+    stacker.is_empty = FALSE;
+    stacker.polls = 0;
+    stacker.loads++;
+}
+
+int sys_tape_open(const char *path, int flags)
+{
+    static guint polls;
+    run_stacker(path);
     int fd = open(path, O_RDWR | O_CLOEXEC);
     if (fd < 0)
         return -1;
@@ -139,62 +249,76 @@ int port_tape_open(const char *path, int flags)
         close(fd);
         return refuse(EBUSY);
     }
+    g_strfreev(drive.settings);
     memset(&drive, 0, sizeof drive);
-    drive.fd = fd;
-    drive.gate = setting("gate", 0) ? g_strconcat(path, ".gate", NULL) : NULL;
-    drive.writable = (flags & O_ACCMODE) != O_RDONLY && !setting("protected", 0);
-    drive.fixed = setting("fixed", 0) != 0;
-    drive.stays = setting("stays", 0) != 0;
-    drive.tells = !setting("notell", 0);
-    drive.seeks = drive.tells && !setting("noseek", 0);
+    read_settings();
+    drive.path = g_strdup(path);
+    drive.writable = (flags & O_ACCMODE) != O_RDONLY && !has("protected");
+    drive.ready =
+        !has("empty") && !stacker.is_empty && polls++ >= setting("loading", 0) * LOADING_POLLS;
+    drive.fixed = has("fixed") || has("fixed-512");
     drive.size = setting("size", G_MAXUINT64);
-    drive.limit = setting("limit", 8 << 20);
+    drive.sili = has("sili");
     drive.starts = g_array_new(FALSE, TRUE, sizeof(guint64));
-    g_array_set_size(drive.starts, 1);
-    for (guint64 size = (guint64)lseek(fd, 0, SEEK_END); start_of(end_of_data()) < size;)
-        add_item(word_of(end_of_data()));
-
-    g_autofree char *name = g_strconcat(path, ".motion", NULL);
-    g_auto(Fd) counters = open(name, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-    g_assert_cmpint(ftruncate(counters, sizeof(Motion)), ==, 0);
-    drive.motion = mmap(NULL, sizeof(Motion), PROT_READ | PROT_WRITE, MAP_SHARED, counters, 0);
+    load(fd);
+    map_counters();
     return fd;
 }
 
-gssize port_tape_read(int fd, void *data, gsize length)
+static gssize read_at_end(void)
 {
-    while (drive.gate && access(drive.gate, F_OK) == 0)
-        g_usleep(1000);
-    drive.mark_pending = FALSE;
-    if (fails(step(FALSE)) || drive.fixed)
-        return refuse(EIO);
-    if (length > drive.limit)
-        return refuse(EINVAL);
-    if (drive.at == end_of_data()) {
-        gboolean extra_zero = drive.after_mark;
-        drive.at_end |= extra_zero;
-        drive.after_mark = FALSE;
-        return extra_zero ? 0 : refuse(EIO);
-    }
-    guint32 word = word_of(drive.at);
-    if (!(word & FLAG_BAD && drive.stays))
-        move_to(drive.at + 1);
-    if (word & FLAG_BAD)
-        return refuse(EIO);
-    if (word > length)
-        return refuse(ENOMEM);
-    drive.after_mark = word == 0;
-    drive.motion->bytes_read += word;
-    return io_read_at(fd, data, word, start_of(drive.at - 1) + sizeof word);
+    gboolean extra_zero = drive.after_mark;
+    drive.at_end |= extra_zero;
+    drive.after_mark = FALSE;
+    drive.at_physical_end = has("recorded-to-end") && !drive.at_end;
+    return extra_zero || drive.at_physical_end ? 0 : refuse(EIO);
 }
 
-gssize port_tape_write(int fd G_GNUC_UNUSED, const void *data, gsize length)
+gssize sys_tape_read(int fd, void *data, gsize length)
 {
-    if (!drive.writable || drive.fixed)
-        return refuse(drive.fixed ? EINVAL : EACCES);
+    while (has("gate") && has_file(".gate"))
+        g_usleep(1000);
+    drive.mark_pending = FALSE;
+    if (length > setting("max-transfer", G_MAXUINT32) * 1024)
+        return refuse(EBUSY);
+    if (fails(step(FALSE)))
+        return refuse(EIO);
+    if (length > setting("limit", 8 << 20) || (drive.fixed && length % FIXED_BLOCK))
+        return refuse(EINVAL);
+    if (drive.at == end_of_data())
+        return read_at_end();
+    guint32 word = word_of(drive.at);
+    if (drive.fixed && word && word != FIXED_BLOCK)
+        return refuse(EIO);
+    gboolean silent = drive.at == setting("bad-ili", G_MAXUINT64);
+    gboolean bad = word & FLAG_BAD || drive.at == setting("bad", G_MAXUINT64);
+    if (!(bad && has("stays")))
+        move_to(drive.at + 1);
+    if (bad || silent)
+        return silent ? 0 : refuse(EIO);
+    if (word > length && !drive.sili)
+        return refuse(ENOMEM);
+    if (word == 0)
+        count_mark(1);
+    drive.motion->bytes_read += word;
+    return io_read_at(fd, data, MIN(word, length), start_of(drive.at - 1) + sizeof word);
+}
+
+static gboolean may_write_here(void)
+{
+    return !has("exabyte") || drive.at == 0 || drive.at == end_of_data() || !word_of(drive.at) ||
+           !word_of(drive.at - 1);
+}
+
+gssize sys_tape_write(int fd G_GNUC_UNUSED, const void *data, gsize length)
+{
+    if (!drive.writable || (drive.fixed && length != FIXED_BLOCK))
+        return refuse(drive.writable ? EINVAL : EACCES);
+    if (length > setting("max-transfer", G_MAXUINT32) * 1024)
+        return refuse(EBUSY);
     Fault fault = step(TRUE);
-    if (fails(fault))
-        return -1;
+    if (fails(fault) || !may_write_here())
+        return refuse(EIO);
     /* Past early warning, every other write is refused. */
     drive.refuse_next = start_of(drive.at) > drive.size && !drive.refuse_next;
     if (drive.refuse_next)
@@ -205,11 +329,14 @@ gssize port_tape_write(int fd G_GNUC_UNUSED, const void *data, gsize length)
     return (gssize)length;
 }
 
-static int write_marks(int count, gboolean flush, Fault fault)
+static int write_marks(int count, gboolean immediate, Fault fault)
 {
     drive.mark_pending = FALSE;
     if (!drive.writable)
         return refuse(EACCES);
+    if ((immediate && has("unbuffered")) || (count && !may_write_here()))
+        return refuse(EIO);
+    gboolean flush = !immediate && !has("nowait");
     drive.motion->flushes += flush ? 1 : 0;
     if (flush && fake_flush_fails())
         return -1;
@@ -222,16 +349,44 @@ static int space(int direction, gboolean over_marks, int count)
 {
     while (count) {
         if (direction > 0 ? drive.at == end_of_data() : drive.at == 0) {
-            drive.at_end = direction > 0;
+            drive.at_end = direction > 0 && !has("recorded-to-end");
             return refuse(EIO);
         }
         gboolean mark = word_of(direction > 0 ? drive.at : drive.at - 1) == 0;
         move_to(direction > 0 ? drive.at + 1 : drive.at - 1);
-        drive.after_mark = mark && direction > 0;
+        if (mark)
+            count_mark(direction);
         if (mark && !over_marks)
             return refuse(EIO);
         count -= mark == over_marks;
     }
+    return 0;
+}
+
+/* A DAT drive does not count marks, so several places share an address. */
+static guint address_of(guint item)
+{
+    guint address = item;
+    for (guint i = 0; has("dat") && i < item; i++)
+        address -= word_of(i) == 0;
+    return address;
+}
+
+static gboolean can_tell(void)
+{
+    return !has("notell") && !has("no-locate");
+}
+
+static int seek(guint address)
+{
+    guint item = address;
+    while (item < end_of_data() && address_of(item + 1) <= address)
+        item++;
+    if (!can_tell() || has("noseek") || item > end_of_data())
+        return refuse(EIO);
+    drive.motion->seeks++;
+    move_to(item);
+    drive.file = -1;
     return 0;
 }
 
@@ -243,7 +398,7 @@ static int operate(const struct mtop *request)
     if (fails(fault))
         return -1;
     if (writes)
-        return write_marks(count, operation == MTWEOF, fault);
+        return write_marks(count, operation == IMMEDIATE_MARK, fault);
     count += operation == MTBSF && drive.mark_pending;
     if (operation == MTREW || operation == MTSEEK || operation == MTBSF || operation == MTOFFL)
         write_pending_mark();
@@ -251,17 +406,27 @@ static int operate(const struct mtop *request)
     switch (operation) {
     case MTOFFL:
     case MTREW:
+        if (has("nowait") && fake_flush_fails())
+            return -1;
         drive.motion->ejected += operation == MTOFFL;
+        stacker.is_empty = operation == MTOFFL && has("stacker");
         move_to(0);
+        drive.file = 0;
         return 0;
     case MTSEEK:
-        if (!drive.seeks || (guint)count > end_of_data())
-            return refuse(EIO);
-        drive.motion->seeks++;
-        move_to((guint)count);
-        return 0;
+        return seek((guint)count);
     case MTSETBLK:
-        drive.fixed = count != 0;
+        drive.fixed = count != 0 || has("fixed-512");
+        return drive.fixed && !count ? refuse(EIO) : 0;
+    case MTSETDRVBUFFER:
+        if (has("user"))
+            return refuse(EPERM);
+        drive.sili = count == (MT_ST_SETBOOLEANS | OPTION_SILI);
+        return 0;
+    case MTLOCK:
+    case MTUNLOCK:
+        drive.locked = operation == MTLOCK && !has("nolock");
+        drive.motion->locked = drive.locked ? 1 : 0;
         return 0;
     case MTFSF:
     case MTFSR:
@@ -274,28 +439,48 @@ static int operate(const struct mtop *request)
     }
 }
 
-int port_tape_ioctl(int fd G_GNUC_UNUSED, unsigned long request, void *argument)
+int sys_tape_ioctl(int fd G_GNUC_UNUSED, unsigned long request, void *argument)
 {
     if (request == MTIOCTOP)
         return operate(argument);
     if (request == MTIOCPOS) {
-        ((struct mtpos *)argument)->mt_blkno = drive.at;
-        return drive.tells && !fails(step(FALSE)) ? 0 : refuse(EIO);
+        ((struct mtpos *)argument)->mt_blkno = address_of(drive.at);
+        return can_tell() && !fails(step(FALSE)) ? 0 : refuse(EIO);
     }
     struct mtget *status = argument;
     status->mt_dsreg = drive.fixed ? FIXED_BLOCK : 0;
-    status->mt_gstat = (setting("empty", 0) ? GMT_DR_OPEN(~0L) : GMT_ONLINE(~0L)) |
-                       (setting("protected", 0) ? GMT_WR_PROT(~0L) : 0) |
-                       (drive.at_end ? GMT_EOD(~0L) : 0) | (drive.after_mark ? GMT_EOF(~0L) : 0);
+    status->mt_fileno = drive.file;
+    status->mt_gstat = (has("empty") || stacker.is_empty ? GMT_DR_OPEN(~0L) : 0) |
+                       (drive.ready ? GMT_ONLINE(~0L) : 0) |
+                       (has("protected") ? GMT_WR_PROT(~0L) : 0) |
+                       (drive.at_end ? GMT_EOD(~0L) : 0) | (drive.after_mark ? GMT_EOF(~0L) : 0) |
+                       (drive.at_physical_end ? GMT_EOT(~0L) : 0);
     return 0;
 }
 
-int port_tape_close(int fd)
+guint32 sys_tape_options(int fd G_GNUC_UNUSED)
+{
+    if (has("nosysfs"))
+        return G_MAXUINT32;
+    return (has("sili") ? OPTION_SILI : 0U) | (has("nowait") ? OPTION_NOWAIT_EOF : 0U);
+}
+
+/* The watcher needs the real driver, and is tested there. */
+int sys_door_watch(const char *path G_GNUC_UNUSED)
+{
+    return -1;
+}
+
+void sys_door_unwatch(int watcher G_GNUC_UNUSED)
+{
+}
+
+int sys_tape_close(int fd)
 {
     write_pending_mark();
     g_array_unref(drive.starts);
-    g_free(drive.gate);
+    g_free(drive.path);
     munmap(drive.motion, sizeof(Motion));
     close(fd);
-    return setting("closefails", 0) ? refuse(EIO) : 0;
+    return has("closefails") ? refuse(EIO) : 0;
 }

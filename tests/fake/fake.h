@@ -1,10 +1,26 @@
 /*
- * A stand-in for src/medium/port.c. A path that ends in ".drive" is a tape drive that behaves as
- * Linux's st does, with its tape in that file as a SIMH image; blocks flagged there are unreadable.
+ * A stand-in for src/medium/syscalls.c. A path that ends in ".drive" is a tape drive that behaves
+ * as Linux's st does, with its tape in that file as a SIMH image; blocks flagged there are
+ * unreadable.
  *
  * $FAKE_DRIVE is a comma-separated list of: empty, protected, rewinding, fixed (block mode is left
  * on), noseek, notell, stays (before a bad block), closefails, limit=BYTES (the largest read),
  * size=BYTES (before early warning), and gate (reads wait while PATH.gate exists).
+ * It also takes the ways in which real drives and hosts differ:
+ *   dat              addresses do not count marks
+ *   exabyte          no write between two blocks
+ *   reel             a write leaves older blocks further on
+ *   unbuffered       no MTWEOFI
+ *   no-locate        no MTIOCPOS or MTSEEK
+ *   fixed-512        only 512-byte blocks
+ *   bad=N            item N is unreadable; with bad-ili=N, reading it gives 0
+ *   recorded-to-end  the tape ends where its data does
+ *   loading=N        not ready for the first 3 * N times that it is opened
+ *   button           PATH.other is swapped in once PATH.button exists, unless the door is locked
+ *   stacker          after an unload, PATH.1, PATH.2 and so on become PATH, each once it exists
+ *   nolock           the door has no lock
+ *   max-transfer=KB, sili, nowait     the host adapter's limit, and two of st's options
+ *   user, nosysfs    st's options cannot be changed, or cannot be read
  * $FAKE_FAULT is KIND:N, for a fault at the Nth operation from the first write, counting from 0.
  * PATH.motion gets a Motion.
  */
@@ -43,4 +59,5 @@ typedef struct {
     guint64 flushes;
     guint64 seeks;
     guint64 ejected;
+    guint64 locked;
 } Motion;

@@ -77,7 +77,7 @@ static Fault image_step(void)
     return fault;
 }
 
-gboolean port_image_write(int fd, const void *data, gsize length, guint64 offset)
+gboolean sys_image_write(int fd, const void *data, gsize length, guint64 offset)
 {
     g_autofree char *zeros = NULL;
     arm_from_environment();
@@ -101,13 +101,13 @@ gboolean port_image_write(int fd, const void *data, gsize length, guint64 offset
     return TRUE;
 }
 
-gboolean port_image_truncate(int fd, guint64 size)
+gboolean sys_image_truncate(int fd, guint64 size)
 {
     Fault fault = image_step();
     return fault != FAULT_ERROR && fault != FAULT_DEAD && ftruncate(fd, (off_t)size) == 0;
 }
 
-gboolean port_image_sync(int fd G_GNUC_UNUSED)
+gboolean sys_image_sync(int fd G_GNUC_UNUSED)
 {
     Fault fault = image_step();
     return fault != FAULT_ERROR && fault != FAULT_DEAD && !fake_flush_fails();

@@ -1,4 +1,4 @@
-/* Four bytes of recipe, then blocks, each behind a 16-bit little-endian length. */
+/* Four bytes of decoding, then blocks, each behind a 16-bit little-endian length. */
 #include "fuzz.h"
 #include "record/decode.h"
 
@@ -6,18 +6,18 @@ int LLVMFuzzerTestOneInput(const guint8 *data, size_t size)
 {
     if (size < 4)
         return 0;
-    Recipe recipe = {.framing = data[0] % 6,
-                     .output = data[0] / 8 % 4,
-                     .record_length = data[2],
-                     .buffer_offset = data[3] % 100};
-    recipe.ebcdic = (data[1] & 1) != 0;
-    recipe.padded = (data[1] & 2) != 0;
-    recipe.only_printable = (data[1] & 4) != 0;
-    recipe.salvage = (data[1] & 8) != 0;
-    if (recipe.ebcdic && recipe.output == OUTPUT_LINES)
-        recipe.codepage = codepage_get("1140", NULL);
+    Decoding decoding = {.framing = data[0] % 6,
+                         .output = data[0] / 8 % 4,
+                         .record_length = data[2],
+                         .buffer_offset = data[3] % 100};
+    decoding.ebcdic = (data[1] & 1) != 0;
+    decoding.padded = (data[1] & 2) != 0;
+    decoding.only_printable = (data[1] & 4) != 0;
+    decoding.salvage = (data[1] & 8) != 0;
+    if (decoding.ebcdic && decoding.output == OUTPUT_LINES)
+        decoding.codepage = codepage_get("1140", NULL);
 
-    Decoder straight = {.recipe = &recipe}, restarted = straight;
+    Decoder straight = {.decoding = &decoding}, restarted = straight;
     for (size_t at = 4, length; at + 2 <= size; at += 2 + length) {
         length = MIN((size_t)(data[at] | data[at + 1] << 8), size - at - 2);
         g_autofree guint8 *block = memcpy(g_malloc0(length + BUFFER_SLACK), data + at + 2, length);
@@ -33,7 +33,7 @@ int LLVMFuzzerTestOneInput(const guint8 *data, size_t size)
             g_assert_cmpint(
                 memcmp(restarted.out.data, straight.out.data + before, restarted.out.length), ==,
                 0);
-        if (fault && !recipe.salvage)
+        if (fault && !decoding.salvage)
             break;
     }
     decode_finish(&straight);

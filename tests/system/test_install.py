@@ -62,6 +62,24 @@ class Installed(Case):
             cd ..""")
         self.assertIn("only root, or the user who mounted it", said)
 
+    def test_busy_mount_of_a_user_commits_nothing(self):
+        said = self.installed("""
+            mkdir -p home/mnt; chown -R nobody home; cd home; echo user_allow_other >>/etc/fuse.conf
+            as 65534 mkfs.ltffs t.tap
+            try() {
+                as 65534 mount.ltffs t.tap mnt -o $1; as 65534 sh -c "echo draft >mnt/$3"; cp t.tap before
+                coproc as $2 sh -c "$4; echo; read x"; read -r <&${COPROC[0]}
+                refused as 65534 umount.ltffs mnt; refused as 65534 umount mnt; cmp t.tap before
+                echo >&${COPROC[1]}; wait; as 65534 umount.ltffs mnt; refused cmp -s t.tap before
+            }
+            try rw 65534 a 'cd mnt'; try rw 65534 b 'exec 5<mnt/b'; try allow_other 1 c 'cd mnt'
+            cd ..""")
+        self.assertEqual(said.count("busy"), 6)
+
+    def test_remount_says_that_it_is_not_supported(self):
+        said = self.installed("mkfs.ltffs t.tap; mount -t ltffs t.tap mnt; refused mount -o remount,ro mnt; umount mnt")
+        self.assertIn("remounting is not supported", said)
+
     def test_completion(self):
         said = self.installed("""
             . /usr/local/share/bash-completion/completions/ltffs

@@ -1,18 +1,20 @@
 """Linux's st driver, under $REFERENCE/tools/with-tape-drive. Needs the build that is in the current directory."""
 import os
 import random
+import re
 import shutil
 from pathlib import Path
 
 import samples
 import tapes
+import test_one_pass
 from harness import Case, snapshot
 
 REFERENCE = Path(os.environ["REFERENCE"]).resolve()
 BUILD = os.getcwd()
 
 
-class RealDrive(Case):
+class Guest(Case):
     def setUp(self):
         super().setUp()
         self.call("make", "-C", BUILD, "install", f"DESTDIR={self.top}/root")
@@ -24,6 +26,8 @@ class RealDrive(Case):
         result = self.call(str(REFERENCE / "tools/with-tape-drive"), "--tape", "tape", *options, "--", "bash", "-e", "script")
         return result.stdout + result.stderr
 
+
+class RealDrive(Guest):
     def test_main_job(self):
         original = REFERENCE / "tapes/ultrix/ultrix4-tree.tap"
         shutil.copyfile(original, "tape")
@@ -90,3 +94,144 @@ class RealDrive(Case):
         tapes.write("in.tap", [*samples.TAPES["ansi"], b"large" * 100001, tapes.MARK, b"no mark after this"])
         self.guest("ltffs copy --verify in.tap /dev/nst0; ltffs copy /dev/nst0 out.tap; ltffs copy in.tap /dev/nst0 && exit 1; true")
         self.assertEqual({Path(name).read_bytes() for name in ("tape", "out.tap")}, {Path("in.tap").read_bytes()})
+
+
+DATA = random.Random(2).randbytes(70001)
+WHOLE_JOB = """
+    for dialect in $dialects; do
+        mkfs.ltffs --force --dialect $dialect /dev/nst0
+        for name in a b; do
+            eval "$before_mount"; mount.ltffs /dev/nst0 /mnt/tape -o $options; cp new/$name /mnt/tape; umount /mnt/tape
+        done
+        mount.ltffs /dev/nst0 /mnt/tape -o ro,cache_size=0; diff -r new /mnt/tape; umount /mnt/tape
+        fsck.ltffs /dev/nst0
+    done
+    ltffs copy --verify /dev/nst0 copy.tap"""
+
+
+class Families(Guest):
+    def whole_job(self, *rig, dialects="ultrix", options="rw", before_mount=":"):
+        files = {"a": DATA, "b": b"text\n" * 999}
+        self.put(files, "new")
+        said = self.guest(f"dialects='{dialects}' options={options} before_mount='{before_mount}'\n{WHOLE_JOB}", *rig)
+        self.assertEqual(said.count("2 files, 2 with checksums: clean"), len(dialects.split()))
+        self.assertEqual((self.tree("tape"), Path("copy.tap").read_bytes()), (files, Path("tape").read_bytes()))
+        return said
+
+    def test_dat(self):
+        self.whole_job("--quirk", "dat", dialects="ibm ultrix")
+
+    def test_dat_unbuffered(self):
+        self.whole_job("--quirk", "dat", "--quirk", "unbuffered")
+
+    def test_unbuffered(self):
+        self.whole_job("--quirk", "unbuffered")
+
+    def test_exabyte(self):
+        self.whole_job("--quirk", "exabyte", dialects="ibm ansi")
+
+    def test_exabyte_no_locate(self):
+        self.whole_job("--quirk", "exabyte", "--quirk", "no-locate", dialects="ibm")
+
+    def test_no_locate(self):
+        self.whole_job("--quirk", "no-locate")
+
+    def test_small_adapter(self):
+        self.whole_job("--max-transfer", "64")
+
+    def test_loading(self):
+        self.assertIn("waiting for the tape", self.whole_job("--quirk", "loading=loading", before_mount="touch loading"))
+
+    def test_reel(self):
+        tapes.write("tape", tapes.ultrix_tape((f"old{n}", DATA) for n in range(4)))
+        self.whole_job("--quirk", "reel", dialects="ibm ultrix", options="overwrite_tail")
+
+    def test_marks_that_do_not_flush_are_followed_by_a_rewind(self):
+        self.whole_job(before_mount="mt -f /dev/nst0 stsetoptions 0x8000")
+        self.assertIn("At block 0", self.guest("""mt -f /dev/nst0 stsetoptions 0x8000
+            mount.ltffs /dev/nst0 /mnt/tape; echo >/mnt/tape/c; umount /mnt/tape; mt -f /dev/nst0 tell"""))
+
+    def test_recorded_to_end(self):
+        items = list(tapes.ultrix_tape([("whole", b"1"), ("cut", DATA)]))[:30]
+        tapes.write("tape", items)
+        self.guest("""ltffs copy /dev/nst0 cut.tap; mount.ltffs /dev/nst0 /mnt/tape; cat /mnt/tape/whole
+                      cat /mnt/tape/cut >/dev/null && exit 1; umount /mnt/tape""", "--quirk", "recorded-to-end", "--timeout", "90")
+        self.assertEqual(tapes.read_simh("cut.tap"), items)
+        self.whole_job("--quirk", "recorded-to-end")
+
+    def test_unreadable_block_and_mark(self):
+        items = [b"one", tapes.MARK, b"two", b"three", tapes.MARK, b"four", tapes.MARK]
+        for block, mark, *more in ("bad", "bad-ili"), ("bad-ili", "bad"), ("bad-ili", "bad", "--quirk", "no-locate"):
+            tapes.write("tape", items)
+            said = self.guest("ltffs copy -f /dev/nst0 copy.tap && exit 1; fsck.ltffs /dev/nst0 && exit 1; true",
+                              "--quirk", f"{block}=2", "--quirk", f"{mark}=4", *more)
+            self.assertIn("1 bad block,", said)
+            self.assertEqual(tapes.read_simh("copy.tap"), [*items[:2], b"", *items[3:]])
+
+    def test_sili(self):
+        tapes.write("tape", [DATA * 5, b"short", tapes.MARK])
+        self.assertIn("sili", self.guest("""mt -f /dev/nst0 stsetoptions sili; ltffs copy --verify /dev/nst0 copy.tap
+                                            mt -f /dev/nst0 stshowoptions"""))
+        self.assertEqual(Path("copy.tap").read_bytes(), Path("tape").read_bytes())
+
+    def test_fixed_512(self):
+        items = [tapes.vol1(size=512), *tapes.section("A", tapes.f_blocks(DATA[:51200], 512), size=512), tapes.MARK]
+        tapes.write("tape", items)
+        said = self.guest("""ltffs list /dev/nst0; ltffs extract /dev/nst0 out; ltffs copy /dev/nst0 copy.tap
+                             mount.ltffs /dev/nst0 /mnt/tape; diff -r out /mnt/tape; umount /mnt/tape; fsck.ltffs /dev/nst0
+                             mkfs.ltffs -f /dev/nst0 && exit 1; true""", "--quirk", "fixed-512")
+        self.assertIn("only blocks of 512 bytes", said)
+        self.assertEqual((snapshot("out"), tapes.read_simh("copy.tap"), tapes.read_simh("tape")), ({"a": DATA[:51200]}, items, items))
+
+    def swap(self, script):
+        tapes.write("tape", tapes.ultrix_tape([("a", DATA)]))
+        tapes.write("other", tapes.ultrix_tape([("z", DATA[::-1])]))
+        self.put({"a": DATA}, "new")
+        return self.guest(script + "\nltffs extract /dev/nst0 out", "--quirk", "button=button", "--next", "other")
+
+    def test_door_is_locked_until_the_unmount(self):
+        self.swap("mount.ltffs /dev/nst0 /mnt/tape -o cache_size=0; touch button; diff -r new /mnt/tape; umount /mnt/tape")
+        self.assertEqual(snapshot("out"), {"z": DATA[::-1]})
+
+    def test_door_is_unlocked_after_sigkill(self):
+        self.swap("""mount.ltffs /dev/nst0 /mnt/tape -o ro,foreground & daemon=$!
+                     until ltffs status /mnt/tape >/dev/null 2>&1; do sleep 0.1; done
+                     kill -9 $daemon; wait; umount /mnt/tape
+                     while grep -qs 'tape-door) [^Z]' /proc/*/stat; do sleep 0.1; done; touch button""")
+        self.assertEqual(snapshot("out"), {"z": DATA[::-1]})
+
+    def test_manual_gives_a_line_for_the_tape_group(self):
+        manual = (Path(__file__).resolve().parents[2] / "man/mount.ltffs.8").read_text()
+        prepare, line = (re.search(rf"(?m)^(?:# )?({start}.*)", manual)[1] for start in ("install -d", "/dev/nst0 "))
+        self.guest(f"""rmdir /mnt/tape; {prepare}; echo '{line}' >>/etc/fstab; mkfs.ltffs /dev/nst0
+            chgrp tape /dev/nst0; chmod 660 /dev/nst0; chmod 666 /dev/fuse; useradd -mG tape archivist; cd /
+            setpriv --reuid=archivist --regid=archivist --init-groups env HOME=/home/archivist \\
+                sh -ec 'mount /mnt/tape; echo 1 >/mnt/tape/f; umount /mnt/tape'""")
+        self.assertEqual(self.tree("tape"), {"f": b"1\n"})
+
+
+class OnePass(Guest):
+    def test_the_tape_passes_once(self):
+        files = test_one_pass.many_files(30)
+        self.add(files, self.mkfs("tape"))
+        middle = list(files)[100]
+        jobs = {name: (f"mount.ltffs /dev/nst0 mnt; ({copy}); umount mnt", 1.01) for name, copy in test_one_pass.COPIES.items()}
+        jobs["one file"] = (f"mount.ltffs /dev/nst0 mnt; (cd mnt; cp --parents {middle} ../out); umount mnt", 1.01)
+        jobs["extract"] = ("ltffs extract -o cache_size=1M /dev/nst0 out", 1.01)
+        jobs["small cache"] = ("mount.ltffs /dev/nst0 mnt -o cache_size=1M; cp -r mnt/. out; umount mnt", 3.01)
+        for name, (job, most) in jobs.items():
+            with self.subTest(name):
+                self.sh("rm -rf out; mkdir out")
+                self.guest(job, "--motion", "motion")
+                lengths = int(re.search(r"\d+", Path("motion").read_text())[0]) / os.path.getsize("tape")
+                print(f"# {lengths:.3f} lengths: {name}")
+                self.assertTrue(0.99 <= lengths <= most, lengths)
+                self.assert_same(test_one_pass.regular(snapshot("out")), {middle: files[middle]} if name == "one file" else files)
+
+    def test_a_set_in_one_drive(self):
+        reels, files = test_one_pass.three_volumes()
+        for name, items in zip(["tape", "wrong", "two", "three"], [reels[0], reels[2], reels[1], reels[2]]):
+            tapes.write(name, items)
+        said = self.guest("ltffs extract -o next_volume /dev/nst0 out", "--next", "wrong", "--next", "two", "--next", "three")
+        self.assertIn("THREE is the wrong tape", said)
+        self.assertEqual(snapshot("out"), files)

@@ -10,6 +10,20 @@ from harness import METADATA, Case, describe, snapshot
 TAPES = Path(os.environ["REFERENCE"], "tapes").resolve()
 
 
+def cases(top, pattern="*.expect"):
+    """The source and the options of each mount that is expected to work."""
+    return [(":".join(str(path.parent / name) for name in names.split(":")), options.replace("\t", ",") or "ro")
+            for path in sorted(top.rglob(pattern))
+            for names, options in re.findall(r"^mount\t([^\t\n]+)\t?(.*)$", path.read_text(), re.M)]
+
+
+def damage(path):
+    try:
+        return os.getxattr(path, "user.ltffs.damage", follow_symlinks=False).decode()
+    except OSError:
+        return None
+
+
 class Reference(Case):
     def compare_with_mount(self, source, options):
         shutil.rmtree("out", ignore_errors=True)
@@ -18,22 +32,27 @@ class Reference(Case):
         with self.mounted(source, options):
             for path in self.mnt.rglob("*"):
                 name = str(path.relative_to(self.mnt))
-                if "user.ltffs.damage" in os.listxattr(path, follow_symlinks=False):
+                if damage(path) and not path.is_dir():
                     self.assertEqual(out.pop(name)[0], self.read_damaged(path))
-                    self.assertIn(os.getxattr(path, "user.ltffs.damage").decode(), extracted.stderr)
+                    self.assertIn(damage(path), extracted.stderr)
                     damaged += 1
                 else:
                     self.assertEqual(out.pop(name), describe(path, METADATA))
         self.assertEqual((out, extracted.returncode), ({}, int(damaged > 0)))
 
     def test_extract_gives_the_same_tree_as_the_mount(self):
-        cases = [(":".join(str(path.parent / name) for name in names.split(":")), options or "ro")
-                 for path in sorted(TAPES.rglob("*.expect"))
-                 for names, options in re.findall(r"^mount\t([^\t\n]+)\t?(.*)$", path.read_text(), re.M)]
-        self.assertGreater(len(cases), 70)
-        for source, options in cases:
+        found = cases(TAPES) + cases(TAPES.parent / "archives")
+        self.assertGreater(len(found), 140)
+        for source, options in found:
             with self.subTest(f"{os.path.basename(source)} {options}"):
                 self.compare_with_mount(source, options + ",ro")
+
+    def test_untidy_endings_are_no_damage(self):
+        found = cases(TAPES.parent / "field", "endings.expect")
+        self.assertGreater(len(found), 2)
+        for source, options in found:
+            with self.subTest(source):
+                self.fsck(source, "-o", options)
 
     def test_we_write_what_ltf_wrote(self):
         def by_path(image):

@@ -10,7 +10,9 @@
 #include "base/report.h"
 #include "files/edit.h"
 #include "files/handle.h"
+#include "files/open.h"
 #include "same_bytes.h"
+#include "scan/open.h"
 #include "staging/commit.h"
 #include "write/format.h"
 
@@ -27,15 +29,31 @@ typedef struct {
 } Case;
 
 static const Case cases[] = {
-    {"ultrix", "t.drive", NULL, ""},  {"ultrix", "t.drive", NULL, "notell"},
-    {"ultrix3", "t.drive", NULL, ""}, {"ansi", "t.drive", NULL, "noseek"},
-    {"ibm", "t.drive", NULL, ""},     {"cug", "t.drive", NULL, ""},
-    {"ultrix", "t.tap", "simh", ""},  {"ultrix", "t.tap", "e11", ""},
-    {"ultrix", "t.tpc", "tpc", ""},   {"ultrix", "t.ltf", "ltf", ""},
-    {"ultrix3", "t.aws", "aws", ""},  {"ansi", "t.tap", "simh", ""},
-    {"ansitape", "t.tpc", "tpc", ""}, {"ibm", "t.aws", "aws", ""},
-    {"ibm", "t.het", "het", ""},      {"cug", "t.tap", "simh", ""},
-    {"cug", "t.cpio", "plain", ""},   {"cug", "t.img", "plain", ""},
+    {"ultrix", "t.drive", NULL, ""},
+    {"ultrix", "t.drive", NULL, "notell"},
+    {"ultrix3", "t.drive", NULL, ""},
+    {"ansi", "t.drive", NULL, "noseek"},
+    {"ibm", "t.drive", NULL, ""},
+    {"cug", "t.drive", NULL, ""},
+    {"ultrix", "t.tap", "simh", ""},
+    {"ultrix", "t.tap", "e11", ""},
+    {"ultrix", "t.tpc", "tpc", ""},
+    {"ultrix", "t.ltf", "ltf", ""},
+    {"ultrix3", "t.aws", "aws", ""},
+    {"ansi", "t.tap", "simh", ""},
+    {"ansitape", "t.tpc", "tpc", ""},
+    {"ibm", "t.aws", "aws", ""},
+    {"ibm", "t.het", "het", ""},
+    {"cug", "t.tap", "simh", ""},
+    {"cug", "t.cpio", "plain", ""},
+    {"cug", "t.img", "plain", ""},
+    {"ultrix", "t.drive", NULL, "dat"},
+    {"ansi", "t.drive", NULL, "dat,unbuffered"},
+    {"ibm", "t.drive", NULL, "exabyte"},
+    {"ansi", "t.drive", NULL, "exabyte,no-locate"},
+    {"ultrix", "t.drive", NULL, "reel"},
+    {"ibm", "t.drive", NULL, "reel,no-locate"},
+    {"ultrix", "t.drive", NULL, "nowait,sili,max-transfer=64"},
 };
 
 typedef struct {
@@ -63,121 +81,128 @@ static GString *contents_of(const File *file)
     return contents;
 }
 
+static gboolean is_reel(const Case *test)
+{
+    return strstr(test->drive, "reel") != NULL;
+}
+
 static void format(const Case *test)
 {
     FormatOptions options = {dialect_find(test->dialect, NULL), NULL, test->container, TRUE};
     g_assert_true(volume_format(test->target, &options, NULL));
 }
 
-static Workspace *open_workspace(const Case *test, MediumAccess access)
+static Filesystem *open_filesystem(const Case *test, MediumAccess access)
 {
-    WorkspaceOptions options = {.staging = "staging", .ownership = OWNERSHIP_AS_RECORDED};
+    FilesystemOptions options = {.staging = "staging", .ownership = OWNERSHIP_AS_RECORDED};
     options.volume.medium.access = access;
+    options.volume.overwrite_tail = is_reel(test);
     options.volume.wants_data = access == MEDIUM_READ ? volume_wants_all_data : NULL;
     options.write.block_length = g_strcmp0(test->container, "ltf") == 0 ? 0 : 161;
     g_autoptr(GError) error = NULL;
-    Workspace *workspace = workspace_open(test->target, &options, &error);
+    Filesystem *filesystem = filesystem_open(test->target, &options, &error);
     g_assert_no_error(error);
     if (access != MEDIUM_READ)
-        g_assert_cmpstr(workspace->read_only_reason, ==, NULL);
-    return workspace;
+        g_assert_cmpstr(filesystem->why_read_only, ==, NULL);
+    return filesystem;
 }
 
-static guint64 stage(Workspace *workspace, const File *file)
+static guint64 stage(Filesystem *filesystem, const File *file)
 {
     g_autoptr(GString) contents = contents_of(file);
     const char *slash = strchr(file->path, '/');
     struct stat status = {.st_ino = TREE_ROOT};
     Handle *handle;
     if (slash)
-        g_assert_cmpint(edit_create(workspace, TREE_ROOT, "d", &(FileInfo){.mode = S_IFDIR | 0750},
+        g_assert_cmpint(edit_create(filesystem, TREE_ROOT, "d", &(FileInfo){.mode = S_IFDIR | 0750},
                                     NULL, &status),
                         ==, 0);
-    g_assert_cmpint(handle_create(workspace, status.st_ino, slash ? slash + 1 : file->path,
+    g_assert_cmpint(handle_create(filesystem, status.st_ino, slash ? slash + 1 : file->path,
                                   &(FileInfo){.mode = S_IFREG | 0644}, TRUE, &status, &handle),
                     ==, 0);
-    g_assert_cmpint(handle_write(workspace, handle, contents->str, contents->len, 0), ==, 0);
-    handle_release(workspace, handle);
+    g_assert_cmpint(handle_write(filesystem, handle, contents->str, contents->len, 0), ==, 0);
+    handle_release(filesystem, handle);
     return status.st_ino;
 }
 
-static void check_file(Workspace *workspace, const File *file)
+static void check_file(Filesystem *filesystem, const File *file)
 {
     g_autoptr(GString) contents = contents_of(file);
-    const Node *node = tree_resolve(workspace->tree, file->path);
+    const Node *node = tree_resolve(filesystem->tree, file->path);
     g_autoptr(GError) error = NULL;
     Slice slice;
     g_assert_nonnull(node);
-    volume_read(workspace->volume, node->entry, 0, contents->len + 1, &slice, &error);
+    volume_read(filesystem->volume, node->entry, 0, contents->len + 1, &slice, &error);
     g_assert_no_error(error);
     g_assert_false(slice.before_damage);
     assert_same_bytes(slice.data, slice.length, contents->str, contents->len);
-    volume_release(workspace->volume, &slice);
+    volume_release(filesystem->volume, &slice);
 }
 
-static void commit_and_close(Workspace *workspace)
+static void commit_and_close(Filesystem *filesystem)
 {
     g_autoptr(GError) error = NULL;
-    workspace_commit(workspace, NULL, &error);
+    filesystem_commit(filesystem, NULL, &error);
     g_assert_no_error(error);
-    g_assert_true(workspace_close(workspace, FALSE, NULL));
+    g_assert_true(filesystem_close(filesystem, FALSE, NULL));
 }
 
 static void commit_with_fault(const Case *test, Fault fault, guint point)
 {
-    Workspace *workspace = open_workspace(test, MEDIUM_APPEND);
-    gboolean labeled = workspace->volume->dialect->labeled;
+    Filesystem *filesystem = open_filesystem(test, MEDIUM_APPEND);
+    gboolean labeled = filesystem->volume->dialect->labeled;
     struct stat status;
-    guint64 first = stage(workspace, &files[0]);
+    guint64 first = stage(filesystem, &files[0]);
     for (gsize i = 1; i < G_N_ELEMENTS(files); i++) {
         if (labeled || !files[i].needs_labels)
-            stage(workspace, &files[i]);
+            stage(filesystem, &files[i]);
     }
     if (labeled) {
-        g_assert_cmpint(edit_link(workspace, first, TREE_ROOT, "again", &status), ==, 0);
-        g_assert_cmpint(edit_create(workspace, TREE_ROOT, "link",
+        g_assert_cmpint(edit_link(filesystem, first, TREE_ROOT, "again", &status), ==, 0);
+        g_assert_cmpint(edit_create(filesystem, TREE_ROOT, "link",
                                     &(FileInfo){.mode = S_IFLNK | 0777}, "TEXT", &status),
                         ==, 0);
     }
     fake_arm(fault, point);
-    gboolean committed = workspace_commit(workspace, NULL, NULL);
+    gboolean committed = filesystem_commit(filesystem, NULL, NULL);
     gboolean struck = fake_has_struck();
     g_assert_true(committed || struck);
     /* Half the time the same mount tries again, as a user would. */
     if (!committed && point % 2 && fault != FAULT_FULL) {
         fake_arm(FAULT_NONE, 0);
-        commit_and_close(workspace);
+        commit_and_close(filesystem);
     } else {
-        workspace_close(workspace, FALSE, NULL);
+        filesystem_close(filesystem, FALSE, NULL);
     }
     _exit(struck ? EXIT_SUCCESS : EXIT_NOT_STRUCK);
 }
 
 static void check_final_state(const Case *test, gboolean has_earlier)
 {
-    Workspace *workspace = open_workspace(test, MEDIUM_READ);
-    const Volume *volume = workspace->volume;
+    Filesystem *filesystem = open_filesystem(test, MEDIUM_READ);
+    const Volume *volume = filesystem->volume;
     guint expected = has_earlier ? 1 : 0;
     if (has_earlier)
-        check_file(workspace, &earlier);
+        check_file(filesystem, &earlier);
     for (gsize i = 0; i < G_N_ELEMENTS(files); i++) {
         if (!volume->dialect->labeled && files[i].needs_labels)
             continue;
-        check_file(workspace, &files[i]);
+        check_file(filesystem, &files[i]);
         expected++;
     }
     if (volume->dialect->labeled) {
-        g_assert_true(tree_resolve(workspace->tree, "again") ==
-                      tree_resolve(workspace->tree, "TEXT"));
-        g_assert_cmpstr(node_target(tree_resolve(workspace->tree, "link")), ==, "TEXT");
-        expected += volume->dialect->records_directories ? 3 : 2;
+        g_assert_true(tree_resolve(filesystem->tree, "again") ==
+                      tree_resolve(filesystem->tree, "TEXT"));
+        g_assert_cmpstr(node_target(tree_resolve(filesystem->tree, "link")), ==, "TEXT");
+        g_assert_cmpuint(tree_resolve(filesystem->tree, "d")->info->mode, ==, S_IFDIR | 0750);
+        expected += 3;
     }
     g_assert_cmpstr(volume->dialect->name, ==, test->dialect);
     g_assert_cmpuint(volume->entries->len, ==, expected);
     g_assert_cmpuint(volume->problems->len + volume_count_damage(volume), ==, 0);
     g_assert_cmpint(volume->tail.state, ==, TAIL_CLOSED);
     g_assert_cmpint(rmdir("staging"), ==, 0);
-    workspace_close(workspace, FALSE, NULL);
+    filesystem_close(filesystem, FALSE, NULL);
 }
 
 /* Returns FALSE once `point` is past the commit's last operation. */
@@ -193,18 +218,20 @@ static gboolean try_point(const Case *test, gboolean has_earlier, Fault fault, g
                       ? WTERMSIG(status) == SIGKILL
                       : WEXITSTATUS(status) == 0 || WEXITSTATUS(status) == EXIT_NOT_STRUCK);
     if (has_earlier) {
-        Workspace *workspace = open_workspace(test, MEDIUM_READ);
-        check_file(workspace, &earlier);
-        workspace_close(workspace, FALSE, NULL);
+        Filesystem *filesystem = open_filesystem(test, MEDIUM_READ);
+        check_file(filesystem, &earlier);
+        filesystem_close(filesystem, FALSE, NULL);
     }
-    /* An empty CUG archive has no label in front of its first member; mount.ltffs(8) says what to
-     * do. */
+    /*
+     * An empty CUG archive has no label in front of its first member; mount.ltffs(8) says what to
+     * do.
+     */
     if (!has_earlier && strcmp(test->dialect, "cug") == 0) {
         g_autoptr(Volume) volume = volume_open(test->target, &(VolumeOptions){0}, NULL);
         if (!volume)
             format(test);
     }
-    commit_and_close(open_workspace(test, MEDIUM_APPEND));
+    commit_and_close(open_filesystem(test, MEDIUM_APPEND));
     check_final_state(test, has_earlier);
     return WIFSIGNALED(status) || WEXITSTATUS(status) != EXIT_NOT_STRUCK;
 }
@@ -243,6 +270,19 @@ static void sweep(const Case *test, gboolean has_earlier)
     put_file(test->target, start, length);
 }
 
+/* Fills a reel with an older volume, whose labels and data a torn commit then runs into. */
+static void use_reel(const Case *test)
+{
+    static const File old[] = {{"ONE", "old\n", 9, FALSE},   {"TWO", "\x03old", 300, FALSE},
+                               {"THREE", "", 0, FALSE},      {"FOUR", "older\n", 200, FALSE},
+                               {"FIVE", "oldest", 9, FALSE}, {"SIX", "\x04", 3000, FALSE}};
+    format(test);
+    Filesystem *filesystem = open_filesystem(test, MEDIUM_APPEND);
+    for (gsize i = 0; i < G_N_ELEMENTS(old); i++)
+        stage(filesystem, &old[i]);
+    commit_and_close(filesystem);
+}
+
 static void test_case(gconstpointer data)
 {
     const Case *test = data;
@@ -251,11 +291,13 @@ static void test_case(gconstpointer data)
     put_file(test->target, "", 0);
     if (g_str_has_suffix(test->target, ".img"))
         g_assert_cmpint(truncate(test->target, DISKETTE), ==, 0);
+    if (is_reel(test))
+        use_reel(test);
     format(test);
     sweep(test, FALSE);
-    Workspace *workspace = open_workspace(test, MEDIUM_APPEND);
-    stage(workspace, &earlier);
-    commit_and_close(workspace);
+    Filesystem *filesystem = open_filesystem(test, MEDIUM_APPEND);
+    stage(filesystem, &earlier);
+    commit_and_close(filesystem);
     sweep(test, TRUE);
     g_test_message("%u points", points - before);
 }

@@ -6,6 +6,7 @@
 #include "base/io.h"
 #include "base/report.h"
 #include "read/read.h"
+#include "scan/open.h"
 
 /* NULL if reading ends in an error. */
 static GBytes *read_whole(Volume *volume, Entry *entry)
@@ -17,6 +18,15 @@ static GBytes *read_whole(Volume *volume, Entry *entry)
     GBytes *bytes = slice.length == entry->info.size ? g_bytes_new(slice.data, slice.length) : NULL;
     volume_release(volume, &slice);
     return bytes;
+}
+
+/* An unlabeled tape has nothing to tell a cut between blocks from a file that lacks its mark. */
+static gboolean may_end_early(const Volume *volume, guint index, GBytes *bytes, GBytes *original)
+{
+    gsize length = g_bytes_get_size(bytes);
+    return !volume->dialect && index + 1 == volume->entries->len && volume->problems->len &&
+           length < g_bytes_get_size(original) &&
+           memcmp(g_bytes_get_data(bytes, NULL), g_bytes_get_data(original, NULL), length) == 0;
 }
 
 int main(int argc, char **argv)
@@ -39,6 +49,11 @@ int main(int argc, char **argv)
             g_autoptr(GBytes) bytes = read_whole(volume, volume->entries->pdata[i]);
             if (length == size)
                 g_ptr_array_add(originals, g_bytes_ref(bytes));
+            if (bytes && i < originals->len &&
+                may_end_early(volume, i, bytes, originals->pdata[i])) {
+                damaged++;
+                continue;
+            }
             if (bytes && (i >= originals->len || !g_bytes_equal(bytes, originals->pdata[i]))) {
                 printf("cut at %zu: file %u has wrong bytes\n", length, i + 1);
                 return 1;

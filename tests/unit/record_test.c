@@ -63,10 +63,10 @@ static void compare_line_kernels(GRand *random, const Kernels *fast, const Kerne
     guint16 newlines[1024];
     fill(random, &text, 1000, "0123456789 abcdefghijklmnopqrstuvwxyz\n");
     gsize count = portable->find_newlines(text.data, text.length, newlines);
-    gsize room = below(random, 1200),
-          packed = fast->pack_lines(text.data, 0, newlines, count, room, &a);
-    g_assert_cmpuint(packed, ==, portable->pack_lines(text.data, 0, newlines, count, room, &b));
-    g_assert_cmpuint(a.length, <=, room);
+    gsize space = below(random, 1200),
+          packed = fast->pack_lines(text.data, 0, newlines, count, space, &a);
+    g_assert_cmpuint(packed, ==, portable->pack_lines(text.data, 0, newlines, count, space, &b));
+    g_assert_cmpuint(a.length, <=, space);
     assert_same_bytes(a.data, a.length, b.data, b.length);
 
     g_auto(Buffer) lines = {0};
@@ -112,10 +112,10 @@ static gboolean decode_again(const guint8 *block, gsize length, void *context,
     return TRUE;
 }
 
-static void round_trip(GRand *random, const Encoding *encoding, const Recipe *recipe,
+static void round_trip(GRand *random, const Encoding *encoding, const Decoding *decoding,
                        const Buffer *text)
 {
-    Loopback loopback = {.decoder.recipe = recipe, .longest = encoding->block_length};
+    Loopback loopback = {.decoder.decoding = decoding, .longest = encoding->block_length};
     g_auto(Encoder) encoder;
     encoder_init(&encoder, encoding, decode_again, &loopback);
     for (gsize at = 0, piece; at < text->length; at += piece) {
@@ -158,21 +158,21 @@ static void test_lines(void)
         make_lines(random, &narrow, MIN(block - 8, 9000));
         make_lines(random, &wide, 3 * (gsize)block);
         round_trip(random, &(Encoding){'D', SPLIT_LINES, .block_length = block},
-                   &(Recipe){.framing = FRAMING_DECIMAL, .output = OUTPUT_LINES}, &narrow);
+                   &(Decoding){.framing = FRAMING_DECIMAL, .output = OUTPUT_LINES}, &narrow);
         round_trip(random, &(Encoding){'S', SPLIT_LINES, .block_length = block},
-                   &(Recipe){.framing = FRAMING_SEGMENTED, .output = OUTPUT_LINES}, &wide);
+                   &(Decoding){.framing = FRAMING_SEGMENTED, .output = OUTPUT_LINES}, &wide);
         round_trip(random,
                    &(Encoding){'V', SPLIT_LINES, block, .blocked = i % 2, .spanned = TRUE,
                                .codepage = ebcdic},
-                   &(Recipe){ebcdic, .framing = FRAMING_VARIABLE, .output = OUTPUT_LINES}, &wide);
+                   &(Decoding){ebcdic, .framing = FRAMING_VARIABLE, .output = OUTPUT_LINES}, &wide);
         round_trip(random,
                    &(Encoding){'V', SPLIT_CHUNKS, block, 5 + (guint32)below(random, block),
                                .blocked = i % 2},
-                   &(Recipe){.framing = FRAMING_VARIABLE}, &wide);
+                   &(Decoding){.framing = FRAMING_VARIABLE}, &wide);
         round_trip(random,
                    &(Encoding){'F', SPLIT_LINES, 3 * block, block, .fill = EBCDIC_BLANK,
                                .codepage = ebcdic},
-                   &(Recipe){ebcdic, block, FRAMING_FIXED, .output = OUTPUT_LINES}, &narrow);
+                   &(Decoding){ebcdic, block, FRAMING_FIXED, .output = OUTPUT_LINES}, &narrow);
     }
 }
 

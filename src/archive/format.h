@@ -1,0 +1,35 @@
+/*
+ * An archive format, such as IEBCOPY's. Each is one file that fills in an ArchiveFormat, and one
+ * line in the table in unpacker.c. Its parser sees the archive once, from start to end, and tells
+ * unpacking.h where the members' bytes lie. It plays no part in reading them later.
+ */
+#pragma once
+
+#include "archive/feed.h"
+#include "archive/unpacking.h"
+#include "base/byte_order.h"
+
+/* The start of a tape file. */
+typedef struct {
+    const Block *blocks;   /* their bytes lie one after another */
+    guint count;           /* at least 1 */
+    gsize sound_bytes;     /* before the first block with a fault */
+    gboolean is_unlabeled; /* and comes before the tape's logical end */
+} Sample;
+
+/* How a parser can tell that a block is gone without a trace. */
+typedef enum {
+    LOSS_SPOILS_MEMBER, /* the member that had it comes out short, or what follows it is wrong */
+    LOSS_IS_NUMBERED,   /* every block has a number and a check */
+    LOSS_SHIFTS_ALL,    /* it cannot, and all later members get wrong bytes */
+} LossSign;
+
+typedef struct {
+    ArchiveKind kind;
+    Framing framing; /* how its tape blocks hold its bytes, if not as they are */
+    LossSign loss_sign;
+    gboolean (*recognizes)(const Sample *sample);
+    void (*parse)(Feed *feed, Unpacking *unpacking);
+} ArchiveFormat;
+
+extern const ArchiveFormat iebcopy_format, tar_format, cpio_format;

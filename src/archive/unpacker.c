@@ -1,0 +1,315 @@
+#include "archive/unpacker.h"
+
+#include <sys/stat.h>
+
+#include "archive/format.h"
+
+enum {
+    /* The sample ends with this many sound blocks and bytes, or at the most blocks. */
+    SAMPLE_BLOCKS = 2,
+    SAMPLE_BYTES = 1024,
+    SAMPLE_MOST_BLOCKS = 32,
+};
+
+/* The first that recognizes a file has it. */
+static const ArchiveFormat *const formats[] = {
+    &iebcopy_format,
+    &tar_format,
+    &cpio_format,
+};
+
+typedef enum {
+    STAGE_IDLE,
+    STAGE_SAMPLING,
+    STAGE_PARSING,
+} Stage;
+
+struct Unpacker {
+    CheckListener listener;
+    Volume *volume;
+    Stage stage;
+    Entry *file;
+    Decoding decoding; /* which gives the bytes that were written to the tape */
+    Decoder decoder;
+
+    /* The file's first items, kept until its format is known. */
+    Buffer held;
+    Item items[SAMPLE_MOST_BLOCKS];
+    Checkpoint places[SAMPLE_MOST_BLOCKS];
+    guint item_count, sound_items;
+
+    const ArchiveFormat *format;
+    Feed *feed;
+    Unpacking unpacking;
+    guint64 blocks;
+    guint64 faults;
+};
+
+static void parse(Feed *feed, void *context)
+{
+    Unpacker *unpacker = context;
+    unpacker->format->parse(feed, &unpacker->unpacking);
+    member_end(&unpacker->unpacking);
+}
+
+/* Appends the item's bytes to `out`, just as a later read of the archive will find them. */
+static Block decode(Decoder *decoder, const Item *item, Buffer *out)
+{
+    gsize before = out->length;
+    Buffer own = decoder->out;
+    decoder->out = *out;
+    const char *fault = check_decode(decoder, item);
+    *out = decoder->out;
+    decoder->out = own;
+    return (Block){
+        .length = out->length - before, .fault = fault, .continues = decoder->state.in_record};
+}
+
+static void pass_on(Unpacker *unpacker, const Checkpoint *place, const Item *item)
+{
+    Archive *archive = unpacker->unpacking.archive;
+    Checkpoint point = *place;
+    point.offset = archive->size;
+    point.state = unpacker->decoder.state;
+    index_offer(&archive->index, unpacker->volume->last_reel->is_drive, &point);
+    Block block = decode(&unpacker->decoder, item, feed_space(unpacker->feed));
+    block.offset = archive->size;
+    block.number = ++unpacker->blocks;
+    archive->size += block.length;
+    unpacker->faults += block.fault != NULL;
+    feed_push(unpacker->feed, &block);
+    unpacker->listener.has_opened = g_atomic_int_get(&unpacker->unpacking.is_past_trial);
+}
+
+static void start_parsing(Unpacker *unpacker)
+{
+    Volume *volume = unpacker->volume;
+    Unpacking *unpacking = &unpacker->unpacking;
+    Archive *archive = g_new(Archive, 1);
+    *archive = (Archive){.kind = &unpacker->format->kind,
+                         .file = unpacker->file,
+                         .decoding = unpacker->decoding,
+                         .first_member = volume->members->count};
+    g_autofree char *name = entry_display_name(unpacker->file);
+    archive->directory =
+        g_string_chunk_insert(volume->members->texts, archive->kind->at_root ? "" : name);
+    if (unpacker->format->framing)
+        archive->decoding.framing = (guint8)unpacker->format->framing;
+    *unpacking = (Unpacking){.options = &volume->options,
+                             .mtime = unpacker->file->info.mtime,
+                             .store = volume->members,
+                             .archive = archive,
+                             .check = unpacking->check,
+                             .suspects = g_ptr_array_new(),
+                             .notes = g_ptr_array_new_with_free_func(problem_free)};
+    unpacker->decoder.decoding = &archive->decoding;
+    unpacker->decoder.state = (DecodeState){0};
+    unpacker->blocks = unpacker->faults = 0;
+    unpacker->feed = feed_new(parse, unpacker);
+    unpacker->stage = STAGE_PARSING;
+    for (guint i = 0; i < unpacker->item_count; i++)
+        pass_on(unpacker, &unpacker->places[i], &unpacker->items[i]);
+}
+
+static void recognize(Unpacker *unpacker)
+{
+    const Volume *volume = unpacker->volume;
+    Block blocks[SAMPLE_MOST_BLOCKS];
+    Sample sample = {blocks, unpacker->item_count, 0,
+                     !volume->dialect && unpacker->file->position == volume->entries->len};
+    g_auto(Buffer) decoded = {0};
+    unpacker->decoder.decoding = &unpacker->decoding;
+    unpacker->decoder.state = (DecodeState){0};
+    gboolean is_raw = unpacker->decoding.framing == FRAMING_BLOCK;
+    Buffer *bytes = is_raw ? &unpacker->held : &decoded;
+    for (gsize i = 0, at = 0; i < sample.count; at += unpacker->items[i++].length) {
+        Item *item = &unpacker->items[i];
+        item->data = unpacker->held.data + at;
+        blocks[i] = is_raw ? (Block){.length = item->length, .fault = item->fault}
+                           : decode(&unpacker->decoder, item, bytes);
+    }
+    buffer_reserve(bytes, 0);
+    for (gsize i = 0, at = 0; i < sample.count; at += blocks[i++].length) {
+        blocks[i].data = bytes->data + at;
+        sample.sound_bytes += sample.sound_bytes == at && !blocks[i].fault ? blocks[i].length : 0;
+    }
+    unpacker->stage = STAGE_IDLE;
+    unpacker->format = NULL;
+    for (gsize i = 0; i < G_N_ELEMENTS(formats) && sample.count && !unpacker->format; i++)
+        unpacker->format = formats[i]->recognizes(&sample) ? formats[i] : NULL;
+    if (unpacker->format && volume->members)
+        start_parsing(unpacker);
+}
+
+static void take_item(CheckListener *listener, const Checkpoint *place, const Item *item)
+{
+    Unpacker *unpacker = (Unpacker *)listener;
+    if (unpacker->stage == STAGE_PARSING)
+        pass_on(unpacker, place, item);
+    if (unpacker->stage != STAGE_SAMPLING)
+        return;
+    buffer_reserve(&unpacker->held, item->length);
+    buffer_append(&unpacker->held, item->data, item->length);
+    unpacker->places[unpacker->item_count] = *place;
+    unpacker->items[unpacker->item_count++] = *item;
+    unpacker->sound_items += item->fault ? 0 : 1;
+    if (unpacker->item_count == SAMPLE_MOST_BLOCKS ||
+        (unpacker->sound_items >= SAMPLE_BLOCKS && unpacker->held.length >= SAMPLE_BYTES))
+        recognize(unpacker);
+}
+
+static void end_parsing(Unpacker *unpacker, gboolean keeps)
+{
+    Unpacking *unpacking = &unpacker->unpacking;
+    Archive *archive = unpacking->archive;
+    if (keeps) {
+        g_hash_table_insert(unpacking->store->archives, archive->file, archive);
+    } else {
+        member_store_truncate(unpacking->store, archive->first_member);
+        index_free(archive->index);
+        g_free(archive);
+    }
+    g_ptr_array_unref(unpacking->suspects);
+    g_ptr_array_unref(unpacking->notes);
+    unpacker->stage = STAGE_IDLE;
+    unpacker->format = NULL;
+}
+
+/* The scan may go back and start a file again, or stop in the middle of one. */
+static void abandon(Unpacker *unpacker)
+{
+    if (unpacker->stage != STAGE_PARSING)
+        return;
+    feed_finish(unpacker->feed);
+    end_parsing(unpacker, FALSE);
+}
+
+static void start_file(CheckListener *listener, Entry *entry, const ViewPlan *plan)
+{
+    Unpacker *unpacker = (Unpacker *)listener;
+    const Decoding *original = &plan->original.decoding;
+    abandon(unpacker);
+    listener->has_opened = FALSE;
+    unpacker->file = entry;
+    unpacker->format = NULL;
+    unpacker->stage = S_ISREG(entry->info.mode) ? STAGE_SAMPLING : STAGE_IDLE;
+    unpacker->held.length = unpacker->item_count = unpacker->sound_items = 0;
+    /* Our own files may be bytes in counted records. */
+    gboolean is_counted =
+        entry->commit_id && original->output == OUTPUT_BYTES && original->framing > FRAMING_FIXED;
+    unpacker->decoding = (Decoding){.framing = is_counted ? original->framing : FRAMING_BLOCK,
+                                    .ebcdic = original->ebcdic,
+                                    .salvage = TRUE,
+                                    .noise = original->noise};
+}
+
+/* Whether the trailer labels count as many blocks as were read. */
+static gboolean is_vouched_for(const Unpacker *unpacker)
+{
+    guint64 counted = 0;
+    for (const Section *section = &unpacker->file->section; section; section = section->next) {
+        if (section->block_count == NUMBER_UNKNOWN)
+            return FALSE;
+        counted += section->block_count;
+    }
+    return counted % BLOCK_COUNT_MODULUS == unpacker->blocks % BLOCK_COUNT_MODULUS;
+}
+
+static gboolean has_loss(const Unpacking *unpacking)
+{
+    const Archive *archive = unpacking->archive;
+    gboolean found = FALSE;
+    for (guint i = 0; i < unpacking->notes->len; i++)
+        found |= ((const Problem *)unpacking->notes->pdata[i])->is_damage;
+    for (guint32 i = 0; i < archive->member_count && !found; i++)
+        found = member_store_at(unpacking->store, archive->first_member + i)->entry.damage != NULL;
+    return found;
+}
+
+/* Adds what only the tape's labels could tell: a wrong checksum, or a wrong number of blocks. */
+static void weigh_labels(Unpacker *unpacker, gboolean is_condemned)
+{
+    Unpacking *unpacking = &unpacker->unpacking;
+    const Archive *archive = unpacking->archive;
+    const Entry *file = unpacker->file;
+    gboolean vouched = is_vouched_for(unpacker);
+    for (guint i = 0; i < unpacking->suspects->len && !vouched; i++)
+        member_condemn(unpacking, unpacking->suspects->pdata[i],
+                       "a block of it seems to be missing from the tape");
+    gboolean is_cut = entry_last_section(file)->block_count == NUMBER_UNKNOWN;
+    LossSign sign = unpacker->format->loss_sign;
+    gboolean is_miscounted = !vouched && !is_cut && sign != LOSS_IS_NUMBERED;
+    gboolean is_located = sign == LOSS_SPOILS_MEMBER && (unpacker->faults || has_loss(unpacking));
+    gboolean sum_fails = is_condemned && file->has_checksum && !unpacking->repairs;
+    for (guint32 i = 0; i < archive->member_count && (sum_fails || is_miscounted); i++) {
+        Member *member = member_store_at(unpacking->store, archive->first_member + i);
+        if (sum_fails || !is_located || (member->entry.damage && !unpacker->faults))
+            member_condemn(unpacking, member,
+                           sum_fails
+                               ? "the archive fails its checksum, and nothing shows where"
+                               : "the archive has lost or gained a block, and nothing shows where");
+    }
+    if (file->damage && (is_cut || !unpacking->repairs) && !unpacking->is_complete &&
+        !has_loss(unpacking))
+        unpacking_note(unpacking, NOTE_LOSS, "it is damaged, so members may be missing");
+}
+
+static void finish_file(CheckListener *listener, gboolean is_condemned)
+{
+    Unpacker *unpacker = (Unpacker *)listener;
+    Unpacking *unpacking = &unpacker->unpacking;
+    Volume *volume = unpacker->volume;
+    const Entry *file = unpacker->file;
+    if (unpacker->stage == STAGE_SAMPLING)
+        recognize(unpacker);
+    if (!unpacker->format)
+        return;
+    if (!volume->members) {
+        g_ptr_array_add(volume->unopened, (gpointer)&unpacker->format->kind);
+        return;
+    }
+    unpacking->is_cut = file->torn != 0;
+    feed_finish(unpacker->feed);
+    g_autofree char *name = entry_display_name(file);
+    if (unpacking->refusal) {
+        volume_add_problem(
+            volume, FALSE,
+            g_strdup_printf("file %u (%s) looks like %s, but stays one file, since %s",
+                            file->position, name, unpacker->format->kind.one, unpacking->refusal));
+        end_parsing(unpacker, FALSE);
+        return;
+    }
+    weigh_labels(unpacker, is_condemned);
+    for (guint i = 0; i < unpacking->notes->len; i++) {
+        const Problem *note = unpacking->notes->pdata[i];
+        volume_add_problem(volume, note->is_damage,
+                           g_strdup_printf("file %u (%s): %s", file->position, name, note->text));
+    }
+    volume->members->repairs += unpacking->repairs;
+    listener->has_opened = TRUE;
+    end_parsing(unpacker, TRUE);
+}
+
+Unpacker *unpacker_new(Volume *volume)
+{
+    Unpacker *unpacker = g_new0(Unpacker, 1);
+    unpacker->listener = (CheckListener){start_file, take_item, finish_file, FALSE};
+    unpacker->volume = volume;
+    /* As on a drive, a member needs no sum of its blocks, and a sparser index will do. */
+    unpacker->unpacking.check = check_new(TRUE, volume->options.outbox);
+    return unpacker;
+}
+
+void unpacker_free(Unpacker *unpacker)
+{
+    abandon(unpacker);
+    check_free(unpacker->unpacking.check);
+    decoder_clear(&unpacker->decoder);
+    buffer_clear(&unpacker->held);
+    g_free(unpacker);
+}
+
+CheckListener *unpacker_listener(Unpacker *unpacker)
+{
+    return &unpacker->listener;
+}

@@ -1,0 +1,106 @@
+/*
+ * What a format's parser calls to record what it finds in one archive. It adds members, and then
+ * for one member at a time gives the chunks that hold its data. Each chunk goes through the same
+ * check as a tape file's blocks, which finds the member's size. It all runs in the parser's thread.
+ */
+#pragma once
+
+#include "catalog/volume.h"
+#include "read/check.h"
+
+typedef struct {
+    /* What a parser may look at: */
+    const VolumeOptions *options;
+    gint64 mtime;    /* the tape file's */
+    gboolean is_cut; /* once the feed has ended: the tape file itself has no proper end */
+    /* What it may set: */
+    gboolean is_complete; /* it has seen the archive's end, so no member is missing unnoticed */
+
+    MemberStore *store;
+    Archive *archive;
+    DataCheck *check;
+    Member *member;     /* whose data is being given, or NULL */
+    guint32 chunks;     /* of that member */
+    gint is_past_trial; /* it can no longer stay one file; the scan's thread reads this too */
+    GPtrArray *suspects;
+    GPtrArray *notes; /* Problem */
+    guint repairs;
+    const char *refusal; /* static: why the archive stays one file */
+    gboolean is_stopped;
+} Unpacking;
+
+/* Each text but the path may be NULL. */
+typedef struct {
+    const char *path;
+    const char *recorded_path;
+    gboolean folds; /* its system has no lower case */
+    gint64 mtime;
+    const char *record_format;
+    guint32 record_length;
+    const char *owner;
+} MemberFacts;
+
+/*
+ * Adds an empty regular file. NULL once the archive is stopped, as it is at the limit of members.
+ */
+Member *member_add(Unpacking *unpacking, const MemberFacts *facts);
+
+/* Starts on a member's data. These do nothing while there is no member. */
+void member_begin(Unpacking *unpacking, Member *member, const ViewPlan *plan);
+void member_chunk(Unpacking *unpacking, guint64 offset, const guint8 *data, gsize length);
+void member_end(Unpacking *unpacking);
+
+/* The member's data is damaged from here on. */
+void member_fault(Unpacking *unpacking, const char *format, ...) G_GNUC_PRINTF(2, 3);
+
+/* The same for a block with a fault, whose number in the tape file is `number`. */
+void member_fault_at(Unpacking *unpacking, guint64 number, const char *fault);
+
+/* None of the member's bytes can be trusted. It may be the present one, or an earlier one. */
+void member_condemn(Unpacking *unpacking, Member *member, const char *cause);
+
+/* A block of it may be missing. It is condemned, unless the tape's labels show that none is. */
+void member_suspect(Unpacking *unpacking, Member *member);
+
+/* The plan for bytes that are shown as they are in every view. */
+ViewPlan unpacking_plain_plan(const Unpacking *unpacking);
+
+/* The plan for an IBM data set. Stops the archive if the code page is missing. */
+ViewPlan unpacking_ebcdic_plan(Unpacking *unpacking, char layout, guint32 record_length);
+
+/* A blank-padded EBCDIC name. */
+char *unpacking_ebcdic_name(const guint8 *name, gsize length);
+
+typedef enum {
+    NOTE_REMARK,
+    NOTE_REPAIR, /* the tape is damaged, but nothing is lost */
+    NOTE_LOSS,
+} NoteKind;
+
+void unpacking_note(Unpacking *unpacking, NoteKind kind, const char *format, ...)
+    G_GNUC_PRINTF(3, 4);
+
+/*
+ * The archive cannot be read on, for a reason such as "it is encrypted". Near its start it then
+ * stays one file. Later, the members so far are kept, and the rest is reported as lost.
+ */
+void unpacking_refuse(Unpacking *unpacking, const char *why);
+
+/* How far into an archive a refusal still leaves it one file. */
+#define UNPACKING_TRIAL (16 * 1024 * 1024)
+
+/* Keeps bytes that were rebuilt, and gives their offset for member_chunk(). */
+gboolean unpacking_keep_patch(Unpacking *unpacking, const guint8 *data, gsize length,
+                              guint64 *offset);
+
+/*
+ * Seconds since 1970 for a time with no zone. A `month` of 0 takes `day` in the year. -1 if
+ * invalid.
+ */
+gint64 unpacking_time(guint year, guint month, guint day, guint hour, guint minute, guint second);
+
+/* Two decimal digits in a byte; or a number too large for any part of a date. */
+static inline guint from_bcd(guint8 byte)
+{
+    return byte >> 4 > 9 || (byte & 15) > 9 ? 99999 : (byte >> 4) * 10U + (byte & 15U);
+}

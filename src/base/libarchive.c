@@ -1,0 +1,37 @@
+#include "base/libarchive.h"
+
+#include <dlfcn.h>
+
+#include "base/error.h"
+#include "base/thread.h"
+
+/* Every release of libarchive 3 has this name. */
+#define LIBRARY "libarchive.so.13"
+
+static gboolean find_functions(void *handle, Libarchive *library)
+{
+    gboolean found = TRUE;
+#define FIND(name) found &= (*(void **)&library->name = dlsym(handle, "archive_" #name)) != NULL;
+    LIBARCHIVE_FUNCTIONS(FIND)
+#undef FIND
+    return found;
+}
+
+const Libarchive *libarchive_load(GError **error)
+{
+    static GMutex lock;
+    static Libarchive library;
+    static gboolean loaded;
+    HOLD_LOCK(&lock);
+    void *handle = loaded ? NULL : dlopen(LIBRARY, RTLD_NOW | RTLD_LOCAL);
+    loaded = loaded || (handle && find_functions(handle, &library));
+    if (!loaded)
+        fail(error, ERROR_IO, "reading it needs libarchive 3, and " LIBRARY " cannot be loaded");
+    return loaded ? &library : NULL;
+}
+
+const char *libarchive_fault(const Libarchive *library, struct archive *archive)
+{
+    const char *text = library->error_string(archive);
+    return text ? text : "its data is damaged or cut short";
+}

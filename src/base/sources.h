@@ -1,0 +1,19 @@
+/*
+ * The files and devices that a command reads a tape from, so that none of its outputs is one of
+ * them.
+ */
+#pragma once
+
+#include <glib.h>
+#include <sys/stat.h>
+
+typedef GArray Sources;
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Sources, g_array_unref)
+
+/* A path of "-" is standard input. One that does not exist is left out. */
+Sources *sources_new(const char *const *paths);
+
+/*
+ * Whether writing to this file would change a source, under whatever name. `sources` may be NULL.
+ */
+gboolean sources_include(const Sources *sources, const struct stat *file);

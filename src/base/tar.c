@@ -1,0 +1,32 @@
+#include "base/tar.h"
+
+enum {
+    MODE_AT = 100,
+    CHECKSUM_AT = 148,
+    FIELD_SIZE = 8,
+};
+
+static gboolean is_octal_field(const guint8 *field)
+{
+    for (gsize i = 0; i < FIELD_SIZE; i++) {
+        if ((field[i] < '0' || field[i] > '7') && field[i] != ' ' && field[i])
+            return FALSE;
+    }
+    return TRUE;
+}
+
+gboolean tar_is_header(const guint8 block[TAR_BLOCK])
+{
+    /* The other numbers may be binary in an archive from GNU tar. */
+    if (!block[0] || !is_octal_field(block + MODE_AT) || !is_octal_field(block + CHECKSUM_AT))
+        return FALSE;
+    gint64 recorded = 0, as_unsigned = 0, as_signed = 0;
+    for (gsize i = 0; i < TAR_BLOCK; i++) {
+        gboolean in_checksum = i >= CHECKSUM_AT && i < CHECKSUM_AT + FIELD_SIZE;
+        recorded =
+            in_checksum && g_ascii_isdigit(block[i]) ? recorded * 8 + block[i] - '0' : recorded;
+        as_unsigned += in_checksum ? ' ' : block[i];
+        as_signed += in_checksum ? ' ' : (gint8)block[i];
+    }
+    return recorded && (recorded == as_unsigned || recorded == as_signed);
+}

@@ -1,0 +1,65 @@
+#include "catalog/members.h"
+
+#include "base/io.h"
+
+enum {
+    SLAB_MEMBERS = 256,
+    TEXT_CHUNK = 16 * 1024,
+};
+
+static void archive_free(gpointer data)
+{
+    Archive *archive = data;
+    index_free(archive->index);
+    g_free(archive);
+}
+
+MemberStore *member_store_new(void)
+{
+    MemberStore *store = g_new0(MemberStore, 1);
+    store->archives = g_hash_table_new_full(NULL, NULL, NULL, archive_free);
+    store->slabs = g_ptr_array_new_with_free_func(g_free);
+    store->runs = g_array_new(FALSE, FALSE, sizeof(Run));
+    store->texts = g_string_chunk_new(TEXT_CHUNK);
+    store->patches = -1;
+    return store;
+}
+
+void member_store_free(MemberStore *store)
+{
+    member_store_truncate(store, 0);
+    g_hash_table_unref(store->archives);
+    g_ptr_array_unref(store->slabs);
+    g_array_unref(store->runs);
+    g_string_chunk_free(store->texts);
+    io_close(store->patches);
+    g_free(store);
+}
+
+Member *member_store_at(const MemberStore *store, guint32 index)
+{
+    return (Member *)store->slabs->pdata[index / SLAB_MEMBERS] + index % SLAB_MEMBERS;
+}
+
+Member *member_store_add(MemberStore *store)
+{
+    if (store->count == store->slabs->len * SLAB_MEMBERS)
+        g_ptr_array_add(store->slabs, g_new(Member, SLAB_MEMBERS));
+    Member *member = member_store_at(store, store->count++);
+    *member = (Member){.entry = {.is_member = TRUE, .checked = TRUE}};
+    return member;
+}
+
+void member_store_truncate(MemberStore *store, guint32 count)
+{
+    while (store->count > count) {
+        Entry *entry = &member_store_at(store, --store->count)->entry;
+        index_free(entry->index);
+        g_free(entry->damage);
+    }
+}
+
+const Archive *member_store_archive(const MemberStore *store, const Entry *file)
+{
+    return store ? g_hash_table_lookup(store->archives, file) : NULL;
+}

@@ -1,0 +1,94 @@
+/*
+ * The files inside archives, as the unpack option shows them. archive/ finds them during the scan.
+ * A member is an Entry whose blocks are chunks of its archive, so that reading it needs no
+ * knowledge of the archive's format: see read/member_slice.h.
+ */
+#pragma once
+
+#include "catalog/entry.h"
+
+#define MOST_MEMBERS 5000000U
+#define MOST_RUNS 20000000U
+
+/* In an offset: the bytes were rebuilt, and lie in the store's file of patches. */
+#define IN_PATCHES (G_GUINT64_CONSTANT(1) << 63)
+
+/* What users are told of a format. */
+typedef struct {
+    const char *name; /* released, in the field archive_format */
+    const char *one;  /* "an IEBCOPY unload" */
+    const char *many;
+    gboolean at_root; /* its members go beside the tape's other files, not into a directory */
+} ArchiveKind;
+
+/*
+ * A tape file that is an archive. The offsets of chunks count in its bytes as `decoding` gives
+ * them.
+ */
+typedef struct {
+    const ArchiveKind *kind;
+    Entry *file;
+    const char *directory; /* its members' likely place, since the scan may still change `file` */
+    Decoding decoding;
+    Index *index;
+    guint64 size;
+    guint32 first_member;
+    guint32 member_count;
+} Archive;
+
+/* Chunks of one length, evenly spaced. Most members need one or two of these. */
+typedef struct {
+    guint64 offset;
+    guint32 first_chunk; /* its number in the member, from 0 */
+    guint32 count;
+    guint32 length;
+    guint32 stride;
+} Run;
+
+typedef struct Member Member;
+struct Member {
+    Entry entry; /* its path and position are those in the archive */
+    const Archive *archive;
+    Member *same_as; /* the member that has the data, if this is only another name */
+    const char *recorded_path;
+    const char *traits; /* its record format, record length and owner, joined with tabs */
+    guint32 first_run;
+    guint32 run_count;
+};
+
+/* All the members of a volume. They can be many, so they share their memory. */
+typedef struct {
+    GHashTable *archives; /* by their tape file's Entry */
+    GPtrArray *slabs;
+    guint32 count;
+    GArray *runs;
+    GStringChunk *texts; /* the paths and targets of members too */
+    int patches;         /* a temporary file, or -1 */
+    guint64 patches_size;
+    guint repairs;
+} MemberStore;
+
+MemberStore *member_store_new(void);
+void member_store_free(MemberStore *store);
+
+/* A zeroed member, which never moves. */
+Member *member_store_add(MemberStore *store);
+Member *member_store_at(const MemberStore *store, guint32 index);
+
+/* Forgets the members from `count` on. */
+void member_store_truncate(MemberStore *store, guint32 count);
+
+/* NULL if the file is no archive, or `store` is NULL. */
+const Archive *member_store_archive(const MemberStore *store, const Entry *file);
+
+/* NULL for a file of the tape itself. */
+static inline const Member *entry_as_member(const Entry *entry)
+{
+    return entry->is_member ? (const Member *)entry : NULL;
+}
+
+/* The file of the tape that holds the entry's bytes. */
+static inline Entry *entry_tape_file(Entry *entry)
+{
+    return entry->is_member ? entry_as_member(entry)->archive->file : entry;
+}

@@ -1,0 +1,45 @@
+#include "options/help.h"
+
+#include "container/container.h"
+
+enum {
+    HELP_COLUMN = 22
+};
+
+char *help_for_options(Command command)
+{
+    GString *text = g_string_new("Options for -o, joined with commas:");
+    for (const Option *option = options_all; option->name; option++) {
+        if (!option->help || !(option->commands & command))
+            continue;
+        g_autofree char *form =
+            g_strconcat(option->name, option->value ? "=" : NULL, option->value, NULL);
+        g_string_append_printf(text, "\n  %-*s  %s", HELP_COLUMN, form, option->help);
+    }
+    return g_string_free(text, FALSE);
+}
+
+GStrv help_option_names(Command command, gboolean with_signs)
+{
+    g_autoptr(GStrvBuilder) names = g_strv_builder_new();
+    for (const Option *option = options_all; option->name; option++) {
+        g_autofree char *word =
+            g_strconcat(option->name, with_signs && option->value ? "=" : "", NULL);
+        if (option->commands & command)
+            g_strv_builder_add(names, word);
+    }
+    return g_strv_builder_end(names);
+}
+
+GStrv help_option_values(const char *name)
+{
+    const Option *option = options_find(name);
+    if (strcmp(name, "dialect") == 0)
+        return dialect_names();
+    if (g_str_has_suffix(name, "container")) {
+        g_autofree char *names = container_names(FALSE, "|");
+        return g_strsplit(names, "|", -1);
+    }
+    return g_strsplit(option && option->value && strchr(option->value, '|') ? option->value : "",
+                      "|", -1);
+}

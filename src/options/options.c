@@ -1,0 +1,219 @@
+#include "options/options.h"
+
+#include "container/container.h"
+
+static void *field_of(const Option *option, Settings *settings)
+{
+    return G_STRUCT_MEMBER_P(settings, option->offset);
+}
+
+static gboolean set_flag(const Option *option, const char *value G_GNUC_UNUSED, Settings *settings,
+                         GError **error G_GNUC_UNUSED)
+{
+    return *(gboolean *)field_of(option, settings) = TRUE;
+}
+
+static gboolean clear_flag(const Option *option, const char *value G_GNUC_UNUSED,
+                           Settings *settings, GError **error G_GNUC_UNUSED)
+{
+    *(gboolean *)field_of(option, settings) = FALSE;
+    return TRUE;
+}
+
+static gboolean pass_to_kernel(const Option *option, const char *value G_GNUC_UNUSED,
+                               Settings *settings, GError **error G_GNUC_UNUSED)
+{
+    g_ptr_array_add(settings->kernel_options, (char *)option->name);
+    if (strcmp(option->name, "allow_other") == 0) /* the kernel then has to enforce the modes */
+        g_ptr_array_add(settings->kernel_options, "default_permissions");
+    return TRUE;
+}
+
+static gboolean set_text(const Option *option, const char *value, Settings *settings,
+                         GError **error)
+{
+    *(const char **)field_of(option, settings) = g_string_chunk_insert(settings->strings, value);
+    return *value || fail(error, ERROR_USAGE, "%s= needs a value", option->name);
+}
+
+static gboolean set_number(const Option *option, const char *value, Settings *settings, guint base,
+                           guint32 least, guint32 most, GError **error)
+{
+    guint64 number;
+    if (!g_ascii_string_to_unsigned(value, base, least, most, &number, NULL))
+        return fail(error, ERROR_USAGE,
+                    base == 8 ? "%s=%s is not an octal number from %o to %o"
+                              : "%s=%s is not a number from %u to %u",
+                    option->name, value, least, most);
+    *(guint32 *)field_of(option, settings) = (guint32)number;
+    return TRUE;
+}
+
+static gboolean set_id(const Option *option, const char *value, Settings *settings, GError **error)
+{
+    return set_number(option, value, settings, 10, 0, OWNER_UNKNOWN - 1, error);
+}
+
+static gboolean set_umask(const Option *option, const char *value, Settings *settings,
+                          GError **error)
+{
+    return set_number(option, value, settings, 8, 0, 07777, error);
+}
+
+static gboolean set_block_length(const Option *option, const char *value, Settings *settings,
+                                 GError **error)
+{
+    return set_number(option, value, settings, 10, MEDIUM_SHORTEST_BLOCK, 32768, error);
+}
+
+static gboolean set_record_length(const Option *option, const char *value, Settings *settings,
+                                  GError **error)
+{
+    return set_number(option, value, settings, 10, 1, 32760, error);
+}
+
+static gboolean set_size(const Option *option, const char *value, Settings *settings,
+                         GError **error)
+{
+    static const char units[] = "KMGT";
+    char *end;
+    guint64 number = g_ascii_strtoull(value, &end, 10);
+    const char *unit = *end ? strchr(units, g_ascii_toupper(*end)) : NULL;
+    guint shift = unit ? 10 * (guint)(unit - units + 1) : 0;
+    end += unit ? 1 : 0;
+    gboolean ends_well =
+        !*end || g_ascii_strcasecmp(end, "B") == 0 || g_ascii_strcasecmp(end, "iB") == 0;
+    if (!g_ascii_isdigit(*value) || !ends_well || number > (guint64)G_MAXINT64 >> shift)
+        return fail(error, ERROR_USAGE, "%s=%s is not a size such as 4096, 500K, 150M or 2G",
+                    option->name, value);
+    *(guint64 *)field_of(option, settings) = number << shift;
+    return TRUE;
+}
+
+/* The place of `value` among the option's choices, or -1. */
+static int find_choice(const Option *option, const char *value, GError **error)
+{
+    g_auto(GStrv) choices = g_strsplit(option->value, "|", -1);
+    for (int i = 0; choices[i]; i++) {
+        if (g_ascii_strcasecmp(choices[i], value) == 0)
+            return i;
+    }
+    g_autofree char *list = g_strjoinv(", ", choices);
+    fail(error, ERROR_USAGE, "%s= must be one of %s, not '%s'", option->name, list, value);
+    return -1;
+}
+
+/* For a field whose values are in the order of the choices. */
+static gboolean set_choice(const Option *option, const char *value, Settings *settings,
+                           GError **error)
+{
+    return (*(int *)field_of(option, settings) = find_choice(option, value, error)) >= 0;
+}
+
+static gboolean set_chosen_text(const Option *option, const char *value, Settings *settings,
+                                GError **error)
+{
+    return find_choice(option, value, error) >= 0 && set_text(option, value, settings, error);
+}
+
+static gboolean set_container(const Option *option, const char *value, Settings *settings,
+                              GError **error)
+{
+    return set_text(option, value, settings, error) && container_find(value, error);
+}
+
+static gboolean set_codepage(const Option *option, const char *value, Settings *settings,
+                             GError **error)
+{
+    return set_text(option, value, settings, error) && codepage_get(value, error);
+}
+
+#define AT(field) G_STRUCT_OFFSET(Settings, field)
+#define MOUNT(field) AT(filesystem.field)
+#define VOLUME(field) AT(filesystem.volume.field)
+#define KERNEL(name, help)                                                                         \
+    {                                                                                              \
+        name, NULL, FOR_MOUNT, NEEDS_NOTHING, pass_to_kernel, 0, help                              \
+    }
+
+enum {
+    FOR_TREES = FOR_MOUNT | FOR_LIST | FOR_EXTRACT,
+    FOR_VOLUMES = FOR_TREES | FOR_FSCK,
+    FOR_ALL = FOR_VOLUMES | FOR_LABELS | FOR_COPY,
+};
+
+const Option options_all[] = {
+    {"ro", NULL, FOR_ALL, NEEDS_NOTHING, set_flag, AT(read_only), "Never write to the tape"},
+    {"rw", NULL, FOR_MOUNT | FOR_FSCK, NEEDS_NOTHING, clear_flag, AT(read_only), NULL},
+    {"unpack", NULL, FOR_VOLUMES, NEEDS_ARCHIVE, set_flag, VOLUME(unpack),
+     "Show save sets and other archives as directories"},
+    {"view", "auto|raw|records|text", FOR_VOLUMES, NEEDS_RECORDS, set_choice, VOLUME(view.view),
+     "How records become a file's bytes"},
+    {"codepage", "PAGE", FOR_VOLUMES, NEEDS_EBCDIC, set_codepage, VOLUME(view.codepage),
+     "The EBCDIC code page, such as 1047; 037 by default"},
+    {"recfm", "F|FB|V|VB|VS|VBS|U|D|S", FOR_VOLUMES, NEEDS_UNKNOWN_FORMAT, set_chosen_text,
+     MOUNT(write.record_format), "For files whose labels lack it, and new IBM ones"},
+    {"lrecl", "N", FOR_VOLUMES, NEEDS_UNKNOWN_FORMAT, set_record_length, MOUNT(write.record_length),
+     "The record length of those files"},
+    {"case", "lower|asis", FOR_VOLUMES, NEEDS_NOTHING, set_choice, VOLUME(keep_case),
+     "How upper-case names are shown"},
+    {"salvage", NULL, FOR_VOLUMES, NEEDS_NOTHING, set_flag, VOLUME(view.salvage),
+     "Give all that can be read of damaged files and old data"},
+    {"container", "NAME", FOR_ALL, NEEDS_IMAGE, set_container, VOLUME(medium.container),
+     "The kind of image, if its content does not tell"},
+    {"member", "NAME", FOR_ALL, NEEDS_EXPANDED, set_text, VOLUME(medium.member),
+     "Which image to take from a zip or tar file"},
+    {"expand_limit", "SIZE", FOR_ALL, NEEDS_EXPANDED, set_size, VOLUME(medium.expand_limit),
+     "The most that a compressed image may expand to"},
+    {"uid", "N", FOR_TREES, NEEDS_NOTHING, set_id, MOUNT(ownership.uid),
+     "Give every file this owner"},
+    {"gid", "N", FOR_TREES, NEEDS_NOTHING, set_id, MOUNT(ownership.gid),
+     "Give every file this group"},
+    {"umask", "OCTAL", FOR_TREES, NEEDS_NOTHING, set_umask, MOUNT(ownership.umask),
+     "Take these mode bits from every file"},
+    {"cache_size", "SIZE", FOR_MOUNT, NEEDS_DRIVE, set_size, VOLUME(medium.cache_size),
+     "The most disk space for data from a drive"},
+    {"next_volume", NULL, FOR_LIST | FOR_EXTRACT | FOR_FSCK, NEEDS_DRIVE, set_flag,
+     VOLUME(next_volume), "Wait for each further tape of a set, in one drive"},
+    {"eject", NULL, FOR_VOLUMES, NEEDS_DRIVE, set_flag, AT(eject), "Unload the tape at the end"},
+    {"staging", "DIR", FOR_ALL, NEEDS_DISK_SPACE, set_text, MOUNT(staging),
+     "Where new files wait, and temporary ones are kept"},
+    {"blocksize", "N", FOR_MOUNT, NEEDS_WRITING, set_block_length, MOUNT(write.block_length),
+     "The block length of new files"},
+    {"capacity", "SIZE", FOR_MOUNT, NEEDS_WRITING, set_size, MOUNT(capacity),
+     "How much the tape may hold"},
+    {"adopt", "AREA", FOR_MOUNT, NEEDS_WRITING, set_text, MOUNT(adopt),
+     "Take up files that were staged for another tape"},
+    {"overwrite_tail", NULL, FOR_MOUNT, NEEDS_WRITING, set_flag, VOLUME(overwrite_tail),
+     "Let new files erase old data beyond the logical end"},
+    {"nolistxattr", NULL, FOR_MOUNT, NEEDS_NOTHING, set_flag, MOUNT(hides_attribute_names),
+     "List no extended attributes, so that cp -a is quick"},
+    {"foreground", NULL, FOR_MOUNT, NEEDS_NOTHING, set_flag, AT(foreground),
+     "Do not detach from the terminal"},
+    {"log", "FILE", FOR_MOUNT, NEEDS_NOTHING, set_text, AT(log),
+     "Append messages to this file too"},
+    KERNEL("allow_other", "Let other users in"),
+    KERNEL("auto_unmount", "Remove the mount if its daemon dies"),
+    KERNEL("allow_root", NULL),
+    KERNEL("default_permissions", NULL),
+    KERNEL("suid", NULL),
+    KERNEL("nosuid", NULL),
+    KERNEL("dev", NULL),
+    KERNEL("nodev", NULL),
+    KERNEL("exec", NULL),
+    KERNEL("noexec", NULL),
+    KERNEL("atime", NULL),
+    KERNEL("noatime", NULL),
+    KERNEL("sync", NULL),
+    KERNEL("async", NULL),
+    KERNEL("dirsync", NULL),
+    {0},
+};
+
+const Option *options_find(const char *name)
+{
+    const Option *option = options_all;
+    while (option->name && strcmp(option->name, name) != 0)
+        option++;
+    return option->name ? option : NULL;
+}

@@ -1,0 +1,11 @@
+/*
+ * Finds the records in the members of CMS, VMS and DOS-11 archives. Such a member is a copy of a
+ * disk file, so its records run on across blocks. decode.c calls this for those framings.
+ */
+#pragma once
+
+#include "record/decoder.h"
+
+/* As decode_block() and decode_finish(). An RMS file's blocks start at multiples of 512 bytes. */
+const char *running_decode(Decoder *decoder, const guint8 *block, gsize length);
+const char *running_finish(Decoder *decoder);

@@ -1,0 +1,109 @@
+#include "scan/open.h"
+
+#include "read/deferred_check.h"
+#include "read/labels.h"
+#include "read/recheck.h"
+#include "scan/scan.h"
+#include "scan/torn_end.h"
+#include "tape/open.h"
+
+static gboolean open_reels(Volume *volume, GError **error)
+{
+    g_auto(GStrv) paths = volume_split_source(volume->source);
+    guint count = g_strv_length(paths);
+    if (count == 0)
+        return fail(error, ERROR_USAGE, "the source has an empty name");
+    if (count > VOLUME_MAX_REELS)
+        return fail(error, ERROR_LIMIT, "a set may have at most %u volumes", VOLUME_MAX_REELS);
+    for (guint i = 0; i < count; i++) {
+        MediumOptions options = volume->options.medium;
+        options.progress = volume->options.progress;
+        if (i + 1 < count)
+            options.access = MEDIUM_READ;
+        Medium *medium = medium_open(paths[i], &options, error);
+        if (!medium)
+            return FALSE;
+        g_ptr_array_add(volume->reels, medium);
+        if (medium->is_drive && count > 1)
+            return fail(error, ERROR_USAGE,
+                        "%s: a set must be made of images; see 'ltffs copy' to make them",
+                        paths[i]);
+        volume->last_reel = medium;
+        volume->capacity = medium->capacity;
+    }
+    return TRUE;
+}
+
+Volume *volume_open(const char *source, const VolumeOptions *options, GError **error)
+{
+    g_autoptr(Volume) volume = g_new0(Volume, 1);
+    volume->source = g_strdup(source);
+    volume->options = *options;
+    volume->reels = g_ptr_array_new_with_free_func((GDestroyNotify)medium_free);
+    volume->entries = g_ptr_array_new_with_free_func((GDestroyNotify)entry_free);
+    volume->problems = g_ptr_array_new_with_free_func(problem_free);
+    volume->members = options->unpack ? member_store_new() : NULL;
+    volume->unopened = g_ptr_array_new();
+    volume->readers = reader_pool_new();
+    volume->label_store = label_store_new();
+    volume->deferred_checks = deferred_checks_new();
+    volume->rechecks = rechecks_new();
+    if (!open_reels(volume, error) || !scan_volume(volume, error))
+        return NULL;
+    volume->options.progress = NULL;
+    if (!volume->last_reel->is_drive) /* a drive would have to move, so that waits for a repair */
+        torn_end_examine(volume);
+    return g_steal_pointer(&volume);
+}
+
+static gboolean is_same_file(const Entry *known, const Entry *now)
+{
+    gboolean have_sums = known->checked && now->checked && !known->commit_id;
+    return known->fingerprint == now->fingerprint && !known->damage == !now->damage &&
+           (!have_sums || known->block_sum == now->block_sum);
+}
+
+void volume_look_into_change(Volume *volume)
+{
+    gboolean grown;
+    guint64 state = medium_change(volume->last_reel, &grown);
+    if (!state || grown)
+        return;
+    VolumeOptions options = volume->options;
+    options.medium.access = MEDIUM_READ;
+    g_autoptr(Volume) again = volume_open(volume->source, &options, NULL);
+    gboolean same = again && again->entries->len == volume->entries->len &&
+                    again->first_fingerprint == volume->first_fingerprint;
+    for (guint i = 0; same && i < volume->entries->len; i++)
+        same = is_same_file(volume->entries->pdata[i], again->entries->pdata[i]);
+    if (same)
+        medium_pass_over_change(volume->last_reel, state);
+}
+
+gboolean volume_close(Volume *volume, gboolean eject, GError **error)
+{
+    gboolean closed = TRUE;
+    reader_pool_free(volume->readers);
+    deferred_checks_free(volume->deferred_checks);
+    rechecks_free(volume->rechecks);
+    if (volume->reels->len)
+        closed = medium_close(g_ptr_array_steal_index(volume->reels, volume->reels->len - 1), eject,
+                              error);
+    g_ptr_array_unref(volume->reels);
+    g_clear_pointer(&volume->members, member_store_free);
+    g_ptr_array_unref(volume->unopened);
+    g_clear_error(&volume->stopped_by);
+    g_ptr_array_unref(volume->entries);
+    g_ptr_array_unref(volume->problems);
+    buffer_clear(&volume->boot_blocks);
+    label_store_free(volume->label_store);
+    g_free(volume->source);
+    g_free(volume);
+    return closed;
+}
+
+void volume_free(Volume *volume)
+{
+    if (volume)
+        volume_close(volume, FALSE, NULL);
+}

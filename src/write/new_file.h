@@ -1,0 +1,34 @@
+/*
+ * A file that is to be appended, and reading its bytes. The commit makes these from what is staged,
+ * and the layouts read them.
+ */
+#pragma once
+
+#include "base/pieces.h"
+#include "catalog/volume.h"
+
+typedef struct NewFile NewFile;
+struct NewFile {
+    char *path;
+    FileInfo info;
+    const char *target; /* of a symbolic link */
+    char *data_path;    /* the file that holds a regular file's bytes */
+    gboolean hard_linked;
+    const NewFile *first_name;  /* an earlier name of the same file in this append, or NULL */
+    const Entry *recorded_name; /* or one that is on the volume already */
+    TextProfile *profile;       /* from volume_study(), or NULL; the caller frees it */
+    Entry *entry;               /* the result, once the medium surely has it */
+};
+
+typedef struct {
+    WriteOptions write;
+    guint64 commit_id;
+    Progress *progress;
+} AppendOptions;
+
+/* Hands the file's bytes to `consume`, in pieces. */
+gboolean new_file_read(const NewFile *file, PieceConsumer consume, void *context, GError **error);
+
+/* Reads a regular file until it is known whether it is text. */
+gboolean new_file_profile(const NewFile *file, const Volume *volume, const AppendOptions *options,
+                          TextProfile *profile, GError **error);

@@ -1,0 +1,142 @@
+"""The members of archives, with -o unpack."""
+import json
+import mmap
+import os
+import random
+import shutil
+import struct
+import tarfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import archives
+import tapes
+from archives import SAMPLES, labeled, vms_backup, vms_lines
+from harness import DIRECTORY, Case, snapshot
+from tapes import MARK, Bad
+
+DATA = random.Random(1).randbytes(3 << 20)
+
+
+class Unpacking(Case):
+    def members(self, blocks, options="", *fields):
+        tree = self.tree(tapes.write("t.tap", labeled(blocks)), "unpack," + options, *fields)
+        return {path[2:]: value for path, value in tree.items() if path != "a"}
+
+    def listed(self, source="t.tap"):
+        return {file["path"]: file for file in json.loads(self.call("ltffs", "list", "-j", "-o", "unpack", source).stdout)["files"]}
+
+
+class EachFormat(Unpacking):
+    def test_mount_list_extract_and_fsck_agree(self):
+        for name, (blocks, members) in SAMPLES.items():
+            with self.subTest(name):
+                self.assertEqual(self.members(blocks), members)
+                self.sh("rm -rf out; gzip <t.tap >t.gz; ltffs extract -o unpack t.gz out")
+                self.assertEqual(snapshot("out/a"), members)
+                listed = self.listed()
+                self.assertIn(listed.pop("a")["archive_format"], name)
+                self.assertEqual({path[2:]: file["size"] for path, file in listed.items()},
+                                 {path: len(data) for path, data in members.items()})
+                self.assertIn("members: 3", self.fsck("t.tap", "-o", "unpack"))
+
+    def test_without_the_option_there_is_only_a_hint(self):
+        blocks = SAMPLES["iebcopy"][0]
+        self.assertEqual(self.tree(tapes.write("t.tap", labeled(blocks, [b"plain"], blocks)), "rw"),
+                         {"a": b"".join(blocks), "b": b"plain", "c": b"".join(blocks)})
+        for said in self.said, self.call("ltffs", "list", "t.tap").stderr:
+            self.assertRegex(said, r"^[^\n]*: 2 files are IEBCOPY unloads; -o unpack shows their members\n$")
+
+    def test_the_mount_is_read_only(self):
+        with self.mounted(tapes.write("t.tap", labeled(SAMPLES["tar"][0])), "rw,unpack"), self.assertRaises(OSError):
+            self.put({"new": b""})
+
+    def test_across_volumes(self):
+        for name, (blocks, members) in SAMPLES.items():
+            with self.subTest(name):
+                half = len(blocks) // 2
+                tapes.write("1.tap", [tapes.vol1(), *tapes.section("A", blocks[:half], end="EOV"), MARK])
+                tapes.write("2.tap", [tapes.vol1("TWO"), *tapes.section("A", blocks[half:], part=2), MARK])
+                with self.mounted("1.tap:2.tap", "unpack"):
+                    self.assertEqual(snapshot("mnt/a"), members)
+
+    def test_a_changed_image_is_noticed(self):
+        with self.mounted(tapes.write("t.tap", labeled(archives.tar([("m", DATA[:9000])]))), "unpack"):
+            tapes.write("t.tap", labeled(archives.tar([("m", DATA[1:9001])])))
+            self.assertEqual(self.read_damaged("mnt/a/m"), b"")
+
+    def test_a_failed_checksum_of_the_tape_file_condemns_its_members(self):
+        self.add({"a": b"".join(archives.tar([("m", DATA[:9000])]))}, self.mkfs("t.tap", "--dialect", "ansitape"))
+        self.assertEqual(self.tree(options="unpack")["a/m"], DATA[:9000])
+        Path("t.tap").write_bytes(Path("t.tap").read_bytes().replace(DATA[:9], b"spoiled!!"))
+        with self.mounted(options="unpack"):
+            self.assertEqual(self.read_damaged("mnt/a/m"), b"")
+
+
+class Damage(Unpacking):
+    def outcome(self, items, members):
+        """The members that come out whole. No other may give a wrong byte, or pass for sound."""
+        shutil.rmtree("out", ignore_errors=True)
+        result = self.call("ltffs", "extract", "-o", "unpack", tapes.write("t.tap", items), "out", status=None)
+        self.assertIn(result.returncode, (0, 1), result.stderr)
+        found = snapshot("out/a") if os.path.isdir("out/a") else {}
+        for name, data in members.items():
+            if found.get(name, data) != data:
+                self.assertTrue(data.startswith(found[name]), f"{name} has wrong bytes: {result.stderr}")
+                self.assertIn(f"member {name}:", result.stderr)
+        whole = {name for name, data in members.items() if found.get(name) == data}
+        self.assertTrue(len(whole) == len(members) or result.returncode == 1 or not found, result.stderr)
+        return whole
+
+    def at_every_block(self, check):
+        for name, (blocks, members) in SAMPLES.items():
+            for at in range(len(blocks)):
+                with self.subTest(f"{name} {at}"):
+                    check(name, blocks, members, at)
+
+    def test_cut_at_every_block(self):
+        self.at_every_block(lambda _, blocks, members, at: self.outcome(labeled(blocks)[:4 + at], members))
+
+    def test_each_block_flagged(self):
+        def check(name, blocks, members, at):
+            for bad in Bad(b""), Bad(bytes(byte ^ 1 for byte in blocks[at])):
+                whole = self.outcome(labeled([*blocks[:at], bad, *blocks[at + 1:]]), members)
+                self.assertGreaterEqual(len(whole), 3 if name == "vms-backup" else at > 2)
+        self.at_every_block(check)
+
+    def test_each_block_dropped(self):
+        def check(name, blocks, members, at):
+            whole = self.outcome(labeled(blocks[:at] + blocks[at + 1:], count=len(blocks)), members)
+            self.assertTrue(len(whole) == 3 or name != "vms-backup")
+        self.at_every_block(check)
+
+
+class Rules(Unpacking):
+    def test_iebcopy(self):
+        statistics = bytes.fromhex("01000056 0099001f 0124060f 1234") + bytes(6) + archives.ebcdic("SMITH", 10)
+        blocks = archives.iebcopy([("REAL", tapes.v_blocks([b"\xc1", b"\xc2\x40"], 99), statistics), ("EMPTY", []),
+                                   ("../X", tapes.v_blocks([b"\0"], 99))], 0x50, 255, [("ALIAS", "REAL")])
+        real = (b"A\nB \n", 1709210096, 2)
+        self.assertEqual(self.members(blocks, "", "mtime", "nlink"),
+                         {"real": real, "alias": real, "empty": (b"", 539136000, 1), ".._x": (tapes.descriptor(5) + b"\0", 539136000, 1)})
+        self.assertEqual(self.listed()["a/real"]["owner_name"], "SMITH")
+        self.assertEqual(self.members(blocks, "view=records,case=lower")["real"], b"\xc1\xc2\x40")
+
+    def test_two_archives_of_one_name_do_not_merge(self):
+        parts = [tapes.section("A", archives.tar([(name, b"1")]), sequence=number) for number, name in enumerate("xy", 1)]
+        self.assertEqual(self.tree(tapes.write("t.tap", [tapes.vol1(), *parts[0], *parts[1], MARK]), "unpack"),
+                         {"a.~1~": DIRECTORY, "a.~1~/x": b"1", "a": DIRECTORY, "a/y": b"1"})
+
+    def test_tar(self):
+        inner = b"".join(archives.tar([("x", b"1")]))
+        files = [("../../up", b"1", {"mode": 0o4711, "uid": 5}), ("/abs", b"2"), ("abs", b"3"), ("d/" * 300 + "deep", b"4"),
+                 ("hard", b"", {"type": tarfile.LNKTYPE, "linkname": "../../up"}),
+                 ("soft", b"", {"type": tarfile.SYMTYPE, "linkname": "/etc"}), ("inner.tar", inner)]
+        members = self.members(archives.tar(files, form=tarfile.PAX_FORMAT), "", "mode", "uid", "nlink")
+        self.assertEqual({name: value[0] for name, value in members.items()},
+                         {"up": b"1", "hard": b"1", "abs.~2~": b"2", "abs": b"3", "file0004": b"4", "soft": "/etc", "inner.tar": inner})
+        self.assertEqual(members["hard"][1:], (0o104711, 5, 2))
+
+    def test_cpio_links(self):
+        blocks = archives.cpio_newc([("a", b"", 1, 2), ("b", b"data", 1, 2), ("c", b"one", 2, 2), ("d", b"two", 2, 2)])
+        self.assertEqual(self.members(blocks, "", "nlink"), {"a": (b"data", 2), "b": (b"data", 2), "c": (b"one", 1), "d": (b"two", 1)})
