@@ -56,4 +56,4 @@ fuzz-container fuzz-label fuzz-record: $(fuzzers) fuzz-seeds
 CLEANFILES = $(EXTRA_PROGRAMS)
 EXTRA_DIST += $(command_tests) tests/archives.py tests/harness.py tests/samples.py tests/tapes.py \
 	tests/bench/bench.py tests/fuzz/seeds.py tests/system/test_install.py \
-	tests/system/test_reference.py tests/system/test_real_drive.py
+	tests/system/test_reference.py tests/system/test_real_drive.py tests/system/test_power_cuts.py
