@@ -30,9 +30,12 @@ src_libltffs_a_SOURCES = \
 	src/cmd/settings.c src/cmd/settings.h \
 	src/container/aws.c \
 	src/container/container.c src/container/container.h \
+	src/container/faketape.c \
 	src/container/ltf.c \
+	src/container/p7b.c \
 	src/container/plain.c \
 	src/container/simh.c \
+	src/container/tif.c \
 	src/container/tpc.c \
 	src/container/window.c src/container/window.h \
 	src/drive/block_cache.c src/drive/block_cache.h \

@@ -39,6 +39,26 @@ def aws_frames(items, compress=None, chunk=65535, bus_tech=False):
             previous = len(piece)
 
 
+def faketape_frames(items):
+    previous = 0
+    for block in (item or b"" for item in items):
+        yield b"%04X%04X%04X" % (previous, len(block), previous ^ len(block)) + block
+        previous = len(block)
+
+
+def tif_frames(items):
+    previous = at = 0
+    for item in items:
+        following = at + 12 + len(item or b"")
+        yield struct.pack("<III", item is MARK, previous, following) + (item or b"")
+        previous, at = at, following
+
+
+def p7b_frames(items):
+    """For blocks of seven-bit characters."""
+    return (b"\x8f" if item is MARK else bytes([item[0] | 0x80]) + item[1:] for item in items)
+
+
 FRAMERS = {
     "simh": lambda items: map(simh_frame, items),
     "e11": lambda items: (simh_frame(item, pad=False) for item in items),
@@ -50,6 +70,9 @@ FRAMERS = {
     "het-bzip2": lambda items: aws_frames(items, bz2),
     "bus-tech": lambda items: aws_frames(items, zlib, chunk=40, bus_tech=True),
     "simh-be": lambda items: (simh_frame(item, order=">") for item in items),
+    "faketape": faketape_frames,
+    "tif": tif_frames,
+    "p7b": p7b_frames,
     "ltf": lambda items: (item or LTF_MARK for item in items),
 }
 

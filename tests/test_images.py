@@ -97,6 +97,18 @@ class Compressed(Case):
 
 
 class Containers(Case):
+    def test_each_is_recognized(self):
+        for container in "bus-tech", "simh-be", "faketape", "tif":
+            with self.subTest(container):
+                self.assertEqual(self.tree(tapes.write("t.tap", ITEMS, container)), FILES)
+                self.call("ltffs", "copy", "--force", "t.tap", "copy.tap")
+                self.assertEqual(tapes.read_simh("copy.tap"), ITEMS)
+
+    def test_seven_tracks(self):
+        tree = self.tree(tapes.write("t.tap", [b"\x61\x62" * 40] * 3 + [MARK, b"\x01" * 30, MARK, MARK], "p7b"), "rw")
+        self.assertEqual(tree, {"file0001": b"ab" * 120, "file0002": b"\1" * 30})
+        self.assertIn("read-only", self.said)
+
     def test_other_files_are_no_tapes(self):
         generator = random.Random(3)
         others = [b"\x89PNG\r\n\x1a\n" + generator.randbytes(9000), "\ufeffcaf\u00e9 au lait\n".encode() * 300,

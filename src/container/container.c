@@ -1,8 +1,10 @@
 #include "container/container.h"
 
+
 static const Container *const containers[] = {
     &simh_container, &e11_container,   &aws_container,     &het_container,
-    &ltf_container,  &plain_container, &simh_be_container, &tpc_container,
+    &ltf_container,  &plain_container, &simh_be_container, &faketape_container,
+    &tif_container,  &p7b_container,   &tpc_container,
 };
 
 char *container_names(gboolean only_writable, const char *separator)

@@ -46,7 +46,8 @@ struct Container {
 };
 
 extern const Container simh_container, e11_container, tpc_container, aws_container, het_container,
-    ltf_container, plain_container, simh_be_container;
+    ltf_container, plain_container, simh_be_container, p7b_container, faketape_container,
+    tif_container;
 
 /* NULL if the name ends in no container's suffix. */
 const Container *container_for_suffix(const char *path);
