@@ -7,6 +7,9 @@ src_libltffs_a_SOURCES = \
 	src/archive/unix.c \
 	src/archive/unpacker.c src/archive/unpacker.h \
 	src/archive/unpacking.c src/archive/unpacking.h \
+	src/archive/vms_backup.c \
+	src/archive/vms_blocks.c src/archive/vms_blocks.h \
+	src/archive/vms_names.c src/archive/vms_names.h \
 	src/base/buffer.c src/base/buffer.h \
 	src/base/byte_order.h \
 	src/base/checksum.c src/base/checksum.h \

@@ -180,6 +180,7 @@ def _samples():
     library = [("TEXT", tapes.f_blocks(tapes.cards(lines), 800, None)), ("DATA", tapes.f_blocks(binary, 800, None)),
                ("LAST", [tapes.cards(["LAST"])])]
     return {"iebcopy": (iebcopy(library), dict(plain)), "iebcopy-spanned": (iebcopy(library, piece=500), dict(plain)),
+            "vms-backup": (vms_backup(vms), in_vms), "vms-backup-plain": (vms_backup(vms, group=0, crc=False), in_vms),
             "tar": (tar(plain), dict(plain)),
             "cpio": (cpio_newc([(name, data, number, 1) for number, (name, data) in enumerate(plain, 1)]), dict(plain))}
 

@@ -116,6 +116,15 @@ class Extract(Case):
             self.call("ltffs", "extract", "-f", "t.drive", "out", status=status)
         self.assertEqual(snapshot("out"), {"text": b"TEXT\n" * 9000, "binary": cards + bytes(80), "hurt": b"TEXT\n"})
 
+    def test_members_of_archives(self):
+        items = archives.labeled(*(blocks for blocks, _ in archives.SAMPLES.values()), archives.tar([("big", DATA * 60)], 10240),
+                                 archives.vms_backup([], summary={81: b"key"}))
+        self.assertEqual(len(self.compare(items, "-o", "unpack")), 3 * len(archives.SAMPLES) + 2)
+        self.assertEqual(list(self.compare(items, "-o", "unpack", "c/last")), ["c/last"])
+        with self.mounted("t.drive", "unpack"):
+            self.assertEqual(snapshot("mnt/c"), archives.SAMPLES["vms-backup"][1])
+        self.assertEqual(self.motion().reversals, 0)
+
     def test_files_that_exist_are_kept(self):
         tapes.write("t.drive", tapes.ultrix_tape([("a", b"1"), ("way/b", b"2")]))
         self.sh("mkdir out elsewhere; echo mine >out/a; ln -s ../elsewhere out/way")

@@ -60,6 +60,14 @@ class EachFormat(Unpacking):
                 with self.mounted("1.tap:2.tap", "unpack"):
                     self.assertEqual(snapshot("mnt/a"), members)
 
+    def test_attributes_are_readable_and_not_listed(self):
+        self.members(vms_backup([("[A]B.C;3", b"x", 5)]))
+        expected = {"recorded_path": "[A]B.C;3", "record_format": "STMLF", "owner_name": "[11,10]", "archive_format": "vms-backup"}
+        self.assertEqual({name: self.listed()["a/a/b.c"][name] for name in expected}, expected)
+        with self.mounted(options="unpack"):
+            self.assertEqual({name: os.getxattr("mnt/a/a/b.c", "user.ltffs." + name).decode() for name in expected}, expected)
+            self.assertEqual(os.listxattr("mnt/a/a/b.c"), [])
+
     def test_a_changed_image_is_noticed(self):
         with self.mounted(tapes.write("t.tap", labeled(archives.tar([("m", DATA[:9000])]))), "unpack"):
             tapes.write("t.tap", labeled(archives.tar([("m", DATA[1:9001])])))
@@ -110,6 +118,28 @@ class Damage(Unpacking):
             self.assertTrue(len(whole) == 3 or name != "vms-backup")
         self.at_every_block(check)
 
+    def test_a_save_set_notices_and_mends_any_one_wrong_block(self):
+        blocks, members = SAMPLES["vms-backup"]
+        for at, block in enumerate(blocks):
+            for offset in 9, 100, 1500:
+                spoiled = block[:offset] + bytes([block[offset] ^ 4]) + block[offset + 1:]
+                self.assertEqual(len(self.outcome(labeled([*blocks[:at], spoiled, *blocks[at + 1:]]), members)), 3)
+                self.assertIn("XOR block", self.fsck("t.tap", "-o", "unpack", status=4))
+
+    def test_two_lost_blocks_of_a_save_set(self):
+        blocks, members = SAMPLES["vms-backup"]
+        for second in range(len(blocks)):
+            for first in range(second):
+                with self.subTest(f"{first} {second}"):
+                    kept = [block for at, block in enumerate(blocks) if at not in (first, second)]
+                    whole = self.outcome(labeled(kept, count=len(blocks)), members)
+                    self.assertTrue(len(whole) == 3 or first // 4 == second // 4)
+
+    def test_the_good_copy_of_a_rewritten_block(self):
+        blocks, members = SAMPLES["vms-backup-plain"]
+        self.assertEqual(self.members([*blocks[:2], Bad(blocks[2][:900]), *blocks[3:5], *blocks[2:]]), members)
+        self.assertIn("block 3 of the save set was written again", self.said)
+
 
 class Rules(Unpacking):
     def test_iebcopy(self):
@@ -126,6 +156,24 @@ class Rules(Unpacking):
         parts = [tapes.section("A", archives.tar([(name, b"1")]), sequence=number) for number, name in enumerate("xy", 1)]
         self.assertEqual(self.tree(tapes.write("t.tap", [tapes.vol1(), *parts[0], *parts[1], MARK]), "unpack"),
                          {"a.~1~": DIRECTORY, "a.~1~/x": b"1", "a": DIRECTORY, "a/y": b"1"})
+
+    def test_vms_names(self):
+        names = ["[A.B]N.T;2", "[A.B]N.T;3", "[A.B]N.T;1", "[000000]TOP.;1", "[A]Mixed^_^E9^U03A9^..txt;1", "[^.^..^2F]UP.;1", "[A].;1"]
+        files = [("[A]B.DIR;1", b"d" * 512, 2, 0x2000), *((name, name.encode(), 5) for name in names)]
+        self.assertEqual({path: data.decode() for path, data in self.members(vms_backup(files)).items() if data != DIRECTORY},
+                         dict(zip(["a/b/n.t;2", "a/b/n.t", "a/b/n.t;1", "top", "a/Mixed \u00e9\u03a9..txt", "_../_/up", "a/_"], names)))
+
+    def test_vms_contents(self):
+        skipping = vms_lines([b"a"]) + b"\xff\xff".ljust(508) + vms_lines([b"b"])
+        stored = {"var": (vms_lines([b"a", b"", b"bc"]), 2), "vfc": (vms_lines([b"abc"], b"\1\x8d"), 3), "skip": (skipping, 2),
+                  "nul": (vms_lines([b"a" * 3000, b"\0"]), 2), "stm": (b"a\r\nb\rc", 4), "cr": (b"a\rb\r", 6),
+                  "indexed": (b"\1\0a\0", 0x22), "cut": (b"\x09\0abc", 2)}
+        blocks = vms_backup([*((f"[]{name.upper()}.;1", *rest) for name, rest in stored.items()), ("[]SWAP.;1", b"x" * 900, 1, 2)])
+        raw = {**{name: data for name, (data, _) in stored.items()}, "swap": b""}
+        self.assertEqual(self.members(blocks, "view=raw"), raw)
+        self.assertEqual(self.members(blocks), {**raw, "var": b"a\n\nbc\n", "vfc": b"abc\n", "skip": b"a\nb\n", "stm": b"a\nb\rc\n", "cr": b"a\nb\n"})
+        with self.mounted(options="unpack,view=text"):
+            self.assertEqual(Path("mnt/a/nul").read_bytes(), b"a" * 3000 + b"\n\0\n")
 
     def test_tar(self):
         inner = b"".join(archives.tar([("x", b"1")]))

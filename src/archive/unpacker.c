@@ -14,6 +14,7 @@ enum {
 /* The first that recognizes a file has it. */
 static const ArchiveFormat *const formats[] = {
     &iebcopy_format,
+    &vms_backup_format,
     &tar_format,
     &cpio_format,
 };
