@@ -1,8 +1,10 @@
 # The library under every command. It has no FUSE in it.
 noinst_LIBRARIES = src/libltffs.a
 src_libltffs_a_SOURCES = \
+	src/archive/cms.c \
 	src/archive/feed.c src/archive/feed.h \
 	src/archive/format.h \
+	src/archive/held.c src/archive/held.h \
 	src/archive/iebcopy.c \
 	src/archive/unix.c \
 	src/archive/unpacker.c src/archive/unpacker.h \

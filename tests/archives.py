@@ -181,6 +181,7 @@ def _samples():
                ("LAST", [tapes.cards(["LAST"])])]
     return {"iebcopy": (iebcopy(library), dict(plain)), "iebcopy-spanned": (iebcopy(library, piece=500), dict(plain)),
             "vms-backup": (vms_backup(vms), in_vms), "vms-backup-plain": (vms_backup(vms, group=0, crc=False), in_vms),
+            "vmfplc2": (vmfplc2(cms), in_cms), "cms-tape-dump": (tape_dump(cms), in_cms), "cms-tape-dump-4k": (tape_dump(cms, 4096), in_cms),
             "tar": (tar(plain), dict(plain)),
             "cpio": (cpio_newc([(name, data, number, 1) for number, (name, data) in enumerate(plain, 1)]), dict(plain))}
 

@@ -60,6 +60,23 @@ class EachFormat(Unpacking):
                 with self.mounted("1.tap:2.tap", "unpack"):
                     self.assertEqual(snapshot("mnt/a"), members)
 
+    def test_large_members_at_any_offset(self):
+        lines = [b"%d" % number * (number % 40) for number in range(30000)]
+        text = b"\n".join(lines) + b"\n"
+        cards = [line[:70].decode() for line in lines]
+        cases = [(vms_backup([("[]M.;1", vms_lines(lines), 2)], 8192, 10), text), (archives.tar([("m", DATA)], 10240), DATA),
+                 (archives.tape_dump([("M", [tapes.cards([card], 70) for card in cards], False)], 4096),
+                  "".join(card + "\n" for card in cards).encode()),
+                 (archives.iebcopy([("M", tapes.f_blocks(DATA, 6000, None))], 0xC0, 0), DATA)]
+        for blocks, expected in cases:
+            with self.mounted(tapes.write("t.tap", labeled(blocks)), "unpack"), open("mnt/a/m", "rb") as file:
+                places = range(len(expected) - 1, 0, -70001)
+                with ThreadPoolExecutor(6) as pool:
+                    self.assertEqual(list(pool.map(lambda at: os.pread(file.fileno(), 9000, at), places)),
+                                     [expected[at:at + 9000] for at in places])
+                with mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as mapped:
+                    self.assertTrue(mapped[:] == expected)
+
     def test_attributes_are_readable_and_not_listed(self):
         self.members(vms_backup([("[A]B.C;3", b"x", 5)]))
         expected = {"recorded_path": "[A]B.C;3", "record_format": "STMLF", "owner_name": "[11,10]", "archive_format": "vms-backup"}
@@ -140,6 +157,17 @@ class Damage(Unpacking):
         self.assertEqual(self.members([*blocks[:2], Bad(blocks[2][:900]), *blocks[3:5], *blocks[2:]]), members)
         self.assertIn("block 3 of the save set was written again", self.said)
 
+    def test_kinds_that_stay_one_file(self):
+        files = [("[]A.;1", b"a", 5)]
+        for blocks, why in [(vms_backup(files, summary={81: b"key"}), "encrypted"),
+                            (vms_backup(files, more=archives.vms_record(6, bytes(512))), "physical"),
+                            (vms_backup(files, more=archives.vms_record(12, b"new")), "does not know"),
+                            (vms_backup(files, more=archives.vms_record(4, bytes(512), 9)), "does not know"),
+                            (archives.iebcopy([("A", [b"a"])], kind=0x41), "PDSE"),
+                            (SAMPLES["cms-tape-dump"][0][:2], "no descriptor")]:
+            self.assertEqual(self.tree(tapes.write("t.tap", labeled(blocks)), "unpack"), {"a": b"".join(blocks)})
+            self.assertRegex(self.said, f"stays one file, since .*{why}")
+
 
 class Rules(Unpacking):
     def test_iebcopy(self):
@@ -156,6 +184,12 @@ class Rules(Unpacking):
         parts = [tapes.section("A", archives.tar([(name, b"1")]), sequence=number) for number, name in enumerate("xy", 1)]
         self.assertEqual(self.tree(tapes.write("t.tap", [tapes.vol1(), *parts[0], *parts[1], MARK]), "unpack"),
                          {"a.~1~": DIRECTORY, "a.~1~/x": b"1", "a": DIRECTORY, "a/y": b"1"})
+
+    def test_cms(self):
+        files = [("LONG MODULE", [DATA[:65535]], True), ("SHORT MODULE", [b"\0"], True)]
+        self.assertEqual(self.members(archives.tape_dump(files, 4096), "", "mtime"),
+                         {"long.module": (b"\xff\xff" + DATA[:65535], 1709210096), "short.module": (tapes.descriptor(5) + b"\0", 1709210096)})
+        self.assertEqual(self.members(archives.tape_dump(files[1:]), "", "mtime")["short.module"][1], 1709210040)
 
     def test_vms_names(self):
         names = ["[A.B]N.T;2", "[A.B]N.T;3", "[A.B]N.T;1", "[000000]TOP.;1", "[A]Mixed^_^E9^U03A9^..txt;1", "[^.^..^2F]UP.;1", "[A].;1"]

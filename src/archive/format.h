@@ -32,4 +32,5 @@ typedef struct {
     void (*parse)(Feed *feed, Unpacking *unpacking);
 } ArchiveFormat;
 
-extern const ArchiveFormat iebcopy_format, vms_backup_format, tar_format, cpio_format;
+extern const ArchiveFormat iebcopy_format, vms_backup_format, tape_dump_format, vmfplc2_format,
+    tar_format, cpio_format;
