@@ -2,6 +2,7 @@
 noinst_LIBRARIES = src/libltffs.a
 src_libltffs_a_SOURCES = \
 	src/archive/cms.c \
+	src/archive/dos11.c \
 	src/archive/feed.c src/archive/feed.h \
 	src/archive/format.h \
 	src/archive/held.c src/archive/held.h \

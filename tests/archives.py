@@ -136,6 +136,13 @@ def vms_backup(files, size=2048, group=3, crc=True, summary=None, more=b"", time
     return blocks
 
 
+def dos11_label(name, group=1, member=2, date=12060, protection=0o233):
+    stem, _, kind = name.partition(".")
+    codes = [" ABCDEFGHIJKLMNOPQRSTUVWXYZ$.%0123456789".index(letter) for letter in f"{stem:9}{kind:3}"]
+    first, second, third, kind = (a * 1600 + b * 40 + c for a, b, c in zip(*[iter(codes)] * 3))
+    return struct.pack("<HHHBBHHH", first, second, kind, member, group, protection, date, third)
+
+
 def tar(files, size=1024, form=tarfile.USTAR_FORMAT):
     """`files` holds (name, data) or (name, data, attributes of a TarInfo)."""
     stream = io.BytesIO()

@@ -209,6 +209,17 @@ class Rules(Unpacking):
         with self.mounted(options="unpack,view=text"):
             self.assertEqual(Path("mnt/a/nul").read_bytes(), b"a" * 3000 + b"\n\0\n")
 
+    def test_dos11(self):
+        label = archives.dos11_label
+        linked = [struct.pack("<H", link) + b"x" * 510 for link in (0xFFFF, 0)]
+        items = [label("NINECHARS.TXT", 0o300, 0o17), b"a\r\n\0b\r", b"\0\n".ljust(14, b"\0"), MARK, label("EMPTY"), MARK,
+                 label("X.SYS", protection=0), *linked, MARK, label("HURT"), b"good" * 9, Bad(b"bad" * 9), MARK, MARK]
+        with self.mounted(tapes.write("t.tap", items), "unpack,view=text"):
+            self.assertEqual(self.read_damaged("mnt/1,2/hurt"), b"good" * 9)
+        tapes.write("t.tap", [*items[:10], MARK])
+        self.assertEqual({path: value for path, value in self.tree("t.tap", "unpack,view=text", "mtime").items() if "/" in path},
+                         {"300,17/ninechars.txt": (b"a\nb\n", 383788800), "1,2/empty": (b"", 383788800), "1,2/x.sys": (b"x" * 1020, 383788800)})
+
     def test_tar(self):
         inner = b"".join(archives.tar([("x", b"1")]))
         files = [("../../up", b"1", {"mode": 0o4711, "uid": 5}), ("/abs", b"2"), ("abs", b"3"), ("d/" * 300 + "deep", b"4"),
