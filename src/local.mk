@@ -7,6 +7,7 @@ src_libltffs_a_SOURCES = \
 	src/archive/format.h \
 	src/archive/held.c src/archive/held.h \
 	src/archive/iebcopy.c \
+	src/archive/tp.c \
 	src/archive/unix.c \
 	src/archive/unpacker.c src/archive/unpacker.h \
 	src/archive/unpacking.c src/archive/unpacking.h \

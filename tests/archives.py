@@ -166,6 +166,15 @@ def cpio_newc(files, size=512):
         for name, data, inode, links in [*files, ("TRAILER!!!", b"", 0, 1)]), size, b"\0")
 
 
+def tp(files):
+    entries, blocks = b"", []
+    for name, data in files:
+        entry = struct.pack("<32sHBBxBHHHH16x", name.encode(), 0o640, 3, 4, len(data) >> 16, len(data) & 0xFFFF, 1, 2, 63 + len(blocks))
+        entries += entry + struct.pack("<H", -sum(struct.unpack("<31H", entry)) & 0xFFFF)
+        blocks += tapes.f_blocks(data, 512, b"\0")
+    return [bytes(512), *tapes.f_blocks(entries.ljust(62 * 512, b"\0"), 512), *blocks]
+
+
 def labeled(*archives, count=None):
     """An ANSI volume with the files A, B and so on."""
     return [tapes.vol1(), *itertools.chain(*(
@@ -189,7 +198,7 @@ def _samples():
     return {"iebcopy": (iebcopy(library), dict(plain)), "iebcopy-spanned": (iebcopy(library, piece=500), dict(plain)),
             "vms-backup": (vms_backup(vms), in_vms), "vms-backup-plain": (vms_backup(vms, group=0, crc=False), in_vms),
             "vmfplc2": (vmfplc2(cms), in_cms), "cms-tape-dump": (tape_dump(cms), in_cms), "cms-tape-dump-4k": (tape_dump(cms, 4096), in_cms),
-            "tar": (tar(plain), dict(plain)),
+            "tar": (tar(plain), dict(plain)), "tp": (tp(plain), dict(plain)),
             "cpio": (cpio_newc([(name, data, number, 1) for number, (name, data) in enumerate(plain, 1)]), dict(plain))}
 
 

@@ -14,7 +14,7 @@ enum {
 /* The first that recognizes a file has it. */
 static const ArchiveFormat *const formats[] = {
     &iebcopy_format, &vms_backup_format, &vmfplc2_format, &tape_dump_format,
-    &dos11_format,   &tar_format,        &cpio_format,
+    &dos11_format,   &tar_format,        &cpio_format,    &tp_format,
 };
 
 typedef enum {

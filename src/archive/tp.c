@@ -1,0 +1,146 @@
+/*
+ * The tp archives of early Unix: a boot block, a directory, and then each file from a block's
+ * start.
+ */
+#include <sys/stat.h>
+
+#include "archive/format.h"
+
+enum {
+    TP_BLOCK = 512,
+    ENTRY_SIZE = 64,
+    NAME_SIZE = 32,
+    FIRST_DECTAPE_DATA = 25,
+    FIRST_DATA = 63,
+};
+
+typedef struct {
+    guint8 bytes[ENTRY_SIZE];
+} DirectoryEntry;
+
+typedef struct {
+    Unpacking *unpacking;
+    GArray *directory;
+    guint32 data_start; /* the first block that a file has */
+    guint next_entry;
+    guint32 bytes_left; /* of the present member */
+} Tape;
+
+static guint32 address_of(const guint8 *entry)
+{
+    return read_le16(entry + 44);
+}
+
+static guint32 size_of(const guint8 *entry)
+{
+    return (guint32)entry[37] << 16 | read_le16(entry + 38);
+}
+
+static gboolean is_entry(const guint8 *entry)
+{
+    guint32 sum = 0;
+    for (gsize at = 0; at < ENTRY_SIZE; at += 2)
+        sum += read_le16(entry + at);
+    return entry[0] && (sum & 0xffff) == 0;
+}
+
+/* One sum of 16 bits is a weak sign, so this asks for a likely name and address too. */
+static gboolean recognizes(const Sample *sample)
+{
+    const guint8 *entry = sample->blocks->data + TP_BLOCK;
+    if (sample->sound_bytes < (gsize)2 * TP_BLOCK || sample->blocks->length != TP_BLOCK ||
+        !is_entry(entry) ||
+        (address_of(entry) != FIRST_DATA && address_of(entry) != FIRST_DECTAPE_DATA))
+        return FALSE;
+    for (gsize i = 0; i < NAME_SIZE && entry[i]; i++) {
+        if (!g_ascii_isgraph(entry[i]))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+static gint compare_entries(gconstpointer a, gconstpointer b)
+{
+    return address_of(a) != address_of(b) ? (gint)address_of(a) - (gint)address_of(b)
+                                          : (gint)size_of(a) - (gint)size_of(b);
+}
+
+static void take_directory_block(Tape *tape, const Block *block)
+{
+    gboolean is_sound = !block->fault;
+    for (gsize at = 0; !block->fault && at < TP_BLOCK; at += ENTRY_SIZE) {
+        const guint8 *entry = block->data + at;
+        if (!is_entry(entry)) {
+            is_sound &= !entry[0];
+            continue;
+        }
+        g_array_append_vals(tape->directory, entry, 1);
+        if (address_of(entry) >= FIRST_DECTAPE_DATA)
+            tape->data_start = MIN(tape->data_start, address_of(entry));
+    }
+    if (!is_sound)
+        unpacking_note(tape->unpacking, NOTE_LOSS,
+                       "block %" G_GUINT64_FORMAT " of its directory is damaged, so members may be "
+                       "missing",
+                       block->number);
+}
+
+/* Starts on each member whose data starts at `address` or before. */
+static void begin_members(Tape *tape, guint64 address)
+{
+    Unpacking *unpacking = tape->unpacking;
+    ViewPlan plan = unpacking_plain_plan(unpacking);
+    for (; tape->next_entry < tape->directory->len; tape->next_entry++) {
+        const guint8 *entry =
+            g_array_index(tape->directory, DirectoryEntry, tape->next_entry).bytes;
+        if (address_of(entry) > address)
+            return;
+        if (tape->bytes_left)
+            member_fault(unpacking, "a part of it is missing");
+        g_autofree char *path = g_strndup((const char *)entry, NAME_SIZE);
+        Member *member =
+            member_add(unpacking, &(MemberFacts){path, .mtime = read_pdp32(entry + 40)});
+        member_begin(unpacking, member, &plan);
+        tape->bytes_left = size_of(entry);
+        if (member) {
+            member->entry.info.mode = S_IFREG | (read_le16(entry + 32) & 07777);
+            member->entry.info.uid = entry[34];
+            member->entry.info.gid = entry[35];
+        }
+        if (address_of(entry) != address && tape->bytes_left)
+            member_fault(unpacking, "its data is missing");
+    }
+}
+
+static void parse(Feed *feed, Unpacking *unpacking)
+{
+    g_autoptr(GArray) directory = g_array_new(FALSE, FALSE, sizeof(DirectoryEntry));
+    Tape tape = {unpacking, directory, FIRST_DATA, 0, 0};
+    for (Block block; feed_next(feed, &block);) {
+        guint64 address = block.number - 1;
+        if (!block.fault && block.length != TP_BLOCK)
+            block.fault = "it does not have 512 bytes";
+        if (address && address < tape.data_start)
+            take_directory_block(&tape, &block);
+        if (address < tape.data_start)
+            continue;
+        if (address == tape.data_start)
+            g_array_sort(directory, compare_entries);
+        begin_members(&tape, address);
+        guint32 count = MIN(tape.bytes_left, TP_BLOCK);
+        if (count && block.fault)
+            member_fault_at(unpacking, block.number, block.fault);
+        member_chunk(unpacking, block.offset, block.data, MIN(count, block.length));
+        tape.bytes_left -= count;
+    }
+    begin_members(&tape, G_MAXUINT64);
+    if (tape.bytes_left)
+        member_fault(unpacking, "the archive ends before this member does");
+}
+
+const ArchiveFormat tp_format = {
+    .kind = {"tp", "a tp archive", "tp archives", FALSE},
+    .loss_sign = LOSS_SHIFTS_ALL,
+    .recognizes = recognizes,
+    .parse = parse,
+};
