@@ -35,7 +35,9 @@ bench: all tests/random-reads
 	$(BUILT_FIRST) $(PYTHON) -B $(srcdir)/tests/bench/bench.py $(WORKS)
 
 # These need clang, and -fsanitize=fuzzer-no-link in CFLAGS: see HACKING.
-fuzzers = tests/container-fuzz tests/label-fuzz tests/record-fuzz
+fuzzers = tests/archive-fuzz tests/container-fuzz tests/label-fuzz tests/record-fuzz
+tests_archive_fuzz_SOURCES = tests/fuzz/archive_fuzz.c
+tests_archive_fuzz_LDFLAGS = -fsanitize=fuzzer
 tests_container_fuzz_SOURCES = tests/fuzz/container_fuzz.c tests/fuzz/fuzz.h tests/fuzz/volume.h
 tests_container_fuzz_LDFLAGS = -fsanitize=fuzzer
 tests_label_fuzz_SOURCES = tests/fuzz/label_fuzz.c
@@ -48,11 +50,11 @@ FUZZ_FLAGS = -seed=1 -runs=50000
 fuzz-seeds:
 	$(PYTHON) -B $(srcdir)/tests/fuzz/seeds.py corpus
 
-fuzz-container fuzz-label fuzz-record: $(fuzzers) fuzz-seeds
+fuzz-archive fuzz-container fuzz-label fuzz-record: $(fuzzers) fuzz-seeds
 	target=`echo $@ | cut -d- -f2`; \
 	tests/$$target-fuzz -timeout=10 -malloc_limit_mb=256 $(FUZZ_FLAGS) corpus/$$target
 
-.PHONY: bench fuzz-seeds fuzz-container fuzz-label fuzz-record
+.PHONY: bench fuzz-seeds fuzz-archive fuzz-container fuzz-label fuzz-record
 CLEANFILES = $(EXTRA_PROGRAMS)
 EXTRA_DIST += $(command_tests) tests/archives.py tests/harness.py tests/samples.py tests/tapes.py \
 	tests/bench/bench.py tests/fuzz/seeds.py tests/system/test_install.py \

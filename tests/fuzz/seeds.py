@@ -5,6 +5,7 @@ import struct
 import sys
 
 sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+import archives  # noqa: E402
 import samples  # noqa: E402
 import tapes  # noqa: E402
 
@@ -17,6 +18,12 @@ def main(top):
         with open(f"{top}/{target}/{name}", "wb") as seed:
             seed.write(data)
 
+    seeds = {name: blocks for name, (blocks, _) in archives.SAMPLES.items()}
+    seeds["dos11"] = [archives.dos11_label("A.B", protection=0), b"\xff" * 512, b"\0\0a\r\n".ljust(512), b""] * 2
+    seeds["vms-xor"] = archives.vms_backup([("[A.^_]B.C;1", archives.vms_lines([b"line"] * 300), 3), ("[A]D.DIR;1", b"", 2, 0x2000),
+                                            ("[A]B.C;2", b"a\r\n" * 300, 4)], 1024, 2, crc=False)
+    for name, blocks in seeds.items():
+        put("archive", name, b"\0" + b"".join(struct.pack("<H", len(block)) + block for block in blocks))
     put("container", "cpio", samples.CPIO)
     for name, items in samples.TAPES.items():
         for container in samples.containers_for(items):
