@@ -131,6 +131,7 @@ src_libltffs_a_SOURCES = \
 	src/staging/status.c src/staging/status.h \
 	src/tape/copy.c src/tape/copy.h \
 	src/tape/open.c src/tape/open.h \
+	src/tape/resume.c src/tape/resume.h \
 	src/tree/build.c src/tree/build.h \
 	src/tree/tree.c src/tree/tree.h \
 	src/write/append.c src/write/append.h \

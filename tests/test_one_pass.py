@@ -187,3 +187,41 @@ class Sets(Case):
 class Resume(Case):
     fake = True
     ITEMS = [*tapes.f_blocks(DATA, 999, None), MARK, b"small", Bad(b""), MARK, MARK, *tapes.f_blocks(DATA[::-1], 3000), MARK]
+
+    def test_three_interruptions_equal_one_go(self):
+        for suffix in "tap", "het":
+            flags = ["--allow-unmarked"] * (suffix == "het")
+            tapes.write("t.drive", [item for item in self.ITEMS if suffix == "tap" or item != b""])
+            whole = self.call("ltffs", "copy", *flags, "t.drive", "whole." + suffix, status=int(suffix == "tap")).stdout
+            image, target = Path("whole." + suffix).read_bytes(), Path("t." + suffix)
+            for length in 1500, len(image) // 2 + 700, len(image) - 4000:
+                self.call("ltffs", "copy", "--resume", *flags, "t.drive", target, status=None)
+                self.assertEqual(target.read_bytes(), image)
+                os.truncate(target, length)
+            again = self.call("ltffs", "copy", "--resume", "--verify", *flags, "t.drive", target, status=int(suffix == "tap")).stdout
+            self.assertEqual(target.read_bytes(), image)
+            self.assertEqual(again.splitlines()[1:3], whole.splitlines()[1:3])
+            self.assertLess(self.motion().bytes_read, len(image) / 4)
+
+    def test_a_real_interrupt(self):
+        self.env["FAKE_DRIVE"] = "gate"
+        tapes.write("t.drive", self.ITEMS[:302])
+        Path("t.drive.gate").touch()
+        job = subprocess.Popen(["fake-ltffs", "copy", "t.drive", "t.tap"], env=self.env, stderr=subprocess.PIPE)
+        wait_until(Path("t.tap").exists)
+        job.send_signal(signal.SIGINT)
+        Path("t.drive.gate").unlink()
+        self.assertIn(b"--resume", job.communicate(timeout=60)[1])
+        self.call("ltffs", "copy", "--resume", "t.drive", "t.tap")
+        self.assertEqual(tapes.read_simh("t.tap"), self.ITEMS[:302])
+
+    def test_another_tape_is_refused(self):
+        for at in 0, 195:
+            image = Path(tapes.write("t.tap", self.ITEMS[:200])).read_bytes()
+            for source in "t.drive", "source.tap":
+                tapes.write(source, [*self.ITEMS[:at], b"another block", *self.ITEMS[at + 1:]])
+                self.assertIn("differ", self.call("ltffs", "copy", "--resume", source, "t.tap", status=1).stderr)
+                self.assertEqual(Path("t.tap").read_bytes(), image)
+        Path("t.tap").write_text("a letter")
+        self.call("ltffs", "copy", "--resume", "t.drive", "t.tap", status=1)
+        self.assertEqual(Path("t.tap").read_text(), "a letter")

@@ -14,6 +14,7 @@
 #include "medium/syscalls.h"
 #include "tape/copy.h"
 #include "tape/open.h"
+#include "tape/resume.h"
 #include "write/format.h"
 
 enum {
@@ -27,6 +28,7 @@ typedef struct {
     char *source_container;
     gboolean force;
     gboolean verify;
+    gboolean resume;
     gboolean to_output;
     const Settings *settings;
     MediumOptions source;
@@ -70,6 +72,24 @@ static Medium *open_target(const Job *job, Medium *source, GError **error)
         !copy_check_fit(source, target->format, &job->options, error))
         return NULL;
     return g_steal_pointer(&target);
+}
+
+static Medium *open_unfinished_target(Job *job, Medium *source, GError **error)
+{
+    const MediumFormat *format = medium_format_for(job->target_path, job->container, error);
+    if (!format || (!source->is_drive && !copy_check_fit(source, format, &job->options, error)))
+        return NULL;
+    MediumOptions options = {.access = MEDIUM_APPEND,
+                             .container = format->name,
+                             .never_expands = TRUE,
+                             .shows_extras = TRUE};
+    g_autoptr(Medium) target = medium_open(job->target_path, &options, error);
+    if (target && (target->why_unwritable || format->unframed))
+        fail(error, ERROR_REFUSED, "%s cannot be resumed, since %s", job->target_path,
+             format->unframed ? "a plain file keeps no blocks" : target->why_unwritable);
+    else if (target)
+        return g_steal_pointer(&target);
+    return NULL;
 }
 
 static gboolean verify(Job *job, Medium *target, GError **error)
@@ -129,17 +149,34 @@ static gboolean print_file_sum(const Medium *target, GError **error)
     return TRUE;
 }
 
+static gboolean has_no_more(Medium *target)
+{
+    Item item;
+    medium_read(target, &item);
+    return item.kind == ITEM_END;
+}
+
 static gboolean copy_claimed(Job *job, Medium *source, Medium *target, GError **error)
 {
+    progress_begin(job->options.progress, "finding the join", target->size);
+    if (job->options.resumes && !resume_find_join(source, target, job->options.progress, error))
+        return FALSE;
     progress_begin(job->options.progress, "copying", source->size);
     gboolean copied = copy_medium(source, target, &job->options, &job->summary, error);
     progress_end(job->options.progress);
     if (!copied) {
         /* What was read may not be readable a second time. */
         medium_flush(target, FALSE, NULL);
-        g_prefix_error(error, "%s is incomplete: ", target->path);
+        g_prefix_error(error,
+                       job->to_output || target->is_drive
+                           ? "%s is incomplete: "
+                           : "%s is incomplete, and --resume goes on with it: ",
+                       target->path);
         return FALSE;
     }
+    if (job->options.resumes && target->position < target->size && !job->summary.early_end &&
+        !has_no_more(target))
+        return fail(error, ERROR_REFUSED, "%s holds more than %s does", target->path, source->path);
     print_summary(job);
     return (job->to_output || print_file_sum(target, error)) &&
            (!job->verify || verify(job, target, error));
@@ -150,6 +187,10 @@ static gboolean run(Job *job, GError **error)
     if (job->to_output && job->verify)
         return fail(error, ERROR_USAGE,
                     "standard output cannot be read back, so --verify needs a file");
+    if (job->resume && (job->force || job->to_output || sys_is_device(job->target_path)))
+        return fail(error, ERROR_USAGE,
+                    "--resume needs an image file for a target, and no --force");
+    job->options.resumes = job->resume && g_file_test(job->target_path, G_FILE_TEST_EXISTS);
     if (job->to_output)
         command_print_aside();
     else if (!command_check_outputs((const char *[]){job->target_path, NULL}, NULL, error) ||
@@ -159,7 +200,8 @@ static gboolean run(Job *job, GError **error)
     if (!source || !medium_claim(source, error))
         return FALSE;
     settings_warn_for_medium(job->settings, source);
-    Medium *target = open_target(job, source, error);
+    Medium *target = job->options.resumes ? open_unfinished_target(job, source, error)
+                                          : open_target(job, source, error);
     if (!target)
         return FALSE;
     gboolean copied = medium_claim(target, error) && copy_claimed(job, source, target, error);
@@ -178,6 +220,8 @@ int subcommand_copy(int argc, char **argv)
          "The source's, if its content does not tell", "C"},
         {"force", 'f', 0, G_OPTION_ARG_NONE, &job.force, "Erase whatever the target holds", NULL},
         {"verify", 0, 0, G_OPTION_ARG_NONE, &job.verify, "Read the target back and compare", NULL},
+        {"resume", 0, 0, G_OPTION_ARG_NONE, &job.resume, "Go on with an image that was interrupted",
+         NULL},
         {"retries", 0, 0, G_OPTION_ARG_INT, &retries, "Further tries at an unreadable block (2)",
          "N"},
         {"allow-unmarked", 0, 0, G_OPTION_ARG_NONE, &job.options.allow_unmarked,

@@ -120,6 +120,24 @@ static void count_item(CopySummary *summary, const Item *item)
     summary->bytes += item_is_data(item) ? item->length : 0;
 }
 
+/* Takes in what an earlier run has copied, and returns the place after it. */
+static Place count_earlier_items(Medium *target, GChecksum *sum, Buffer *frame,
+                                 CopySummary *summary)
+{
+    Position join = target->position;
+    Place place = {1, 1};
+    Item item = {.kind = ITEM_BLOCK};
+    for (target->position = 0; target->position < join && !item_is_last(&item);
+         pass(&place, &item)) {
+        medium_read(target, &item);
+        summary->bad_blocks += item.fault != NULL;
+        add_to_sum(sum, &item, frame);
+        count_item(summary, &item);
+    }
+    target->position = join;
+    return place;
+}
+
 gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
                      CopySummary *summary, GError **error)
 {
@@ -129,7 +147,10 @@ gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
     Item item;
     *summary = (CopySummary){0};
     Place place = {1, 1};
-    source->position = 0;
+    if (options->resumes && target)
+        place = count_earlier_items(target, sum, &frame, summary);
+    else
+        source->position = 0;
     for (; next_item(source, format, options, &item, summary); pass(&place, &item)) {
         gboolean keep;
         if (item.fault && target)

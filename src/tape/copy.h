@@ -10,6 +10,7 @@
 typedef struct {
     guint retries;           /* further tries at a block that a drive cannot read */
     gboolean allow_unmarked; /* go on where the target cannot flag a bad block or hold an extra */
+    gboolean resumes; /* both media are at the join; the summary includes what lies before it */
     Progress *progress;
 } CopyOptions;
 

@@ -235,3 +235,11 @@ class OnePass(Guest):
         said = self.guest("ltffs extract -o next_volume /dev/nst0 out", "--next", "wrong", "--next", "two", "--next", "three")
         self.assertIn("THREE is the wrong tape", said)
         self.assertEqual(snapshot("out"), files)
+
+    def test_resuming_a_copy(self):
+        items = [item for item in test_one_pass.Resume.ITEMS if item != b""]
+        image = Path(tapes.write("tape", items)).read_bytes()
+        self.guest(f"""for length in 1500 {len(image) // 2 + 700} {len(image) - 4000}; do
+                ltffs copy --resume /dev/nst0 t.tap; truncate -s $length t.tap
+            done; ltffs copy --resume --verify /dev/nst0 t.tap""")
+        self.assertTrue(Path("t.tap").read_bytes() == image)
