@@ -38,6 +38,7 @@ src_libltffs_a_SOURCES = \
 	src/container/aws.c \
 	src/container/container.c src/container/container.h \
 	src/container/faketape.c \
+	src/container/lookalike.c src/container/lookalike.h \
 	src/container/ltf.c \
 	src/container/p7b.c \
 	src/container/plain.c \

@@ -130,6 +130,13 @@ class Habits(Case):
 
 
 class Messages(Case):
+    def test_what_a_file_that_is_no_tape_looks_like(self):
+        for data, likeness in [(b"Dear reader,\n" * 99, "text"), (b"".join(archives.tar([("a", b"1")])), "tar archive"),
+                               (b"".join(archives.SAMPLES["vms-backup"][0]), "save set"), (b"CKD_P370".ljust(9999, b"\1"), "disk image"),
+                               (bytes(32768) + b"\1CD001".ljust(4096, b"\7"), "disk"), (b"\xeb\x3c".ljust(510, b"\0") + b"\x55\xaa" + bytes(9999), "disk")]:
+            Path("file").write_bytes(data)
+            self.assertRegex(self.call("ltffs", "list", "file", status=1).stderr, f"not a tape image: .*{likeness}")
+
     def test_a_fresh_ibm_image_is_simh(self):
         self.add({"odd": b"\0" * 99}, self.mkfs("t.tap", "-d", "ibm"))
         self.assertEqual(self.said + self.said_at_umount, "")

@@ -1,5 +1,6 @@
 #include "container/container.h"
 
+#include "container/lookalike.h"
 
 static const Container *const containers[] = {
     &simh_container, &e11_container,   &aws_container,     &het_container,
@@ -65,8 +66,11 @@ const Container *container_detect(Frames *frames, Score *found, GError **error)
         }
     }
     *found = best_score;
+    const char *likeness = best ? NULL : lookalike_describe(&frames->window);
     if (!best && frames->window.error)
         fail(error, ERROR_IO, "%s", g_strerror(frames->window.error));
+    else if (likeness)
+        fail(error, ERROR_NOT_TAPE, "not a tape image: %s", likeness);
     else if (!best)
         fail(error, ERROR_NOT_TAPE, "not a tape image in any known container");
     else if (rival)

@@ -1,0 +1,9 @@
+/*
+ * Says what a file that is no tape image seems to be, so that the user knows what to try instead.
+ */
+#pragma once
+
+#include "container/window.h"
+
+/* A static clause such as "it looks like a disk image", or NULL if that is not plain. */
+const char *lookalike_describe(Window *window);
