@@ -19,6 +19,7 @@ import tempfile
 import time
 
 sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+import archives  # noqa: E402
 import tapes  # noqa: E402
 
 MB = 1 << 20
@@ -149,15 +150,71 @@ FIND = "find mnt -type f -printf '%s %p\\n'"
 
 
 def find():
-    with tarfile.open("tree.tar", "w") as archive:
-        for path, data in small_files(100000, 100):
-            member = tarfile.TarInfo(path)
-            member.size = len(data)
-            archive.addfile(member, io.BytesIO(data))
+    write_tar("tree.tar", small_files(100000, 100))
     tape, peer = tree_tape(100000, 100), "archivemount -o readonly tree.tar"
     same(mounted(tape, FIND + " | sort"), beside(peer, FIND + " | sort"))
     race("find over 100,000 files / archivemount", mounted(tape, FIND + " >/dev/null"),
          beside(peer, FIND + " >/dev/null"), 0.2, runs=6)
+
+
+def write_tar(name, files):
+    with tarfile.open(name, "w", format=tarfile.USTAR_FORMAT) as archive:
+        for path, data in files:
+            member = tarfile.TarInfo(path)
+            member.size = len(data)
+            archive.addfile(member, io.BytesIO(data))
+
+
+def beside_tar(name, tape, files, limit, inside="."):
+    """`files` holds the (path, data) that extracting the tape gives."""
+    write_tar("files.tar", files)
+    ours, theirs = f"ltffs extract {tape} out", "tar xf files.tar -C out"
+    sh(f"rm -rf out && {ours} && mv out ours && mkdir out && {theirs} && diff -r ours/{inside} out && rm -r ours")
+    # ext4 shuns inodes that were freed in the last seconds, so old trees are only moved aside.
+    race(f"extract {name} / tar x", ours, theirs, limit, runs=6,
+         prepare="mkdir -p old && mv out $(mktemp -up old) && mkdir out && sync"
+                 + " && rm -r old" * (len(files) < 1000))
+    sh("rm -rf old out")
+
+
+def extract():
+    files = list(small_files(25000, 100))
+    beside_tar("25,000 small files", tree_tape(25000, 100), files, 1.0)
+
+
+def save_set(megabytes, text):
+    """A tape with a save set of files of 1 MB, and those files."""
+    rng = random.Random(3)
+    lines = [words(rng, rng.randrange(65)) for _ in range(31800)]
+    data = b"\n".join(lines) + b"\n" if text else rng.randbytes(MB)
+    stored = archives.vms_lines(lines) if text else data
+    name = f"set-{megabytes}-{text}.tap"
+    if not os.path.exists(name):
+        tapes.write(name, archives.labeled(archives.vms_backup(
+            [(f"[D{n % 9}]F{n}.DAT;1", stored, 2 if text else 1) for n in range(megabytes)], 8192, 10)))
+    return f"-o unpack {name}", [(f"d{n % 9}/f{n}.dat", data) for n in range(megabytes)]
+
+
+def unload(count):
+    rng = random.Random(4)
+    lines = [words(rng, rng.randrange(73)).decode().upper().rstrip() for _ in range(100)]
+    members = [(f"M{n:07}", lines[:1 + n % 100]) for n in range(count)]
+    blocks = [tapes.f_blocks(tapes.cards(lines[:length + 1]), 3120, None) for length in range(100)]
+    name = f"unload-{count}.tap"
+    if not os.path.exists(name):
+        tapes.write(name, archives.labeled(archives.iebcopy([(member, blocks[len(text) - 1]) for member, text in members])))
+    return f"-o unpack {name}", [(member.lower(), "".join(line + "\n" for line in text).encode()) for member, text in members]
+
+
+def unpack():
+    for kind in "text", "binaries":
+        beside_tar(f"256 MB save set of {kind}", *save_set(256, kind == "text"), 1.5, "a")
+    beside_tar("unload of 20,000 members", *unload(20000), 1.5, "a")
+    growth("256 MB / 25 MB save set", (save_set(25, True)[0], None), (save_set(256, True)[0], None),
+           lambda _: "cat mnt/a/*/* >/dev/null")
+    memory = growth("100,000 / 10,000 members", (unload(10000)[0], None), (unload(100000)[0], None),
+                    lambda _: FIND + " >/dev/null")
+    verdict("memory a member", "", (memory[1] - memory[0]) / 90000, 500, "B")
 
 
 FRESH = "rm -f copy1 copy2 && mkfs.ltffs --force new.tap && sync"
@@ -182,7 +239,7 @@ def random_reads():
 
 def peak_memory(tape, work):
     """The daemon's highest resident size, which is a little more than its private memory."""
-    daemon = subprocess.Popen(["mount.ltffs", tape, "mnt", "-o", "foreground,staging=staging"],
+    daemon = subprocess.Popen(["mount.ltffs", *tape.split(), "mnt", "-o", "foreground,staging=staging"],
                               stderr=subprocess.DEVNULL)
     while subprocess.call("ltffs status mnt >/dev/null 2>&1", shell=True):
         if daemon.poll() is not None:
@@ -234,7 +291,7 @@ def many_files():
 
 WORKS = {"binary": lambda: cat("binary", False, 1.0), "text": lambda: cat("text", True, 1.5),
          "cards": cards, "find": find, "commit": commit, "random": random_reads,
-         "many": many_files, "large": large_file}
+         "extract": extract, "unpack": unpack, "many": many_files, "large": large_file}
 
 
 def main(names):
