@@ -1,5 +1,6 @@
 """The installed package, as root and as another user. Needs root, and the build in the current directory."""
 import os
+import re
 from pathlib import Path
 
 from harness import Case
@@ -79,6 +80,11 @@ class Installed(Case):
     def test_remount_says_that_it_is_not_supported(self):
         said = self.installed("mkfs.ltffs t.tap; mount -t ltffs t.tap mnt; refused mount -o remount,ro mnt; umount mnt")
         self.assertIn("remounting is not supported", said)
+
+    def test_manual_lifts_the_time_limit_of_systemd(self):
+        Path("fstab").write_text(re.search(r"(?m)^/dev/nst0 .*", (SOURCE / "man/mount.ltffs.8").read_text())[0])
+        self.sh("mkdir units; SYSTEMD_FSTAB=$PWD/fstab /lib/systemd/system-generators/systemd-fstab-generator units units units")
+        self.assertIn("TimeoutSec=infinity", Path("units/mnt-tape.mount").read_text())
 
     def test_completion(self):
         said = self.installed("""
