@@ -5,7 +5,7 @@ AM_LDFLAGS = -Wl,--as-needed
 LDADD = src/libltffs.a $(DEPS_LIBS) $(MOUNT_LIBS)
 ARFLAGS = cr
 
-EXTRA_DIST = HACKING build-aux/setup build-aux/demo build-aux/sample-tapes src/cmd/completion.bash
+EXTRA_DIST = HACKING build-aux/setup build-aux/demo build-aux/sample-tapes build-aux/deb build-aux/debian src/cmd/completion.bash
 dist_man_MANS = man/ltffs.1 man/ltffs.5 man/mount.ltffs.8 man/umount.ltffs.8 man/mkfs.ltffs.8 \
 	man/fsck.ltffs.8
 

@@ -93,6 +93,21 @@ class Installed(Case):
             try ltffs l; try ltffs copy --ver; try mkfs.ltffs --dialect u; try mount.ltffs -o ro,sal""")
         self.assertEqual(said.splitlines(), ["list labels", "--verify --version", "ultrix ultrix3", "ro,salvage"])
 
+    def test_debian_package(self):
+        self.need_root()
+        self.sh(f"git clone -q {SOURCE} clone; clone/build-aux/deb; rm -rf clone")
+        package, = Path().glob("ltffs_*_*.deb")
+        errors = [line for line in self.call("lintian", "--allow-root", package, status=None).stdout.splitlines() if line.startswith("E:")]
+        self.assertEqual([line for line in errors if "copyright" not in line], [])
+        said = self.call("unshare", "--mount", "bash", "-ec", f"""{ISOLATE}
+            dpkg -i {package}; dpkg -L ltffs >files
+            mkfs.ltffs t.tap; mount -t ltffs t.tap mnt; cp -dpR /etc/apt mnt; umount mnt
+            xz t.tap; mount -t ltffs t.tap.xz mnt; diff -r /etc/apt mnt/apt; umount mnt
+            ltffs --version; dpkg --purge ltffs; test ! -e /var/lib/ltffs
+            grep ltffs files | while read -r path; do test ! -e "$path" -a ! -L "$path"; done""").stdout
+        self.assertIn(package.name.split("_")[1], said)
+        self.assertRegex(Path("files").read_text(), r"(?s)(?=.*sbin/umount\.ltffs)(?=.*man5/ltffs\.5)(?=.*completions/ltffs)")
+
     def test_uninstall_removes_everything(self):
         self.sh(f"make -C {BUILD} install DESTDIR=$PWD/root")
         self.assertEqual(sorted(os.listdir("root/sbin")), ["mount.fuse.ltffs", "mount.ltffs", "umount.fuse.ltffs", "umount.ltffs"])
