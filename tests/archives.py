@@ -156,6 +156,12 @@ def tar(files, size=1024, form=tarfile.USTAR_FORMAT):
     return tapes.f_blocks(stream.getvalue()[:end], size, b"\0")
 
 
+def sparse_tar(size, pieces, data):
+    """One member, "m", of which only `pieces` are stored: "OFFSET,LENGTH,OFFSET,LENGTH" and so on."""
+    keys = {"GNU.sparse.size": str(size), "GNU.sparse.numblocks": str(pieces.count(",") // 2 + 1), "GNU.sparse.map": pieces}
+    return tar([("m", data, {"pax_headers": keys})], form=tarfile.PAX_FORMAT)
+
+
 def cpio_newc(files, size=512):
     """`files` holds (name, data, inode, number of links)."""
     def padded(data):

@@ -233,3 +233,47 @@ class Rules(Unpacking):
     def test_cpio_links(self):
         blocks = archives.cpio_newc([("a", b"", 1, 2), ("b", b"data", 1, 2), ("c", b"one", 2, 2), ("d", b"two", 2, 2)])
         self.assertEqual(self.members(blocks, "", "nlink"), {"a": (b"data", 2), "b": (b"data", 2), "c": (b"one", 1), "d": (b"two", 1)})
+
+
+class SparseMembers(Unpacking):
+    SIZE = 5 << 20
+    PLACES = {"ends": [0, SIZE - 5000], "middle": [1 << 20], "many": range(0, SIZE, 1 << 17), "hollow": []}
+
+    def archive(self, form, places=PLACES, size=SIZE):
+        """The blocks that GNU tar makes of sparse files, and of one ordinary file after them."""
+        for name, starts in places.items():
+            with open(name, "wb") as file:
+                file.truncate(size)
+                for at in starts:
+                    os.pwrite(file.fileno(), DATA[at >> 9:][:5000], at)
+        Path("last").write_bytes(b"last")
+        self.sh(f"tar -cSf sparse.tar {form} {' '.join(places)} last")
+        if os.path.getsize("sparse.tar") > size:
+            self.skipTest("this file system keeps no holes")
+        return tapes.f_blocks(Path("sparse.tar").read_bytes(), 2048, b"\0")
+
+    def test_holes_read_as_zeros_in_each_of_tars_forms(self):
+        for form in "-H gnu", *(f"-H posix --sparse-version={version}" for version in ("0.0", "0.1", "1.0")):
+            with self.subTest(form):
+                found = self.members(self.archive(form))
+                self.assertTrue(found == {name: Path(name).read_bytes() for name in (*self.PLACES, "last")})
+                self.assertIn("clean", self.fsck("t.tap", "-o", "unpack"))
+
+    def test_a_bad_block_costs_only_the_sparse_member(self):
+        blocks = self.archive("-H gnu", {"ends": self.PLACES["ends"]})
+        with self.mounted(tapes.write("t.tap", labeled([blocks[0], Bad(blocks[1]), *blocks[2:]])), "unpack"):
+            self.assertEqual(self.read_damaged("mnt/a/ends"), DATA[:1536])
+            self.assertEqual(Path("mnt/a/last").read_bytes(), b"last")
+
+    def test_a_map_that_cannot_be_right_gives_no_byte(self):
+        self.assertEqual(self.members(archives.sparse_tar(2000, "0,512,1024,512", DATA[:1024])),
+                         {"m": DATA[:512] + bytes(512) + DATA[512:1024] + bytes(464)})
+        for pieces in "0,512,100,512", "0,512,1900,512", "1024,512,0,512":
+            with self.subTest(pieces), self.mounted(tapes.write("t.tap", labeled(archives.sparse_tar(2000, pieces, DATA[:1024]))), "unpack"):
+                self.assertEqual(self.read_damaged("mnt/a/m"), b"")
+
+    def test_holes_beyond_the_limit_are_refused(self):
+        with self.mounted(tapes.write("t.tap", labeled(self.archive("-H gnu", {"vast": [0]}, 1 << 40))), "unpack"):
+            self.assertEqual(self.read_damaged("mnt/a/vast")[:5000], DATA[:5000])
+            self.assertEqual(Path("mnt/a/last").read_bytes(), b"last")
+        self.assertIn("limit of 4 GiB", self.said)

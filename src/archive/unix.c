@@ -131,31 +131,53 @@ static guint64 offset_in(const Stream *stream, struct archive *archive)
     return stream->start + (guint64)stream->library->filter_bytes(archive, 0);
 }
 
-static gboolean take_data(Stream *stream, struct archive *archive, Member *member, guint64 size)
+/* How many of a member's `size` bytes are in the archive: a sparse one leaves out its holes. */
+static guint64 stored_size(const Libarchive *library, struct archive_entry *header, guint64 size)
+{
+    if (!library->entry_sparse_reset(header))
+        return size;
+    guint64 stored = 0;
+    for (la_int64_t at, length; library->entry_sparse_next(header, &at, &length) == ARCHIVE_OK;)
+        stored += (guint64)length;
+    return stored;
+}
+
+/* Returns whether the archive has all of it. */
+static gboolean take_data(Stream *stream, struct archive *archive, Member *member, guint64 size,
+                          guint64 stored)
 {
     Unpacking *unpacking = stream->unpacking;
     ViewPlan plan = unpacking_plain_plan(unpacking);
     g_autoptr(Checksum) checksum = stream->is_tar ? NULL : checksum_new();
-    guint64 offset = offset_in(stream, archive), taken = 0;
+    guint64 taken = 0, end = 0; /* of the stored bytes, and of the member with its holes */
     const void *data;
     size_t length;
-    la_int64_t unused;
+    la_int64_t at;
     member_begin(unpacking, member, &plan);
     while (taken < size &&
-           stream->library->read_data_block(archive, &data, &length, &unused) == ARCHIVE_OK) {
-        member_chunk(unpacking, offset + taken, data, length);
+           stream->library->read_data_block(archive, &data, &length, &at) == ARCHIVE_OK) {
+        if ((guint64)at < end || (guint64)at + length > size)
+            member_condemn(unpacking, member, "its map of holes is damaged");
+        else
+            member_hole(unpacking, (guint64)at - end);
+        /* libarchive moves past the bytes that it has given only at the next call. */
+        member_chunk(unpacking, offset_in(stream, archive), data, length);
         if (checksum)
             checksum_add(checksum, data, length);
         taken += length;
+        end = (guint64)at + length;
     }
-    if (taken < size && stream->block.fault)
+    gboolean is_whole = taken >= stored;
+    if (is_whole)
+        member_hole(unpacking, size - MIN(size, end));
+    else if (stream->block.fault)
         member_fault_at(unpacking, stream->block.number, stream->block.fault);
-    else if (taken < size)
+    else
         member_fault(unpacking, "the archive ends before this member does");
     member_end(unpacking);
     member->entry.checksum = checksum ? checksum_value(checksum) : 0;
-    stream->to_skip = taken < size ? size - taken + (stream->is_tar ? -size % TAR_BLOCK : 0) : 0;
-    return taken >= size;
+    stream->to_skip = is_whole ? 0 : stored - taken + (stream->is_tar ? -stored % TAR_BLOCK : 0);
+    return is_whole;
 }
 
 /* In cpio every name may have the data, or only the last; and inode numbers may collide. */
@@ -212,12 +234,8 @@ static gboolean take_member(Stream *stream, struct archive *archive, struct arch
         return FALSE;
     gboolean has_data = S_ISREG(member->entry.info.mode) && !member->entry.damage;
     guint64 size = has_data ? (guint64)MAX(library->entry_size(header), 0) : 0;
-    gboolean whole = TRUE;
-    if (library->entry_sparse_count(header))
-        member_condemn(stream->unpacking, member,
-                       "it is a sparse file, which ltffs does not read; tar does");
-    else if (has_data)
-        whole = take_data(stream, archive, member, size);
+    gboolean whole =
+        !has_data || take_data(stream, archive, member, size, stored_size(library, header, size));
     if (library->entry_hardlink(header) && !S_ISDIR(member->entry.info.mode))
         join_names(stream, member, library->entry_hardlink(header), size);
     if (whole)

@@ -126,6 +126,21 @@ void member_chunk(Unpacking *unpacking, guint64 offset, const guint8 *data, gsiz
     check_item(unpacking->check, unpacking->chunks++, &(Item){ITEM_BLOCK, data, length, NULL});
 }
 
+void member_hole(Unpacking *unpacking, guint64 length)
+{
+    MemberStore *store = unpacking->store;
+    if (length > MOST_HOLE_BYTES - store->hole_bytes) {
+        member_fault(unpacking, "it is sparse, and the holes on the volume pass the limit of "
+                                "4 GiB; tar can still read it from the tape file");
+        return;
+    }
+    store->hole_bytes += length;
+    for (gsize count; length; length -= count) {
+        count = (gsize)MIN(length, HOLE_CHUNK);
+        member_chunk(unpacking, IN_HOLE, member_zeros(), count);
+    }
+}
+
 void member_end(Unpacking *unpacking)
 {
     Member *member = g_steal_pointer(&unpacking->member);

@@ -50,6 +50,9 @@ void member_begin(Unpacking *unpacking, Member *member, const ViewPlan *plan);
 void member_chunk(Unpacking *unpacking, guint64 offset, const guint8 *data, gsize length);
 void member_end(Unpacking *unpacking);
 
+/* Gives the member `length` zeros that the archive does not store. */
+void member_hole(Unpacking *unpacking, guint64 length);
+
 /* The member's data is damaged from here on. */
 void member_fault(Unpacking *unpacking, const char *format, ...) G_GNUC_PRINTF(2, 3);
 

@@ -63,3 +63,9 @@ const Archive *member_store_archive(const MemberStore *store, const Entry *file)
 {
     return store ? g_hash_table_lookup(store->archives, file) : NULL;
 }
+
+const guint8 *member_zeros(void)
+{
+    static guint8 zeros[HOLE_CHUNK + BUFFER_SLACK];
+    return zeros;
+}

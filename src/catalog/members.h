@@ -13,6 +13,13 @@
 /* In an offset: the bytes were rebuilt, and lie in the store's file of patches. */
 #define IN_PATCHES (G_GUINT64_CONSTANT(1) << 63)
 
+/* The offset of a chunk that lies in a hole of a sparse member, and the most bytes that it has. */
+#define IN_HOLE (IN_PATCHES | IN_PATCHES >> 1)
+#define HOLE_CHUNK (64 * 1024)
+
+/* Holes are checked and extracted as zeros, so a tiny archive could otherwise ask for any work. */
+#define MOST_HOLE_BYTES (G_GUINT64_CONSTANT(4) << 30)
+
 /* What users are told of a format. */
 typedef struct {
     const char *name; /* released, in the field archive_format */
@@ -65,6 +72,7 @@ typedef struct {
     GStringChunk *texts; /* the paths and targets of members too */
     int patches;         /* a temporary file, or -1 */
     guint64 patches_size;
+    guint64 hole_bytes;
     guint repairs;
 } MemberStore;
 
@@ -80,6 +88,9 @@ void member_store_truncate(MemberStore *store, guint32 count);
 
 /* NULL if the file is no archive, or `store` is NULL. */
 const Archive *member_store_archive(const MemberStore *store, const Entry *file);
+
+/* The bytes of any chunk at IN_HOLE. */
+const guint8 *member_zeros(void);
 
 /* NULL for a file of the tape itself. */
 static inline const Member *entry_as_member(const Entry *entry)

@@ -50,6 +50,8 @@ static const guint8 *fetch_patch(ChunkMedium *chunks, guint64 offset, gsize leng
 
 static const guint8 *fetch(ChunkMedium *chunks, guint64 offset, gsize length)
 {
+    if (offset == IN_HOLE)
+        return member_zeros();
     if (offset & IN_PATCHES)
         return fetch_patch(chunks, offset - IN_PATCHES, length);
     if (offset >= chunks->window_start &&

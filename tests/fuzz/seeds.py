@@ -22,6 +22,7 @@ def main(top):
     seeds["dos11"] = [archives.dos11_label("A.B", protection=0), b"\xff" * 512, b"\0\0a\r\n".ljust(512), b""] * 2
     seeds["vms-xor"] = archives.vms_backup([("[A.^_]B.C;1", archives.vms_lines([b"line"] * 300), 3), ("[A]D.DIR;1", b"", 2, 0x2000),
                                             ("[A]B.C;2", b"a\r\n" * 300, 4)], 1024, 2, crc=False)
+    seeds["sparse"] = archives.sparse_tar(200000, "512,512,100000,9", b"x" * 521)
     for name, blocks in seeds.items():
         put("archive", name, b"\0" + b"".join(struct.pack("<H", len(block)) + block for block in blocks))
     put("container", "cpio", samples.CPIO)
