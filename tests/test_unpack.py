@@ -235,6 +235,32 @@ class Rules(Unpacking):
         self.assertEqual(self.members(blocks, "", "nlink"), {"a": (b"data", 2), "b": (b"data", 2), "c": (b"one", 1), "d": (b"two", 1)})
 
 
+class WhatLibarchivePassesOver(Unpacking):
+    def test_the_checksums_of_cpio(self):
+        self.need("cpio")
+        files = {name: DATA[at:at + 1001 + at] for at, name in enumerate("abcdefg")}
+        self.put(files, ".")
+        self.sh("ls ? | cpio -o -H crc >sound.cpio")
+        sound = Path("sound.cpio").read_bytes()
+        for size in 50, 512, 5120:  # a header may lie across blocks
+            self.assertEqual(self.members(tapes.f_blocks(sound, size, b"\0")), files)
+            for name in files:
+                at = sound.index(files[name]) + 500
+                spoiled = sound[:at] + bytes([sound[at] ^ 1]) + sound[at + 1:]
+                self.assertRegex(self.fsck(tapes.write("t.tap", labeled(tapes.f_blocks(spoiled, size, b"\0"))), "-o", "unpack", status=4),
+                                 f"damaged\n.*\n[^\n]*member {name}: [^\n]*checksum fails\n$")
+
+    def test_the_rest_of_a_file_from_another_tape_is_not_the_file(self):
+        self.put({"split": DATA[:30000], "last": b"last"}, ".")
+        for label in "", "-V LABEL":
+            self.sh(f"tar -cM -H gnu -L 20 {label} -f 1.tar -f 2.tar split last")
+            tapes.write("t.tap", labeled(tapes.f_blocks(Path("2.tar").read_bytes(), 512)))
+            with self.mounted(options="unpack"):
+                self.assertEqual(self.read_damaged("mnt/a/split"), b"")
+                self.assertEqual(Path("mnt/a/last").read_bytes(), b"last")
+            self.assertEqual(self.tree(options="unpack,salvage")["a/split"], DATA[19456 if label else 19968:30000])
+
+
 class SparseMembers(Unpacking):
     SIZE = 5 << 20
     PLACES = {"ends": [0, SIZE - 5000], "middle": [1 << 20], "many": range(0, SIZE, 1 << 17), "hollow": []}

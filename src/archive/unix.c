@@ -14,6 +14,8 @@ enum {
     BINARY_HEADER = 26,
     ODC_HEADER = 76,
     NEWC_HEADER = 110,
+    NEWC_SUM_DIGITS = 8, /* the last of its header */
+    TAR_TYPE = 156,
     /* libarchive would gather a name of any length that a header claims. */
     LONGEST_HEADER = 4 * 1024 * 1024,
 };
@@ -33,6 +35,11 @@ typedef struct {
     gsize usual_length;
     guint64 give_until; /* libarchive gets no block that starts beyond this offset */
     gsize last_length;  /* of `given`, before it was used up */
+
+    /* The start of the present member's header, for the few fields that libarchive keeps to itself.
+     */
+    guint64 header_at;
+    guint8 header[2 * TAR_BLOCK];
 
     GHashTable *by_path; /* Member, for hard links */
     Member *last;
@@ -94,6 +101,24 @@ static gboolean fill(Stream *stream)
     return !stream->ended;
 }
 
+static void copy_header_bytes(Stream *stream)
+{
+    const Block *given = &stream->given;
+    guint64 from = MAX(given->offset, stream->header_at);
+    guint64 to = MIN(given->offset + given->length, stream->header_at + sizeof stream->header);
+    if (from < to)
+        memcpy(stream->header + (from - stream->header_at), given->data + (from - given->offset),
+               (gsize)(to - from));
+}
+
+static void expect_header(Stream *stream, guint64 offset)
+{
+    stream->header_at = offset;
+    stream->give_until = offset + LONGEST_HEADER;
+    memset(stream->header, 0, sizeof stream->header);
+    copy_header_bytes(stream);
+}
+
 /* To libarchive, a block with a fault is the end. */
 static la_ssize_t give_bytes(struct archive *archive G_GNUC_UNUSED, void *context,
                              const void **data)
@@ -103,6 +128,7 @@ static la_ssize_t give_bytes(struct archive *archive G_GNUC_UNUSED, void *contex
         return 0;
     stream->given = stream->block;
     stream->last_length = stream->given.length;
+    copy_header_bytes(stream);
     advance(&stream->block, stream->block.length);
     *data = stream->given.data;
     return (la_ssize_t)stream->given.length;
@@ -142,6 +168,36 @@ static guint64 stored_size(const Libarchive *library, struct archive_entry *head
     return stored;
 }
 
+/* GNU tar starts each later tape with the rest of a file, perhaps after a label of its own. */
+static gboolean is_rest_of_file(const Stream *stream)
+{
+    const guint8 *type = stream->header + TAR_TYPE;
+    return stream->is_tar && (*type == 'M' || (*type == 'V' && type[TAR_BLOCK] == 'M'));
+}
+
+/* What cpio's "crc" form records is only the sum of a member's bytes. */
+typedef struct {
+    guint32 recorded; /* 0 if there is none */
+    guint32 as_unsigned;
+    guint32 as_signed; /* in case the writer's char had a sign */
+} ByteSum;
+
+static ByteSum start_sum(const Stream *stream)
+{
+    char digits[NEWC_SUM_DIGITS + 1] = "";
+    if (!stream->is_tar && memcmp(stream->header, "070702", 6) == 0)
+        memcpy(digits, stream->header + NEWC_HEADER - NEWC_SUM_DIGITS, NEWC_SUM_DIGITS);
+    return (ByteSum){.recorded = (guint32)g_ascii_strtoull(digits, NULL, 16)};
+}
+
+static void add_to_sum(ByteSum *sum, const guint8 *data, gsize length)
+{
+    for (gsize i = 0; sum->recorded && i < length; i++) {
+        sum->as_unsigned += data[i];
+        sum->as_signed += data[i] < 0x80 ? data[i] : data[i] - 0x100U;
+    }
+}
+
 /* Returns whether the archive has all of it. */
 static gboolean take_data(Stream *stream, struct archive *archive, Member *member, guint64 size,
                           guint64 stored)
@@ -153,7 +209,10 @@ static gboolean take_data(Stream *stream, struct archive *archive, Member *membe
     const void *data;
     size_t length;
     la_int64_t at;
+    ByteSum sum = start_sum(stream);
     member_begin(unpacking, member, &plan);
+    if (is_rest_of_file(stream))
+        member_condemn(unpacking, member, "its start is on an earlier tape");
     while (taken < size &&
            stream->library->read_data_block(archive, &data, &length, &at) == ARCHIVE_OK) {
         if ((guint64)at < end || (guint64)at + length > size)
@@ -164,6 +223,7 @@ static gboolean take_data(Stream *stream, struct archive *archive, Member *membe
         member_chunk(unpacking, offset_in(stream, archive), data, length);
         if (checksum)
             checksum_add(checksum, data, length);
+        add_to_sum(&sum, data, length);
         taken += length;
         end = (guint64)at + length;
     }
@@ -174,6 +234,8 @@ static gboolean take_data(Stream *stream, struct archive *archive, Member *membe
         member_fault_at(unpacking, stream->block.number, stream->block.fault);
     else
         member_fault(unpacking, "the archive ends before this member does");
+    if (is_whole && size && sum.recorded != sum.as_unsigned && sum.recorded != sum.as_signed)
+        member_condemn(unpacking, member, "its checksum fails");
     member_end(unpacking);
     member->entry.checksum = checksum ? checksum_value(checksum) : 0;
     stream->to_skip = is_whole ? 0 : stored - taken + (stream->is_tar ? -stored % TAR_BLOCK : 0);
@@ -245,7 +307,7 @@ static gboolean take_member(Stream *stream, struct archive *archive, struct arch
 }
 
 /* libarchive has found no header where one should be. */
-static void note_lost_header(Stream *stream, struct archive *archive, guint64 expected_at)
+static void note_lost_header(Stream *stream, struct archive *archive)
 {
     guint64 offset = offset_in(stream, archive);
     Block *given = &stream->given;
@@ -261,7 +323,7 @@ static void note_lost_header(Stream *stream, struct archive *archive, guint64 ex
                    "missing",
                    offset);
     /* A header that is merely cut short casts no doubt on the member before it. */
-    if (!stream->ended || stream->given.offset + stream->last_length - expected_at >=
+    if (!stream->ended || stream->given.offset + stream->last_length - stream->header_at >=
                               (stream->is_tar ? 2 * TAR_BLOCK : NEWC_HEADER))
         member_suspect(stream->unpacking, stream->last);
     if (stream->ended)
@@ -283,8 +345,7 @@ static gboolean read_members(Stream *stream)
     int status = ARCHIVE_FATAL;
     gboolean whole = TRUE;
     stream->start = stream->block.offset;
-    guint64 used_to = stream->start;
-    stream->give_until = used_to + LONGEST_HEADER;
+    expect_header(stream, stream->start);
     stream->to_skip = 0;
     (stream->is_tar ? library->read_support_format_tar
                     : library->read_support_format_cpio)(archive);
@@ -298,14 +359,13 @@ static gboolean read_members(Stream *stream)
             }
             stream->give_until = G_MAXUINT64;
             whole = take_member(stream, archive, header);
-            used_to = offset_in(stream, archive);
-            stream->give_until = used_to + LONGEST_HEADER;
+            expect_header(stream, offset_in(stream, archive));
         }
     }
     gboolean has_ended = whole && status == ARCHIVE_EOF && !stream->block.fault &&
                          stream->block.offset <= stream->give_until;
     if (whole && !has_ended)
-        note_lost_header(stream, archive, used_to);
+        note_lost_header(stream, archive);
     else if (!whole && stream->block.fault && stream->to_skip < stream->usual_length)
         unpacking_note(stream->unpacking, NOTE_LOSS,
                        "block %" G_GUINT64_FORMAT " may have held further members",
