@@ -319,8 +319,7 @@ static void note_lost_header(Stream *stream, struct archive *archive)
     }
     unpacking_note(stream->unpacking, NOTE_LOSS,
                    "at byte %" G_GUINT64_FORMAT
-                   " a header is damaged or missing, so members may be "
-                   "missing",
+                   " a header is damaged or missing, so members may be missing",
                    offset);
     /* A header that is merely cut short casts no doubt on the member before it. */
     if (!stream->ended || stream->given.offset + stream->last_length - stream->header_at >=

@@ -57,7 +57,7 @@ const Container *container_find(const char *name, GError **error);
 /* For a new image: the one named, else the one for its suffix, else SIMH. It must be writable. */
 const Container *container_choose(const char *path, const char *name, GError **error);
 
-/* The container that scores best on the content. `*score` is set even if two tie, which fails. */
+/* The container that scores best on the content. `*found` is set even if two tie, which fails. */
 const Container *container_detect(Frames *frames, Score *found, GError **error);
 
 /* The names of all containers, or of those that can be written, joined with `separator`. */

@@ -136,8 +136,8 @@ Device *device_open(const char *path, const MediumOptions *options, GError **err
         return NULL;
     }
     device->door_watcher = sys_door_watch(path);
-    device_operate(device, MTLOCK,
-                   1); /* many drives have no lock, so the head checks for swaps too */
+    /* Many drives have no lock, so the head checks for swaps too. */
+    device_operate(device, MTLOCK, 1);
     if (set_modes(device, error))
         return device;
     device_close(device, FALSE, NULL);

@@ -190,10 +190,9 @@ void match_explain_blank(const char *staging, const char *source)
         if (area && journal->commit_begun && !journal->base.files &&
             strcmp(journal->base.source, source) == 0 &&
             strcmp(journal->base.dialect, cug_dialect.name) == 0)
-            report(
-                "the first commit to this archive was interrupted in its first block; make it anew "
-                "with "
-                "'mkfs.ltffs --force --dialect cug', and the next mount takes up the files in %s",
-                area->path);
+            report("the first commit to this archive was interrupted in its first block; make it "
+                   "anew with 'mkfs.ltffs --force --dialect cug', and the next mount takes up the "
+                   "files in %s",
+                   area->path);
     }
 }

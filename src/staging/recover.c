@@ -70,8 +70,7 @@ static void find_recorded_name(const Filesystem *filesystem, const JournalNode *
 static void keep_lost(Filesystem *filesystem, const JournalName *name)
 {
     report("%s was still being written when its mount ended, or did not reach the disk whole, so "
-           "it will not be committed; "
-           "'ltffs staged export %s DIR' saves what there is of it",
+           "it will not be committed; 'ltffs staged export %s DIR' saves what there is of it",
            name->path, filesystem->staging.area->name);
     journal_add_node(filesystem->staging.lost_records, name->node);
     journal_add_lost(filesystem->staging.lost_records, name->node->id, name->path);

@@ -12,11 +12,11 @@ typedef struct {
 } Place;
 
 typedef struct {
-    Place before_join; /* COMPARED_ITEMS before it, or the start */
-    Position join;
-} Survey;
+    Place lead_in; /* COMPARED_ITEMS before the join, or the start */
+    Position at;   /* just after the last sound block of the image; 0 if it has none */
+} Join;
 
-static gboolean survey_image(Medium *image, Progress *progress, Survey *survey, GError **error)
+static gboolean find_last_block(Medium *image, Progress *progress, Join *join, GError **error)
 {
     Place recent[COMPARED_ITEMS] = {0};
     Position on_drive = 0;
@@ -27,7 +27,7 @@ static gboolean survey_image(Medium *image, Progress *progress, Survey *survey, 
         medium_read(image, &item);
         on_drive = drive_position_after(on_drive, item.kind);
         if (item.kind == ITEM_BLOCK)
-            *survey = (Survey){recent[(count + 1) % COMPARED_ITEMS], image->position};
+            *join = (Join){recent[(count + 1) % COMPARED_ITEMS], image->position};
         if (!progress_advance(progress, item.length, error))
             return FALSE;
     }
@@ -72,23 +72,23 @@ static gboolean compare(Medium *source, Medium *image, Position end, guint64 mos
 
 gboolean resume_find_join(Medium *source, Medium *image, Progress *progress, GError **error)
 {
-    Survey survey = {0};
-    if (!survey_image(image, progress, &survey, error))
+    Join join = {0};
+    if (!find_last_block(image, progress, &join, error))
         return FALSE;
     source->position = image->position = 0;
-    if (!survey.join)
+    if (!join.at)
         return !image->size ||
                fail(error, ERROR_REFUSED,
                     "%s holds no whole block to resume after; --force starts again", image->path);
     if (source->is_drive) {
-        if (!compare(source, image, survey.join, COMPARED_ITEMS, error))
+        if (!compare(source, image, join.at, COMPARED_ITEMS, error))
             return FALSE;
-        if (image->position == survey.join)
+        if (image->position == join.at)
             return TRUE;
-        if (image->position < survey.before_join.in_image) {
-            image->position = survey.before_join.in_image;
-            source->position = survey.before_join.on_drive;
+        if (image->position < join.lead_in.in_image) {
+            image->position = join.lead_in.in_image;
+            source->position = join.lead_in.on_drive;
         }
     }
-    return compare(source, image, survey.join, G_MAXUINT64, error);
+    return compare(source, image, join.at, G_MAXUINT64, error);
 }

@@ -27,8 +27,8 @@ typedef struct {
     gboolean flushed;    /* a descriptor has been closed since the last write */
     gboolean synced;     /* fsync() has made it count as whole, though it is still open */
     gint writes_under_way;
-    guint64 missing_from,
-        missing_to;   /* bytes that a failed write left out; none if these are equal */
+    /* The bytes that a failed write left out; none if these are equal. */
+    guint64 missing_from, missing_to;
     GMutex data_lock; /* keeps the data and its sum in step */
     guint64 data_sum;
 } Staged;
