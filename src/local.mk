@@ -16,6 +16,7 @@ src_libltffs_a_SOURCES = \
 	src/archive/vms_names.c src/archive/vms_names.h \
 	src/base/buffer.c src/base/buffer.h \
 	src/base/byte_order.h \
+	src/base/calendar.h \
 	src/base/checksum.c src/base/checksum.h \
 	src/base/error.c src/base/error.h \
 	src/base/escape.c src/base/escape.h \

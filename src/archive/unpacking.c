@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "base/calendar.h"
 #include "base/io.h"
 
 enum {
@@ -229,14 +230,9 @@ gboolean unpacking_keep_patch(Unpacking *unpacking, const guint8 *data, gsize le
 
 gint64 unpacking_time(guint year, guint month, guint day, guint hour, guint minute, guint second)
 {
-    static const gint64 epoch_julian_day = 719163;
-    GDate date;
     if (year < 1900 || year > 2200 || month > 12 || !day || hour > 23 || minute > 59 ||
         second > 59 ||
         day > (month ? g_date_get_days_in_month((GDateMonth)month, (GDateYear)year) : 366U))
         return -1;
-    g_date_clear(&date, 1);
-    g_date_set_dmy(&date, 1, (GDateMonth)MAX(month, 1), (GDateYear)year);
-    gint64 days = (gint64)g_date_get_julian(&date) + day - 1 - epoch_julian_day;
-    return ((days * 24 + hour) * 60 + minute) * 60 + second;
+    return calendar_midnight(year, MAX(month, 1), day) + ((hour * 60 + minute) * 60 + second);
 }

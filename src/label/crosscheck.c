@@ -2,12 +2,7 @@
 
 #include <sys/stat.h>
 
-enum {
-    SECONDS_A_DAY = 86400,
-    LARGEST_ULTRIX_ID = 9999,
-};
-
-#define LARGEST_ULTRIX_TIME G_GINT64_CONSTANT(9999999999)
+#include "base/calendar.h"
 
 /* From the identifier to the sequence number: the part of HDR1 that every system repeats. */
 static const Field HDR1_IDENTITY = {5, 31};
@@ -102,9 +97,9 @@ static gboolean same_name(const Description *standard, const Description *user)
 static gboolean same_status(const FileInfo *standard, const FileInfo *user, gboolean has_size)
 {
     return standard->mode == user->mode && (!has_size || standard->size == user->size) &&
-           standard->uid == MIN(user->uid, LARGEST_ULTRIX_ID) &&
-           standard->gid == MIN(user->gid, LARGEST_ULTRIX_ID) &&
-           standard->mtime == CLAMP(user->mtime, 0, LARGEST_ULTRIX_TIME);
+           standard->uid == MIN(user->uid, ULTRIX_LARGEST_ID) &&
+           standard->gid == MIN(user->gid, ULTRIX_LARGEST_ID) &&
+           standard->mtime == CLAMP(user->mtime, 0, ULTRIX_LARGEST_NUMBER);
 }
 
 const char *crosscheck_user(const Description *standard, const Description *user)
@@ -114,7 +109,7 @@ const char *crosscheck_user(const Description *standard, const Description *user
         return "the path in its ltffs labels does not fit the standard labels";
     if (*standard->file_type ? !same_status(&standard->info, &user->info, standard->has_size) ||
                                    (standard->link_sequence && !user->link_position)
-                             : time >= 0 && time <= LARGEST_ULTRIX_TIME &&
+                             : time >= 0 && time <= ULTRIX_LARGEST_NUMBER &&
                                    standard->info.mtime != time - time % SECONDS_A_DAY)
         return "the attributes in its ltffs labels differ from those in the standard labels";
     return NULL;

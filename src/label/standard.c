@@ -1,8 +1,8 @@
 #include "label/standard.h"
 
+#include "base/calendar.h"
+
 enum {
-    SECONDS_A_DAY = 86400,
-    EPOCH_JULIAN_DAY = 719163, /* 1970-01-01, as GDate counts */
     /* Tapes with a blank century and an earlier year than this are from after 1999. */
     EARLIEST_YEAR = 60,
 };
@@ -73,11 +73,7 @@ static gint64 creation_time(const Label *hdr1, gboolean long_year)
         return 0;
     if (standard_system_is(hdr1, SYSTEM_ANSITAPE))
         day++;
-    GDate date;
-    g_date_clear(&date, 1);
-    g_date_set_dmy(&date, 1, G_DATE_JANUARY, (GDateYear)(1900 + year));
-    return day ? ((gint64)g_date_get_julian(&date) + day - 1 - EPOCH_JULIAN_DAY) * SECONDS_A_DAY
-               : 0;
+    return day ? calendar_midnight(1900 + year, 1, day) : 0;
 }
 
 static void describe_hdr1(const Label *hdr1, Description *description)

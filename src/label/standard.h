@@ -34,6 +34,11 @@ static const Field LABEL_BODY = {5, 76};
 #define OWNER_ULTRIX3 "LT3-"
 #define OWNER_RT11 "LTR-"
 
+/* What ULTRIX's labels can hold. The rest of a longer path is in the trailer. */
+#define ULTRIX_LARGEST_ID 9999
+#define ULTRIX_LARGEST_NUMBER G_GINT64_CONSTANT(9999999999)
+#define ULTRIX_HEADER_PATH (36 + 6 * 76)
+
 #define BLOCK_COUNT_MODULUS 1000000U
 #define SEQUENCE_MODULUS 10000U
 

@@ -13,12 +13,8 @@ enum {
     DEFAULT_BLOCK = 2048,
     LONGEST_BLOCK = 20480,
     LARGEST_COUNT = 9999,
-    LARGEST_ID = 9999,
     LARGEST_RECORD_LENGTH = 99999,
-    HEADER_PATH_LENGTH = 36 + 6 * 76,
 };
-
-#define LARGEST_TEN_DIGITS G_GINT64_CONSTANT(9999999999)
 
 static const Field HDR2_MODE = {16, 6}, HDR2_UID = {22, 4}, HDR2_GID = {26, 4}, HDR2_LINK = {30, 4},
                    HDR2_TYPE = {34, 3}, HDR2_SIZE = {38, 10}, HDR2_LAST_HDR = {48, 1},
@@ -138,7 +134,7 @@ static void describe_path(const FileLabels *labels, const Label *hdr3, Descripti
     label_append(hdr3, HDR3_PATH, path);
     for (char n = '4'; n <= '9' && (label = label_find(&labels->header, "HDR", n)); n++)
         label_append(label, LABEL_BODY, path);
-    if (path->len == HEADER_PATH_LENGTH) {
+    if (path->len == ULTRIX_HEADER_PATH) {
         for (char n = '3'; n <= '9' && (label = label_find(&labels->trailer, "EOF", n)); n++)
             label_append(label, LABEL_BODY, path);
     }
@@ -262,18 +258,18 @@ static void compose_status(const Description *description, gsize length, Label *
     gboolean may_link = !S_ISLNK(info->mode);
     const char *type = file_type(description);
     label_put_number(hdr2, HDR2_MODE, 8, info->mode);
-    label_put_number(hdr2, HDR2_UID, 10, MIN(info->uid, LARGEST_ID));
-    label_put_number(hdr2, HDR2_GID, 10, MIN(info->gid, LARGEST_ID));
+    label_put_number(hdr2, HDR2_UID, 10, MIN(info->uid, ULTRIX_LARGEST_ID));
+    label_put_number(hdr2, HDR2_GID, 10, MIN(info->gid, ULTRIX_LARGEST_ID));
     label_put_number(hdr2, HDR2_LINK, 10, may_link ? description->link_sequence : 0);
     label_put(hdr2, HDR2_TYPE, type);
     label_put(hdr2, HDR2_CONTROL, strcmp(type, "bin") == 0 ? "M" : " ");
-    if (info->size <= LARGEST_TEN_DIGITS)
+    if (info->size <= ULTRIX_LARGEST_NUMBER)
         label_put_number(hdr2, HDR2_SIZE, 10, info->size);
-    gsize after_hdr3 = CLAMP(length, HDR3_PATH.width, HEADER_PATH_LENGTH) - HDR3_PATH.width;
+    gsize after_hdr3 = CLAMP(length, HDR3_PATH.width, ULTRIX_HEADER_PATH) - HDR3_PATH.width;
     label_put_char(hdr2, HDR2_LAST_HDR, last_label_number(4, after_hdr3));
     label_put_char(hdr2, HDR2_LAST_EOF, '0');
-    if (length > HEADER_PATH_LENGTH)
-        label_put_char(hdr2, HDR2_LAST_EOF, last_label_number(3, length - HEADER_PATH_LENGTH));
+    if (length > ULTRIX_HEADER_PATH)
+        label_put_char(hdr2, HDR2_LAST_EOF, last_label_number(3, length - ULTRIX_HEADER_PATH));
     if (!S_ISDIR(info->mode))
         label_put(hdr2, HDR2_LINKED, may_link && description->hard_linked ? "1" : "0");
 }
@@ -291,7 +287,7 @@ static gboolean compose(const Description *description, gboolean upper, LabelGro
 
     Label *hdr3 = label_add(header, "HDR", '3');
     label_put_number(hdr3, HDR3_TIME, 10,
-                     (guint64)CLAMP(description->info.mtime, 0, LARGEST_TEN_DIGITS));
+                     (guint64)CLAMP(description->info.mtime, 0, ULTRIX_LARGEST_NUMBER));
     label_put(hdr3, HDR3_OWNER, owner);
     label_put(hdr3, HDR3_HOST, host);
     const char *rest = label_put(hdr3, HDR3_PATH, path);
@@ -304,7 +300,7 @@ static void compose_trailer(const Description *description, guint64 blocks, gboo
                             FileLabels *labels)
 {
     g_autofree char *path = label_path(description, upper);
-    const char *rest = path + strnlen(path, HEADER_PATH_LENGTH);
+    const char *rest = path + strnlen(path, ULTRIX_HEADER_PATH);
     standard_compose_trailer(labels, blocks);
     for (guint i = 2; i < labels->trailer.count; i++)
         rest = label_put(&labels->trailer.labels[i], LABEL_BODY, rest);
@@ -350,7 +346,7 @@ const Dialect ultrix_dialect = {
     .fits_plain_file = TRUE,
     .records_directories = TRUE,
     .longest_block = LONGEST_BLOCK,
-    .longest_plain_path = HEADER_PATH_LENGTH,
+    .longest_plain_path = ULTRIX_HEADER_PATH,
     .recognizes = recognizes_version4,
     .recordable_path = recordable_path4,
     .describe = describe_version4,
@@ -368,7 +364,7 @@ const Dialect ultrix3_dialect = {
     .labeled = TRUE,
     .fits_plain_file = TRUE,
     .longest_block = LONGEST_BLOCK,
-    .longest_plain_path = HEADER_PATH_LENGTH,
+    .longest_plain_path = ULTRIX_HEADER_PATH,
     .recognizes = recognizes_version3,
     .recordable_path = recordable_path3,
     .describe = describe_version3,

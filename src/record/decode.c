@@ -187,7 +187,7 @@ gboolean decode_has_binary_counts(const guint8 *block, gsize length, guint32 lon
 {
     if (length < COUNT_DIGITS)
         return FALSE;
-    guint32 count = block[0] | (guint32)block[1] << 8;
+    guint32 count = read_le16(block);
     /* Two digits or circumflexes would make a count of 12336 or more. */
     return count == END_OF_COUNTS || count <= CLAMP(longest_record, 512, 8192);
 }

@@ -1,5 +1,6 @@
 #include "scan/resync.h"
 
+#include "base/byte_order.h"
 #include "scan/labeled_state.h"
 
 enum {
@@ -20,7 +21,7 @@ static gboolean starts_later_file(const Label *label, const Description *file)
 static gboolean is_sought(const Scanner *scanner, const guint8 *frame, const Description *file,
                           gboolean wants_trailer)
 {
-    gsize length = (gsize)frame[0] | (gsize)frame[1] << 8;
+    gsize length = read_le16(frame);
     Label label;
     if (length < LABEL_SIZE ||
         length > (scanner->volume->long_labels ? LONGEST_LABEL_BLOCK : LABEL_SIZE))
