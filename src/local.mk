@@ -62,6 +62,7 @@ src_libltffs_a_SOURCES = \
 	src/files/extract.c src/files/extract.h \
 	src/files/extract_file.c src/files/extract_file.h \
 	src/files/handle.c src/files/handle.h \
+	src/files/one_pass.c src/files/one_pass.h \
 	src/files/open.c src/files/open.h \
 	src/fs/control.c src/fs/control.h \
 	src/fs/mount_table.c src/fs/mount_table.h \
