@@ -47,12 +47,28 @@ class Recovery(Case):
         self.mount()
         self.put(FILES)
         self.assertIn("daemon died", self.umount(status=32))
-        self.umount(status=32)
+        self.assertIn("is unmounted, but its daemon had died", self.umount(status=32))
         del self.env["FAKE_FAULT"]
         self.assertIn("torn", self.fsck(status=4))
         self.tree(options="rw")
         self.assertRegex(self.said, "(?s)interrupted.*recovered 2 staged files")
         self.assert_complete()
+
+    def test_a_daemon_that_dies_before_it_hears_the_unmount_is_cleared_away(self):
+        """A killed daemon closes its files one by one, so for a while its socket still takes calls."""
+        daemon = self.start_daemon()
+        device = os.stat("mnt").st_dev
+        daemon.send_signal(signal.SIGSTOP)
+        os.waitpid(daemon.pid, os.WUNTRACED)
+
+        def sockets():
+            return Path("/proc/net/unix").read_text(errors="replace").count(f"/{os.major(device)}:{os.minor(device)}/")
+        before = sockets()
+        umount = subprocess.Popen(["umount.ltffs", self.mnt], stderr=subprocess.PIPE, text=True)
+        wait_until(lambda: sockets() > before)
+        daemon.kill()
+        self.assertIn("is unmounted, but its daemon had died", umount.communicate()[1])
+        self.assertEqual((umount.returncode, is_mounted("mnt")), (32, False))
 
     def test_write_error_leaves_it_mounted(self):
         for fault in "error:200", "late:200":

@@ -33,7 +33,8 @@ static int clear_away_dead_mount(const MountInfo *mount, const Manner *manner)
     return manner->keep_staged ? EXIT_SUCCESS : UMOUNT_FAILED;
 }
 
-static gboolean unmount(int daemon, const MountInfo *mount, const Manner *manner, GError **error)
+static gboolean unmount(int daemon, const MountInfo *mount, const Manner *manner,
+                        gboolean *detached, GError **error)
 {
     gboolean committed = TRUE, kept = TRUE, closed = TRUE;
     /* A commit cannot be undone, so it should not happen for an unmount that is bound to fail. */
@@ -56,7 +57,7 @@ static gboolean unmount(int daemon, const MountInfo *mount, const Manner *manner
     if ((manner->keep_staged || (!committed && !manner->lazy)) &&
         !control_request(daemon, REQUEST_KEEP, &kept, error))
         return FALSE;
-    if (!mount_table_detach(mount, manner->lazy, error))
+    if (!(*detached = mount_table_detach(mount, manner->lazy, error)))
         return FALSE;
     if (mount->mounts > 1)
         report("the tape stays in use through another mount of it");
@@ -96,9 +97,11 @@ int main(int argc, char **argv)
     if (!mount_table_find(argv[1], &mount, &error))
         return command_fail(error, UMOUNT_FAILED);
     g_auto(Fd) daemon = control_connect(&mount, &error);
-    if (daemon < 0 && error_is(error, ERROR_CHANGED))
+    gboolean detached = FALSE;
+    gboolean done = daemon >= 0 && unmount(daemon, &mount, &manner, &detached, &error);
+    if (!detached && error_is(error, ERROR_CHANGED))
         return clear_away_dead_mount(&mount, &manner);
-    if (daemon < 0 || !unmount(daemon, &mount, &manner, &error))
+    if (!done)
         return error ? command_fail(error, UMOUNT_FAILED) : UMOUNT_FAILED;
     if (verbose)
         report("%s is unmounted", mount.directory);

@@ -104,19 +104,23 @@ gboolean control_request(int fd, const char *request, gboolean *succeeded, GErro
     struct sigaction action = {.sa_handler = interrupt_poll, .sa_flags = (int)SA_RESETHAND};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
-    control_send(fd, "%s", request);
+    gboolean is_unread = !control_send(fd, "%s", request), has_cancelled = FALSE;
     while (TRUE) {
         if (poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, -1) < 0) {
             report("stopping after the last whole file");
             control_send(fd, REQUEST_CANCEL);
+            has_cancelled = TRUE;
             continue;
         }
         g_autofree char *line = control_receive(fd);
         /* A reply may still be queued behind the error for a request that was never read. */
-        if (!line && errno == ECONNRESET)
+        if (!line && errno == ECONNRESET) {
+            is_unread |= !has_cancelled;
             line = control_receive(fd);
+        }
         if (!line)
-            return fail(error, ERROR_CHANGED, "the daemon died; what was staged stays staged");
+            return fail(error, is_unread ? ERROR_CHANGED : ERROR_IO,
+                        "the daemon died; what was staged stays staged");
         show(line);
         if (*line == REPLY_SUCCESS || *line == REPLY_FAILURE) {
             *succeeded = *line == REPLY_SUCCESS;

@@ -44,5 +44,8 @@ char *control_receive(int fd);
 /* Connects to the mount's daemon. Fails with ERROR_CHANGED if that has died. */
 int control_connect(const MountInfo *mount, GError **error);
 
-/* Sends a request and shows the replies. SIGINT and SIGTERM meanwhile cancel it. */
+/*
+ * Sends a request and shows the replies. SIGINT and SIGTERM meanwhile cancel it. A dying daemon may
+ * still take a connection, so this too fails with ERROR_CHANGED if the request was never read.
+ */
 gboolean control_request(int fd, const char *request, gboolean *succeeded, GError **error);
