@@ -1,16 +1,16 @@
 # The library under every command. It has no FUSE in it.
 noinst_LIBRARIES = src/libltffs.a
 src_libltffs_a_SOURCES = \
+	src/archive/backlog.c src/archive/backlog.h \
 	src/archive/cms.c \
+	src/archive/collector.c src/archive/collector.h \
 	src/archive/dos11.c \
 	src/archive/feed.c src/archive/feed.h \
 	src/archive/format.h \
-	src/archive/held.c src/archive/held.h \
 	src/archive/iebcopy.c \
 	src/archive/tp.c \
 	src/archive/unix.c \
 	src/archive/unpacker.c src/archive/unpacker.h \
-	src/archive/unpacking.c src/archive/unpacking.h \
 	src/archive/vms_backup.c \
 	src/archive/vms_blocks.c src/archive/vms_blocks.h \
 	src/archive/vms_names.c src/archive/vms_names.h \
@@ -61,9 +61,9 @@ src_libltffs_a_SOURCES = \
 	src/files/edit.c src/files/edit.h \
 	src/files/extract.c src/files/extract.h \
 	src/files/extract_file.c src/files/extract_file.h \
+	src/files/filesystem_open.c src/files/filesystem_open.h \
 	src/files/handle.c src/files/handle.h \
 	src/files/one_pass.c src/files/one_pass.h \
-	src/files/open.c src/files/open.h \
 	src/fs/control.c src/fs/control.h \
 	src/fs/mount_table.c src/fs/mount_table.h \
 	src/fs/processes.c src/fs/processes.h \
@@ -114,7 +114,6 @@ src_libltffs_a_SOURCES = \
 	src/scan/label_group.c src/scan/label_group.h \
 	src/scan/labeled.c src/scan/labeled.h \
 	src/scan/labeled_state.h \
-	src/scan/open.c src/scan/open.h \
 	src/scan/resync.c src/scan/resync.h \
 	src/scan/scan.c src/scan/scan.h \
 	src/scan/scanner.c src/scan/scanner.h \
@@ -123,6 +122,7 @@ src_libltffs_a_SOURCES = \
 	src/scan/set.c src/scan/set.h \
 	src/scan/torn_end.c src/scan/torn_end.h \
 	src/scan/volume_labels.c src/scan/volume_labels.h \
+	src/scan/volume_open.c src/scan/volume_open.h \
 	src/staging/area.c src/staging/area.h \
 	src/staging/commit.c src/staging/commit.h \
 	src/staging/data_sum.c src/staging/data_sum.h \
@@ -133,7 +133,7 @@ src_libltffs_a_SOURCES = \
 	src/staging/recover.c src/staging/recover.h \
 	src/staging/status.c src/staging/status.h \
 	src/tape/copy.c src/tape/copy.h \
-	src/tape/open.c src/tape/open.h \
+	src/tape/medium_open.c src/tape/medium_open.h \
 	src/tape/resume.c src/tape/resume.h \
 	src/tree/build.c src/tree/build.h \
 	src/tree/tree.c src/tree/tree.h \

@@ -3,7 +3,7 @@
  * VMFPLC2 puts before the data and TAPE DUMP after it. Only the descriptor's record count tells
  * where the data ends.
  */
-#include "archive/held.h"
+#include "archive/backlog.h"
 
 enum {
     PREFIX = 5,
@@ -78,7 +78,7 @@ static gint64 time_of(const guint8 *fields, const Offsets *at)
         seconds = 0;
     }
     return date[1]
-               ? unpacking_time(year + (year < PIVOT_YEAR ? 2000 : 1900), from_bcd(date[1]),
+               ? collector_time(year + (year < PIVOT_YEAR ? 2000 : 1900), from_bcd(date[1]),
                                 from_bcd(date[2]), from_bcd(date[3]), from_bcd(date[4]), seconds)
                : -1;
 }
@@ -92,21 +92,21 @@ static void adapt(Decoding *decoding)
         decoding->framing = FRAMING_CMS_FIXED;
 }
 
-static ViewPlan plan_for(Unpacking *unpacking, gboolean is_variable, guint32 record_length)
+static ViewPlan plan_for(Collector *collector, gboolean is_variable, guint32 record_length)
 {
     if (!is_variable && (!record_length || record_length > G_MAXUINT16))
-        return unpacking_plain_plan(unpacking);
-    ViewPlan plan = unpacking_ebcdic_plan(unpacking, is_variable ? 'V' : 'F', record_length);
+        return collector_plain_plan(collector);
+    ViewPlan plan = collector_ebcdic_plan(collector, is_variable ? 'V' : 'F', record_length);
     adapt(&plan.shown.decoding);
     adapt(&plan.fallback.decoding);
     /* No descriptor word can count such a record, so it keeps CMS's own. */
     if (is_variable && record_length > LONGEST_RDW_DATA)
-        plan.fallback = unpacking_plain_plan(unpacking).shown;
+        plan.fallback = collector_plain_plan(collector).shown;
     return plan;
 }
 
 /* Adds the member that a descriptor names, and starts on its data. */
-static Remainder begin_member(Unpacking *unpacking, const Block *descriptor, const Offsets *at)
+static Remainder begin_member(Collector *collector, const Block *descriptor, const Offsets *at)
 {
     const guint8 *fields = descriptor->data + PREFIX;
     guint32 record_length = read_be32(fields + at->letter + 2);
@@ -114,30 +114,30 @@ static Remainder begin_member(Unpacking *unpacking, const Block *descriptor, con
     count = count ? count : read_be16(fields + at->count);
     gboolean is_variable = fields[at->letter] == EBCDIC_V;
     gint64 time = time_of(fields, at);
-    g_autofree char *name = unpacking_ebcdic_name(fields + at->name, 8);
-    g_autofree char *type = unpacking_ebcdic_name(fields + at->name + 8, 8);
-    g_autofree char *mode = unpacking_ebcdic_name(fields + at->mode, 2);
+    g_autofree char *name = collector_ebcdic_name(fields + at->name, 8);
+    g_autofree char *type = collector_ebcdic_name(fields + at->name + 8, 8);
+    g_autofree char *mode = collector_ebcdic_name(fields + at->mode, 2);
     g_autofree char *path = g_strconcat(name, *type ? "." : "", type, NULL);
     g_autofree char *recorded = g_strjoin(" ", name, type, mode, NULL);
-    ViewPlan plan = plan_for(unpacking, is_variable, record_length);
+    ViewPlan plan = plan_for(collector, is_variable, record_length);
     MemberFacts facts = {path,
                          recorded,
                          TRUE,
-                         time == -1 ? unpacking->mtime : time,
+                         time == -1 ? collector->mtime : time,
                          is_variable ? "V" : "F",
                          record_length,
                          NULL};
-    member_begin(unpacking, member_add(unpacking, &facts), &plan);
+    member_begin(collector, member_add(collector, &facts), &plan);
     if (!is_variable && fields[at->letter] != EBCDIC_F)
-        member_condemn(unpacking, unpacking->member, "its record format is neither F nor V");
+        member_condemn(collector, collector->member, "its record format is neither F nor V");
     return is_variable ? (Remainder){.records = count}
                        : (Remainder){.bytes = count * record_length};
 }
 
-static void take_data(Unpacking *unpacking, Remainder *rest, const Block *block)
+static void take_data(Collector *collector, Remainder *rest, const Block *block)
 {
     const guint8 *data = block->data + PREFIX;
-    member_chunk(unpacking, block->offset + PREFIX, data,
+    member_chunk(collector, block->offset + PREFIX, data,
                  consume(rest, data, block->length - PREFIX));
 }
 
@@ -146,9 +146,9 @@ static const char *fault_of(const Block *block)
     return block->fault ? block->fault : "it is of a kind that ltffs does not know";
 }
 
-static void note_lost_file(Unpacking *unpacking, const Block *block)
+static void note_lost_file(Collector *collector, const Block *block)
 {
-    unpacking_note(unpacking, NOTE_LOSS, "block %" G_GUINT64_FORMAT ": %s; a member may be missing",
+    collector_note(collector, NOTE_LOSS, "block %" G_GUINT64_FORMAT ": %s; a member may be missing",
                    block->number, fault_of(block));
 }
 
@@ -162,29 +162,29 @@ static gboolean recognizes_plc(const Sample *sample)
     return is_plc_descriptor(sample->blocks);
 }
 
-static void parse_plc(Feed *feed, Unpacking *unpacking)
+static void parse_plc(Feed *feed, Collector *collector)
 {
     Remainder rest = {0};
     gboolean is_hurt = FALSE;
     for (Block block; feed_next(feed, &block);) {
         if (is_plc_descriptor(&block)) {
             if (!is_done(&rest) && !is_hurt)
-                member_condemn(unpacking, unpacking->member,
+                member_condemn(collector, collector->member,
                                "a block of it is missing from the tape");
-            rest = begin_member(unpacking, &block, &plc_offsets);
+            rest = begin_member(collector, &block, &plc_offsets);
             is_hurt = FALSE;
         } else if (!starts_with(&block, PLC_DATA)) {
             if (is_done(&rest) || is_hurt)
-                note_lost_file(unpacking, &block);
+                note_lost_file(collector, &block);
             else
-                member_fault_at(unpacking, block.number, fault_of(&block));
+                member_fault_at(collector, block.number, fault_of(&block));
             is_hurt = TRUE;
         } else { /* stale blocks often follow the last record */
-            take_data(unpacking, &rest, &block);
+            take_data(collector, &rest, &block);
         }
     }
     if (!is_done(&rest))
-        member_fault(unpacking, "the dump ends before this member does");
+        member_fault(collector, "the dump ends before this member does");
 }
 
 static gboolean is_dump_data(const Block *block)
@@ -206,11 +206,11 @@ static gboolean recognizes_dump(const Sample *sample)
            (first->fault && sample->count > 1 && is_dump_data(first + 1));
 }
 
-/* Whether the held blocks have the records, and no whole block more. */
-static gboolean fits(Held *held, Remainder rest)
+/* Whether the waiting blocks have the records, and no whole block more. */
+static gboolean fits(Backlog *backlog, Remainder rest)
 {
     guint64 place = 0;
-    for (Block block; held_next(held, &place, &block);) {
+    for (Block block; backlog_next(backlog, &place, &block);) {
         if (is_done(&rest))
             return FALSE;
         consume(&rest, block.data + PREFIX, block.length - PREFIX);
@@ -218,52 +218,52 @@ static gboolean fits(Held *held, Remainder rest)
     return is_done(&rest);
 }
 
-/* `bad` is the last block with a fault since the descriptor before; only later ones are held. */
-static gboolean take_dumped_file(Held *held, const Block *descriptor, const Block *bad)
+/* `bad` is the last block with a fault since the descriptor before; only later ones wait. */
+static gboolean take_dumped_file(Backlog *backlog, const Block *descriptor, const Block *bad)
 {
-    Unpacking *unpacking = held->unpacking;
+    Collector *collector = backlog->collector;
     Remainder rest =
-        begin_member(unpacking, descriptor,
+        begin_member(collector, descriptor,
                      descriptor->length < DUMP_DESCRIPTOR_OLD ? &dump_offsets : &old_dump_offsets);
-    gboolean is_whole = fits(held, rest);
+    gboolean is_whole = fits(backlog, rest);
     if (is_whole && bad->number)
-        note_lost_file(unpacking, bad);
+        note_lost_file(collector, bad);
     else if (bad->number)
-        member_fault_at(unpacking, bad->number, fault_of(bad));
+        member_fault_at(collector, bad->number, fault_of(bad));
     else if (!is_whole)
-        member_fault(unpacking, "its blocks do not hold the records that its descriptor counts");
+        member_fault(collector, "its blocks do not hold the records that its descriptor counts");
     Block block;
-    for (guint64 place = 0; held_next(held, &place, &block);)
-        take_data(unpacking, &rest, &block);
-    member_end(unpacking);
-    held_empty(held);
+    for (guint64 place = 0; backlog_next(backlog, &place, &block);)
+        take_data(collector, &rest, &block);
+    member_end(collector);
+    backlog_empty(backlog);
     return is_whole;
 }
 
-static void parse_dump(Feed *feed, Unpacking *unpacking)
+static void parse_dump(Feed *feed, Collector *collector)
 {
-    g_auto(Held) held = {0};
-    held_init(&held, unpacking);
+    g_auto(Backlog) backlog = {0};
+    backlog_init(&backlog, collector);
     Block bad = {0};
     gboolean is_confirmed = FALSE;
-    for (Block block; !unpacking->is_stopped && feed_next(feed, &block);) {
+    for (Block block; !collector->is_stopped && feed_next(feed, &block);) {
         if (is_dump_data(&block)) {
-            held_add(&held, &block);
+            backlog_add(&backlog, &block);
         } else if (is_dump_descriptor(&block)) {
-            is_confirmed |= take_dumped_file(&held, &block, &bad) || bad.fault;
+            is_confirmed |= take_dumped_file(&backlog, &block, &bad) || bad.fault;
             bad = (Block){0};
         } else {
             /* It may have been a descriptor, so what came before it has no known name. */
             if (bad.number)
-                note_lost_file(unpacking, &bad);
+                note_lost_file(collector, &bad);
             bad = block;
-            held_empty(&held);
+            backlog_empty(&backlog);
         }
     }
     if (!is_confirmed)
-        unpacking_refuse(unpacking, "no descriptor in it fits the data");
-    else if (bad.number || held_end(&held))
-        unpacking_note(unpacking, NOTE_LOSS,
+        collector_refuse(collector, "no descriptor in it fits the data");
+    else if (bad.number || backlog_end(&backlog))
+        collector_note(collector, NOTE_LOSS,
                        "its last member is lost, with the block that names it");
 }
 

@@ -2,7 +2,7 @@
  * DOS-11 tapes, as RSX FLX, RSTS and XXDP write them. Each tape file is one file behind a short
  * label block, so it counts as an archive of one member, which goes at the root.
  */
-#include "archive/held.h"
+#include "archive/backlog.h"
 
 enum {
     LABEL_LENGTH = 14,
@@ -37,7 +37,7 @@ static void append_rad50(GString *text, const guint8 *word)
     }
 }
 
-static Member *add_member(Unpacking *unpacking, const Block *label)
+static Member *add_member(Collector *collector, const Block *label)
 {
     const guint8 *data = label->data;
     g_autoptr(GString) name = g_string_new(NULL);
@@ -48,21 +48,21 @@ static Member *add_member(Unpacking *unpacking, const Block *label)
     if (read_le16(data + 4))
         append_rad50(g_string_append_c(name, '.'), data + 4);
     guint date = read_le16(data + 10) & ~(guint)CONTIGUOUS;
-    gint64 time = unpacking_time(1970 + date / 1000, 0, date % 1000, 0, 0, 0);
+    gint64 time = collector_time(1970 + date / 1000, 0, date % 1000, 0, 0, 0);
     g_autofree char *owner = g_strdup_printf("[%o,%o]", data[7], data[6]);
     g_autofree char *path = g_strdup_printf("%o,%o/%s", data[7], data[6], name->str);
     g_autofree char *recorded = g_strconcat(owner, name->str, NULL);
-    return member_add(unpacking,
+    return member_add(collector,
                       &(MemberFacts){path, recorded, TRUE, MAX(time, 0), .owner = owner});
 }
 
-/* Holds blocks for as long as they have XXDP's link words. Returns whether all do. */
-static gboolean hold_linked_blocks(Feed *feed, Held *held)
+/* Keeps blocks for as long as they have XXDP's link words. Returns whether all do. */
+static gboolean keep_linked_blocks(Feed *feed, Backlog *backlog)
 {
     guint32 link = 0xffff;
     gboolean any = FALSE;
     for (Block block; feed_next(feed, &block); any |= !block.fault) {
-        held_add(held, &block);
+        backlog_add(backlog, &block);
         if (block.fault)
             continue;
         if (!link || block.length != XXDP_BLOCK ||
@@ -73,36 +73,36 @@ static gboolean hold_linked_blocks(Feed *feed, Held *held)
     return any;
 }
 
-static void take_block(Unpacking *unpacking, const Block *block, gsize skip)
+static void take_block(Collector *collector, const Block *block, gsize skip)
 {
     if (block->fault)
-        member_fault_at(unpacking, block->number, block->fault);
+        member_fault_at(collector, block->number, block->fault);
     if (block->length > skip)
-        member_chunk(unpacking, block->offset + skip, block->data + skip, block->length - skip);
+        member_chunk(collector, block->offset + skip, block->data + skip, block->length - skip);
 }
 
-static void parse(Feed *feed, Unpacking *unpacking)
+static void parse(Feed *feed, Collector *collector)
 {
-    g_auto(Held) held = {0};
-    held_init(&held, unpacking);
+    g_auto(Backlog) backlog = {0};
+    backlog_init(&backlog, collector);
     Block block;
     if (!feed_next(feed, &block))
         return;
-    Member *member = add_member(unpacking, &block);
-    View view = unpacking->options->view.view;
-    gboolean is_xxdp = !block.data[8] && view != VIEW_RAW && hold_linked_blocks(feed, &held);
-    ViewPlan plan = unpacking_plain_plan(unpacking);
+    Member *member = add_member(collector, &block);
+    View view = collector->options->view.view;
+    gboolean is_xxdp = !block.data[8] && view != VIEW_RAW && keep_linked_blocks(feed, &backlog);
+    ViewPlan plan = collector_plain_plan(collector);
     if (view == VIEW_TEXT) {
         plan.shown.decoding.framing = FRAMING_DEC_ASCII;
         plan.shown.decoding.output = OUTPUT_LINES;
     }
-    member_begin(unpacking, member, &plan);
-    for (guint64 place = 0; held_next(&held, &place, &block);)
-        take_block(unpacking, &block, is_xxdp ? XXDP_LINK : 0);
+    member_begin(collector, member, &plan);
+    for (guint64 place = 0; backlog_next(&backlog, &place, &block);)
+        take_block(collector, &block, is_xxdp ? XXDP_LINK : 0);
     while (feed_next(feed, &block))
-        take_block(unpacking, &block, 0);
-    if (unpacking->is_cut)
-        member_fault(unpacking, "the tape ends before this file does");
+        take_block(collector, &block, 0);
+    if (collector->is_cut)
+        member_fault(collector, "the tape ends before this file does");
 }
 
 const ArchiveFormat dos11_format = {

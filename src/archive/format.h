@@ -1,12 +1,12 @@
 /*
  * An archive format, such as IEBCOPY's. Each is one file that fills in an ArchiveFormat, and one
  * line in the table in unpacker.c. Its parser sees the archive once, from start to end, and tells
- * unpacking.h where the members' bytes lie. It plays no part in reading them later.
+ * collector.h where the members' bytes lie. It plays no part in reading them later.
  */
 #pragma once
 
+#include "archive/collector.h"
 #include "archive/feed.h"
-#include "archive/unpacking.h"
 #include "base/byte_order.h"
 
 /* The start of a tape file. */
@@ -29,7 +29,7 @@ typedef struct {
     Framing framing; /* how its tape blocks hold its bytes, if not as they are */
     LossSign loss_sign;
     gboolean (*recognizes)(const Sample *sample);
-    void (*parse)(Feed *feed, Unpacking *unpacking);
+    void (*parse)(Feed *feed, Collector *collector);
 } ArchiveFormat;
 
 extern const ArchiveFormat iebcopy_format, vms_backup_format, tape_dump_format, vmfplc2_format,

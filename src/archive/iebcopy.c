@@ -40,7 +40,7 @@ typedef struct {
 
 typedef struct {
     Feed *feed;
-    Unpacking *unpacking;
+    Collector *collector;
     Block record;
     Buffer joined;
 
@@ -101,7 +101,7 @@ static void describe_format(Unload *unload)
                recfm & 0x04   ? "A"
                : recfm & 0x02 ? "M"
                               : "");
-    unload->plan = unpacking_ebcdic_plan(unload->unpacking, layout, unload->record_length);
+    unload->plan = collector_ebcdic_plan(unload->collector, layout, unload->record_length);
 }
 
 /* NULL, or why the unload cannot be read. */
@@ -155,7 +155,7 @@ static void take_statistics(const guint8 *data, gsize length, DirectoryEntry *en
         (data[11] & 15) < 10)
         return;
     guint day = from_bcd(data[10]) * 10 + from_bcd(data[11] >> 4);
-    gint64 time = unpacking_time(1900 + 100U * data[8] + from_bcd(data[9]), 0, day,
+    gint64 time = collector_time(1900 + 100U * data[8] + from_bcd(data[9]), 0, day,
                                  from_bcd(data[12]), from_bcd(data[13]), from_bcd(data[3]));
     if (time == -1)
         return;
@@ -172,7 +172,7 @@ static void take_directory_block(Unload *unload, const guint8 *block)
         length = (gsize)2 * (flags & ENTRY_HALFWORDS);
         if (read_be32(bytes) == G_MAXUINT32 && read_be32(bytes + 4) == G_MAXUINT32)
             return;
-        DirectoryEntry entry = {.mtime = unload->unpacking->mtime,
+        DirectoryEntry entry = {.mtime = unload->collector->mtime,
                                 .ttr = read_be32(bytes + NAME_SIZE) >> 8,
                                 .order =
                                     unload->directory->len + (flags & ENTRY_ALIAS ? 1U << 31 : 0)};
@@ -200,7 +200,7 @@ static void end_directory(Unload *unload)
 
 static Member *add_member(Unload *unload, const char *name, const char *user, gint64 mtime)
 {
-    return member_add(unload->unpacking, &(MemberFacts){.path = name,
+    return member_add(unload->collector, &(MemberFacts){.path = name,
                                                         .folds = TRUE,
                                                         .mtime = mtime,
                                                         .record_format = unload->format,
@@ -232,8 +232,8 @@ static void begin_member(Unload *unload, DirectoryEntry *entry)
         &g_array_index(unload->directory, DirectoryEntry, 0) + unload->directory->len;
     Member *first = NULL;
     for (guint32 ttr = entry->ttr; entry < end && entry->ttr == ttr; entry++) {
-        g_autofree char *name = unpacking_ebcdic_name(entry->name, NAME_SIZE);
-        g_autofree char *user = unpacking_ebcdic_name(entry->user, NAME_SIZE);
+        g_autofree char *name = collector_ebcdic_name(entry->name, NAME_SIZE);
+        g_autofree char *user = collector_ebcdic_name(entry->user, NAME_SIZE);
         Member *member = add_member(unload, name, user, entry->mtime);
         entry->order = G_MAXUINT32;
         if (member)
@@ -242,7 +242,7 @@ static void begin_member(Unload *unload, DirectoryEntry *entry)
             first->entry.has_aliases = TRUE;
         first = first ? first : member;
     }
-    member_begin(unload->unpacking, first, &unload->plan);
+    member_begin(unload->collector, first, &unload->plan);
 }
 
 static gboolean is_taken(const DirectoryEntry *entry)
@@ -252,16 +252,16 @@ static gboolean is_taken(const DirectoryEntry *entry)
 
 static void start_at(Unload *unload, guint64 address)
 {
-    Unpacking *unpacking = unload->unpacking;
+    Collector *collector = unload->collector;
     DirectoryEntry *entry = find_entry(unload, address);
     if (entry && !is_taken(entry)) {
-        member_condemn(unpacking, unpacking->member, "its end is missing from the tape");
+        member_condemn(collector, collector->member, "its end is missing from the tape");
         begin_member(unload, entry);
-    } else if (!unpacking->member && unload->at_start && unload->lost_names) {
+    } else if (!collector->member && unload->at_start && unload->lost_names) {
         g_autofree char *name = g_strdup_printf("ttr%06" G_GINT64_MODIFIER "x", address & 0xffffff);
-        member_begin(unpacking, add_member(unload, name, NULL, unpacking->mtime), &unload->plan);
-    } else if (!unpacking->member && unload->at_start) {
-        unpacking_note(unpacking, NOTE_LOSS,
+        member_begin(collector, add_member(unload, name, NULL, collector->mtime), &unload->plan);
+    } else if (!collector->member && unload->at_start) {
+        collector_note(collector, NOTE_LOSS,
                        "block %" G_GUINT64_FORMAT " has data that belongs to no name",
                        unload->record.number);
     } else {
@@ -278,7 +278,7 @@ static void check_order(Unload *unload, guint64 address, gboolean is_end)
         address == last + 1 || address == (last | 0xff) + 2 || (is_end && address == last);
     if (last != NO_ADDRESS && !follows && !(unload->kind & FROM_PDSE) &&
         !(unload->recfm & TRACK_OVERFLOW))
-        member_suspect(unload->unpacking, unload->unpacking->member);
+        member_suspect(unload->collector, unload->collector->member);
     unload->last_address = address;
 }
 
@@ -300,27 +300,27 @@ static void take_disk_block(Unload *unload, const guint8 *count, guint64 offset)
     if (count[0] & ~COUNT_LAST)
         return;
     guint64 address = address_of(unload, count);
-    if (!unload->unpacking->member || (length && address != unload->last_address))
+    if (!unload->collector->member || (length && address != unload->last_address))
         start_at(unload, address);
     check_order(unload, address, !length);
-    member_chunk(unload->unpacking, offset + COUNT_SIZE + key, data, length);
+    member_chunk(unload->collector, offset + COUNT_SIZE + key, data, length);
     unload->at_start = !length;
     if (!length)
-        member_end(unload->unpacking);
+        member_end(unload->collector);
 }
 
 static void lose_record(Unload *unload, const char *fault)
 {
-    Unpacking *unpacking = unload->unpacking;
+    Collector *collector = unload->collector;
     if (unload->in_directory)
-        unpacking_note(unpacking, NOTE_LOSS,
+        collector_note(collector, NOTE_LOSS,
                        "block %" G_GUINT64_FORMAT ": %s; the names in it are lost, and such "
                        "members are called by their disk address",
                        unload->record.number, fault);
     unload->lost_names |= unload->in_directory;
-    member_fault_at(unpacking, unload->record.number, fault);
-    if (!unpacking->options->view.salvage)
-        member_end(unpacking);
+    member_fault_at(collector, unload->record.number, fault);
+    if (!collector->options->view.salvage)
+        member_end(collector);
     unload->at_start = FALSE;
     unload->last_address = NO_ADDRESS;
 }
@@ -342,10 +342,10 @@ static void take_record(Unload *unload)
 
 static void add_missing_members(Unload *unload)
 {
-    Unpacking *unpacking = unload->unpacking;
-    member_fault(unpacking, "the unload ends before this member does");
+    Collector *collector = unload->collector;
+    member_fault(collector, "the unload ends before this member does");
     if (unload->in_directory) {
-        unpacking_note(unpacking, NOTE_LOSS, "it ends inside its directory");
+        collector_note(collector, NOTE_LOSS, "it ends inside its directory");
         end_directory(unload);
     }
     for (guint i = 0; i < unload->directory->len; i++) {
@@ -353,20 +353,20 @@ static void add_missing_members(Unload *unload)
         if (is_taken(entry))
             continue;
         begin_member(unload, entry);
-        member_fault(unpacking, "the start of its data is damaged or missing");
+        member_fault(collector, "the start of its data is damaged or missing");
     }
-    unpacking->is_complete = TRUE;
+    collector->is_complete = TRUE;
 }
 
-static void parse(Feed *feed, Unpacking *unpacking)
+static void parse(Feed *feed, Collector *collector)
 {
     g_autoptr(GArray) directory = g_array_new(FALSE, FALSE, sizeof(DirectoryEntry));
     Unload unload = {
-        .feed = feed, .unpacking = unpacking, .directory = directory, .in_directory = TRUE};
+        .feed = feed, .collector = collector, .directory = directory, .in_directory = TRUE};
     const char *refusal = take_headers(&unload);
     if (refusal)
-        unpacking_refuse(unpacking, refusal);
-    while (!unpacking->is_stopped && next_record(&unload))
+        collector_refuse(collector, refusal);
+    while (!collector->is_stopped && next_record(&unload))
         take_record(&unload);
     add_missing_members(&unload);
     buffer_clear(&unload.joined);

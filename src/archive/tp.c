@@ -19,7 +19,7 @@ typedef struct {
 } DirectoryEntry;
 
 typedef struct {
-    Unpacking *unpacking;
+    Collector *collector;
     GArray *directory;
     guint32 data_start; /* the first block that a file has */
     guint next_entry;
@@ -79,7 +79,7 @@ static void take_directory_block(Tape *tape, const Block *block)
             tape->data_start = MIN(tape->data_start, address_of(entry));
     }
     if (!is_sound)
-        unpacking_note(tape->unpacking, NOTE_LOSS,
+        collector_note(tape->collector, NOTE_LOSS,
                        "block %" G_GUINT64_FORMAT " of its directory is damaged, so members may be "
                        "missing",
                        block->number);
@@ -88,19 +88,19 @@ static void take_directory_block(Tape *tape, const Block *block)
 /* Starts on each member whose data starts at `address` or before. */
 static void begin_members(Tape *tape, guint64 address)
 {
-    Unpacking *unpacking = tape->unpacking;
-    ViewPlan plan = unpacking_plain_plan(unpacking);
+    Collector *collector = tape->collector;
+    ViewPlan plan = collector_plain_plan(collector);
     for (; tape->next_entry < tape->directory->len; tape->next_entry++) {
         const guint8 *entry =
             g_array_index(tape->directory, DirectoryEntry, tape->next_entry).bytes;
         if (address_of(entry) > address)
             return;
         if (tape->bytes_left)
-            member_fault(unpacking, "a part of it is missing");
+            member_fault(collector, "a part of it is missing");
         g_autofree char *path = g_strndup((const char *)entry, NAME_SIZE);
         Member *member =
-            member_add(unpacking, &(MemberFacts){path, .mtime = read_pdp32(entry + 40)});
-        member_begin(unpacking, member, &plan);
+            member_add(collector, &(MemberFacts){path, .mtime = read_pdp32(entry + 40)});
+        member_begin(collector, member, &plan);
         tape->bytes_left = size_of(entry);
         if (member) {
             member->entry.info.mode = S_IFREG | (read_le16(entry + 32) & 07777);
@@ -108,14 +108,14 @@ static void begin_members(Tape *tape, guint64 address)
             member->entry.info.gid = entry[35];
         }
         if (address_of(entry) != address && tape->bytes_left)
-            member_fault(unpacking, "its data is missing");
+            member_fault(collector, "its data is missing");
     }
 }
 
-static void parse(Feed *feed, Unpacking *unpacking)
+static void parse(Feed *feed, Collector *collector)
 {
     g_autoptr(GArray) directory = g_array_new(FALSE, FALSE, sizeof(DirectoryEntry));
-    Tape tape = {unpacking, directory, FIRST_DATA, 0, 0};
+    Tape tape = {collector, directory, FIRST_DATA, 0, 0};
     for (Block block; feed_next(feed, &block);) {
         guint64 address = block.number - 1;
         if (!block.fault && block.length != TP_BLOCK)
@@ -129,13 +129,13 @@ static void parse(Feed *feed, Unpacking *unpacking)
         begin_members(&tape, address);
         guint32 count = MIN(tape.bytes_left, TP_BLOCK);
         if (count && block.fault)
-            member_fault_at(unpacking, block.number, block.fault);
-        member_chunk(unpacking, block.offset, block.data, MIN(count, block.length));
+            member_fault_at(collector, block.number, block.fault);
+        member_chunk(collector, block.offset, block.data, MIN(count, block.length));
         tape.bytes_left -= count;
     }
     begin_members(&tape, G_MAXUINT64);
     if (tape.bytes_left)
-        member_fault(unpacking, "the archive ends before this member does");
+        member_fault(collector, "the archive ends before this member does");
 }
 
 const ArchiveFormat tp_format = {

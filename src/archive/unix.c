@@ -22,7 +22,7 @@ enum {
 
 typedef struct {
     Feed *feed;
-    Unpacking *unpacking;
+    Collector *collector;
     const Libarchive *library;
     gboolean is_tar;
 
@@ -202,25 +202,25 @@ static void add_to_sum(ByteSum *sum, const guint8 *data, gsize length)
 static gboolean take_data(Stream *stream, struct archive *archive, Member *member, guint64 size,
                           guint64 stored)
 {
-    Unpacking *unpacking = stream->unpacking;
-    ViewPlan plan = unpacking_plain_plan(unpacking);
+    Collector *collector = stream->collector;
+    ViewPlan plan = collector_plain_plan(collector);
     g_autoptr(Checksum) checksum = stream->is_tar ? NULL : checksum_new();
     guint64 taken = 0, end = 0; /* of the stored bytes, and of the member with its holes */
     const void *data;
     size_t length;
     la_int64_t at;
     ByteSum sum = start_sum(stream);
-    member_begin(unpacking, member, &plan);
+    member_begin(collector, member, &plan);
     if (is_rest_of_file(stream))
-        member_condemn(unpacking, member, "its start is on an earlier tape");
+        member_condemn(collector, member, "its start is on an earlier tape");
     while (taken < size &&
            stream->library->read_data_block(archive, &data, &length, &at) == ARCHIVE_OK) {
         if ((guint64)at < end || (guint64)at + length > size)
-            member_condemn(unpacking, member, "its map of holes is damaged");
+            member_condemn(collector, member, "its map of holes is damaged");
         else
-            member_hole(unpacking, (guint64)at - end);
+            member_hole(collector, (guint64)at - end);
         /* libarchive moves past the bytes that it has given only at the next call. */
-        member_chunk(unpacking, offset_in(stream, archive), data, length);
+        member_chunk(collector, offset_in(stream, archive), data, length);
         if (checksum)
             checksum_add(checksum, data, length);
         add_to_sum(&sum, data, length);
@@ -229,14 +229,14 @@ static gboolean take_data(Stream *stream, struct archive *archive, Member *membe
     }
     gboolean is_whole = taken >= stored;
     if (is_whole)
-        member_hole(unpacking, size - MIN(size, end));
+        member_hole(collector, size - MIN(size, end));
     else if (stream->block.fault)
-        member_fault_at(unpacking, stream->block.number, stream->block.fault);
+        member_fault_at(collector, stream->block.number, stream->block.fault);
     else
-        member_fault(unpacking, "the archive ends before this member does");
+        member_fault(collector, "the archive ends before this member does");
     if (is_whole && size && sum.recorded != sum.as_unsigned && sum.recorded != sum.as_signed)
-        member_condemn(unpacking, member, "its checksum fails");
-    member_end(unpacking);
+        member_condemn(collector, member, "its checksum fails");
+    member_end(collector);
     member->entry.checksum = checksum ? checksum_value(checksum) : 0;
     stream->to_skip = is_whole ? 0 : stored - taken + (stream->is_tar ? -stored % TAR_BLOCK : 0);
     return is_whole;
@@ -249,7 +249,7 @@ static void join_names(Stream *stream, Member *member, const char *first_path, g
     if (first && first->same_as)
         first = first->same_as;
     if (!first && !size)
-        member_condemn(stream->unpacking, member, "it is a link to a file that the archive lacks");
+        member_condemn(stream->collector, member, "it is a link to a file that the archive lacks");
     if (!first || S_ISDIR(first->entry.info.mode) || member->entry.damage)
         return;
     if (!size || (!stream->is_tar && !first->entry.damage && size == first->entry.info.size &&
@@ -264,7 +264,7 @@ static Member *add_member(Stream *stream, struct archive_entry *header)
     const Libarchive *library = stream->library;
     const char *path = library->entry_pathname(header), *target = library->entry_symlink(header);
     Member *member =
-        member_add(stream->unpacking, &(MemberFacts){.path = path ? path : "",
+        member_add(stream->collector, &(MemberFacts){.path = path ? path : "",
                                                      .mtime = library->entry_mtime(header),
                                                      .owner = library->entry_uname(header)});
     if (!member)
@@ -280,10 +280,10 @@ static Member *add_member(Stream *stream, struct archive_entry *header)
     info->nanoseconds = (guint32)CLAMP(library->entry_mtime_nsec(header), 0, 999999999);
     info->device = S_ISCHR(mode) || S_ISBLK(mode) ? library->entry_rdev(header) : 0;
     if (is_link) {
-        member->entry.target = g_string_chunk_insert(stream->unpacking->store->texts, target);
+        member->entry.target = g_string_chunk_insert(stream->collector->store->texts, target);
         info->size = strlen(target);
     } else if (S_ISLNK(mode)) {
-        member_condemn(stream->unpacking, member, "it is a symbolic link with no usable target");
+        member_condemn(stream->collector, member, "it is a symbolic link with no usable target");
     }
     return member;
 }
@@ -312,19 +312,19 @@ static void note_lost_header(Stream *stream, struct archive *archive)
     guint64 offset = offset_in(stream, archive);
     Block *given = &stream->given;
     if (stream->block.fault) {
-        unpacking_note(stream->unpacking, NOTE_LOSS,
+        collector_note(stream->collector, NOTE_LOSS,
                        "block %" G_GUINT64_FORMAT ": %s; members may be missing",
                        stream->block.number, stream->block.fault);
         return;
     }
-    unpacking_note(stream->unpacking, NOTE_LOSS,
+    collector_note(stream->collector, NOTE_LOSS,
                    "at byte %" G_GUINT64_FORMAT
                    " a header is damaged or missing, so members may be missing",
                    offset);
     /* A header that is merely cut short casts no doubt on the member before it. */
     if (!stream->ended || stream->given.offset + stream->last_length - stream->header_at >=
                               (stream->is_tar ? 2 * TAR_BLOCK : NEWC_HEADER))
-        member_suspect(stream->unpacking, stream->last);
+        member_suspect(stream->collector, stream->last);
     if (stream->ended)
         return;
     /* Look again through what it has not used, but never from where it started. */
@@ -353,8 +353,8 @@ static gboolean read_members(Stream *stream)
                          status == ARCHIVE_WARN)) {
             /* Its cpio reader warns when it has skipped bytes to find a header. */
             if (status == ARCHIVE_WARN && !stream->is_tar) {
-                member_suspect(stream->unpacking, stream->last);
-                unpacking_note(stream->unpacking, NOTE_LOSS, "a header is damaged or missing");
+                member_suspect(stream->collector, stream->last);
+                collector_note(stream->collector, NOTE_LOSS, "a header is damaged or missing");
             }
             stream->give_until = G_MAXUINT64;
             whole = take_member(stream, archive, header);
@@ -366,36 +366,36 @@ static gboolean read_members(Stream *stream)
     if (whole && !has_ended)
         note_lost_header(stream, archive);
     else if (!whole && stream->block.fault && stream->to_skip < stream->usual_length)
-        unpacking_note(stream->unpacking, NOTE_LOSS,
+        collector_note(stream->collector, NOTE_LOSS,
                        "block %" G_GUINT64_FORMAT " may have held further members",
                        stream->block.number);
-    stream->unpacking->is_complete = has_ended && !stream->ended;
+    stream->collector->is_complete = has_ended && !stream->ended;
     library->read_free(archive);
     return !has_ended;
 }
 
-static void parse(Feed *feed, Unpacking *unpacking, gboolean is_tar)
+static void parse(Feed *feed, Collector *collector, gboolean is_tar)
 {
     g_autoptr(GHashTable) by_path = g_hash_table_new(g_str_hash, g_str_equal);
-    Stream stream = {feed, unpacking, libarchive_load(NULL), is_tar, .by_path = by_path};
+    Stream stream = {feed, collector, libarchive_load(NULL), is_tar, .by_path = by_path};
     if (!stream.library) {
-        unpacking_refuse(unpacking, "libarchive is not installed");
+        collector_refuse(collector, "libarchive is not installed");
         return;
     }
-    while (!unpacking->is_stopped && read_members(&stream) && find_header(&stream))
+    while (!collector->is_stopped && read_members(&stream) && find_header(&stream))
         continue;
-    if (!unpacking->archive->member_count && !unpacking->is_complete)
-        unpacking_refuse(unpacking, "no member of it can be read");
+    if (!collector->archive->member_count && !collector->is_complete)
+        collector_refuse(collector, "no member of it can be read");
 }
 
-static void parse_tar(Feed *feed, Unpacking *unpacking)
+static void parse_tar(Feed *feed, Collector *collector)
 {
-    parse(feed, unpacking, TRUE);
+    parse(feed, collector, TRUE);
 }
 
-static void parse_cpio(Feed *feed, Unpacking *unpacking)
+static void parse_cpio(Feed *feed, Collector *collector)
 {
-    parse(feed, unpacking, FALSE);
+    parse(feed, collector, FALSE);
 }
 
 const ArchiveFormat tar_format = {

@@ -32,14 +32,14 @@ struct Unpacker {
     Decoder decoder;
 
     /* The file's first items, kept until its format is known. */
-    Buffer held;
+    Buffer sample_bytes;
     Item items[SAMPLE_MOST_BLOCKS];
     Checkpoint places[SAMPLE_MOST_BLOCKS];
     guint item_count, sound_items;
 
     const ArchiveFormat *format;
     Feed *feed;
-    Unpacking unpacking;
+    Collector collector;
     guint64 blocks;
     guint64 faults;
 };
@@ -47,8 +47,8 @@ struct Unpacker {
 static void parse(Feed *feed, void *context)
 {
     Unpacker *unpacker = context;
-    unpacker->format->parse(feed, &unpacker->unpacking);
-    member_end(&unpacker->unpacking);
+    unpacker->format->parse(feed, &unpacker->collector);
+    member_end(&unpacker->collector);
 }
 
 /* Appends the item's bytes to `out`, just as a later read of the archive will find them. */
@@ -66,7 +66,7 @@ static Block decode(Decoder *decoder, const Item *item, Buffer *out)
 
 static void pass_on(Unpacker *unpacker, const Checkpoint *place, const Item *item)
 {
-    Archive *archive = unpacker->unpacking.archive;
+    Archive *archive = unpacker->collector.archive;
     Checkpoint point = *place;
     point.offset = archive->size;
     point.state = unpacker->decoder.state;
@@ -77,13 +77,13 @@ static void pass_on(Unpacker *unpacker, const Checkpoint *place, const Item *ite
     archive->size += block.length;
     unpacker->faults += block.fault != NULL;
     feed_push(unpacker->feed, &block);
-    unpacker->listener.has_opened = g_atomic_int_get(&unpacker->unpacking.is_past_trial);
+    unpacker->listener.has_opened = g_atomic_int_get(&unpacker->collector.is_past_trial);
 }
 
 static void start_parsing(Unpacker *unpacker)
 {
     Volume *volume = unpacker->volume;
-    Unpacking *unpacking = &unpacker->unpacking;
+    Collector *collector = &unpacker->collector;
     Archive *archive = g_new(Archive, 1);
     *archive = (Archive){.kind = &unpacker->format->kind,
                          .file = unpacker->file,
@@ -94,11 +94,11 @@ static void start_parsing(Unpacker *unpacker)
         g_string_chunk_insert(volume->members->texts, archive->kind->at_root ? "" : name);
     if (unpacker->format->framing)
         archive->decoding.framing = (guint8)unpacker->format->framing;
-    *unpacking = (Unpacking){.options = &volume->options,
+    *collector = (Collector){.options = &volume->options,
                              .mtime = unpacker->file->info.mtime,
                              .store = volume->members,
                              .archive = archive,
-                             .check = unpacking->check,
+                             .check = collector->check,
                              .suspects = g_ptr_array_new(),
                              .notes = g_ptr_array_new_with_free_func(problem_free)};
     unpacker->decoder.decoding = &archive->decoding;
@@ -120,10 +120,10 @@ static void recognize(Unpacker *unpacker)
     unpacker->decoder.decoding = &unpacker->decoding;
     unpacker->decoder.state = (DecodeState){0};
     gboolean is_raw = unpacker->decoding.framing == FRAMING_BLOCK;
-    Buffer *bytes = is_raw ? &unpacker->held : &decoded;
+    Buffer *bytes = is_raw ? &unpacker->sample_bytes : &decoded;
     for (gsize i = 0, at = 0; i < sample.count; at += unpacker->items[i++].length) {
         Item *item = &unpacker->items[i];
-        item->data = unpacker->held.data + at;
+        item->data = unpacker->sample_bytes.data + at;
         blocks[i] = is_raw ? (Block){.length = item->length, .fault = item->fault}
                            : decode(&unpacker->decoder, item, bytes);
     }
@@ -147,29 +147,29 @@ static void take_item(CheckListener *listener, const Checkpoint *place, const It
         pass_on(unpacker, place, item);
     if (unpacker->stage != STAGE_SAMPLING)
         return;
-    buffer_reserve(&unpacker->held, item->length);
-    buffer_append(&unpacker->held, item->data, item->length);
+    buffer_reserve(&unpacker->sample_bytes, item->length);
+    buffer_append(&unpacker->sample_bytes, item->data, item->length);
     unpacker->places[unpacker->item_count] = *place;
     unpacker->items[unpacker->item_count++] = *item;
     unpacker->sound_items += item->fault ? 0 : 1;
     if (unpacker->item_count == SAMPLE_MOST_BLOCKS ||
-        (unpacker->sound_items >= SAMPLE_BLOCKS && unpacker->held.length >= SAMPLE_BYTES))
+        (unpacker->sound_items >= SAMPLE_BLOCKS && unpacker->sample_bytes.length >= SAMPLE_BYTES))
         recognize(unpacker);
 }
 
 static void end_parsing(Unpacker *unpacker, gboolean keeps)
 {
-    Unpacking *unpacking = &unpacker->unpacking;
-    Archive *archive = unpacking->archive;
+    Collector *collector = &unpacker->collector;
+    Archive *archive = collector->archive;
     if (keeps) {
-        g_hash_table_insert(unpacking->store->archives, archive->file, archive);
+        g_hash_table_insert(collector->store->archives, archive->file, archive);
     } else {
-        member_store_truncate(unpacking->store, archive->first_member);
+        member_store_truncate(collector->store, archive->first_member);
         index_free(archive->index);
         g_free(archive);
     }
-    g_ptr_array_unref(unpacking->suspects);
-    g_ptr_array_unref(unpacking->notes);
+    g_ptr_array_unref(collector->suspects);
+    g_ptr_array_unref(collector->notes);
     unpacker->stage = STAGE_IDLE;
     unpacker->format = NULL;
 }
@@ -192,7 +192,7 @@ static void start_file(CheckListener *listener, Entry *entry, const ViewPlan *pl
     unpacker->file = entry;
     unpacker->format = NULL;
     unpacker->stage = S_ISREG(entry->info.mode) ? STAGE_SAMPLING : STAGE_IDLE;
-    unpacker->held.length = unpacker->item_count = unpacker->sound_items = 0;
+    unpacker->sample_bytes.length = unpacker->item_count = unpacker->sound_items = 0;
     /* Our own files may be bytes in counted records. */
     gboolean is_counted =
         entry->commit_id && original->output == OUTPUT_BYTES && original->framing > FRAMING_FIXED;
@@ -214,49 +214,49 @@ static gboolean is_vouched_for(const Unpacker *unpacker)
     return counted % BLOCK_COUNT_MODULUS == unpacker->blocks % BLOCK_COUNT_MODULUS;
 }
 
-static gboolean has_loss(const Unpacking *unpacking)
+static gboolean has_loss(const Collector *collector)
 {
-    const Archive *archive = unpacking->archive;
+    const Archive *archive = collector->archive;
     gboolean found = FALSE;
-    for (guint i = 0; i < unpacking->notes->len; i++)
-        found |= ((const Problem *)unpacking->notes->pdata[i])->is_damage;
+    for (guint i = 0; i < collector->notes->len; i++)
+        found |= ((const Problem *)collector->notes->pdata[i])->is_damage;
     for (guint32 i = 0; i < archive->member_count && !found; i++)
-        found = member_store_at(unpacking->store, archive->first_member + i)->entry.damage != NULL;
+        found = member_store_at(collector->store, archive->first_member + i)->entry.damage != NULL;
     return found;
 }
 
 /* Adds what only the tape's labels could tell: a wrong checksum, or a wrong number of blocks. */
 static void weigh_labels(Unpacker *unpacker, gboolean is_condemned)
 {
-    Unpacking *unpacking = &unpacker->unpacking;
-    const Archive *archive = unpacking->archive;
+    Collector *collector = &unpacker->collector;
+    const Archive *archive = collector->archive;
     const Entry *file = unpacker->file;
     gboolean vouched = is_vouched_for(unpacker);
-    for (guint i = 0; i < unpacking->suspects->len && !vouched; i++)
-        member_condemn(unpacking, unpacking->suspects->pdata[i],
+    for (guint i = 0; i < collector->suspects->len && !vouched; i++)
+        member_condemn(collector, collector->suspects->pdata[i],
                        "a block of it seems to be missing from the tape");
     gboolean is_cut = entry_last_section(file)->block_count == NUMBER_UNKNOWN;
     LossSign sign = unpacker->format->loss_sign;
     gboolean is_miscounted = !vouched && !is_cut && sign != LOSS_IS_NUMBERED;
-    gboolean is_located = sign == LOSS_SPOILS_MEMBER && (unpacker->faults || has_loss(unpacking));
-    gboolean sum_fails = is_condemned && file->has_checksum && !unpacking->repairs;
+    gboolean is_located = sign == LOSS_SPOILS_MEMBER && (unpacker->faults || has_loss(collector));
+    gboolean sum_fails = is_condemned && file->has_checksum && !collector->repairs;
     for (guint32 i = 0; i < archive->member_count && (sum_fails || is_miscounted); i++) {
-        Member *member = member_store_at(unpacking->store, archive->first_member + i);
+        Member *member = member_store_at(collector->store, archive->first_member + i);
         if (sum_fails || !is_located || (member->entry.damage && !unpacker->faults))
-            member_condemn(unpacking, member,
+            member_condemn(collector, member,
                            sum_fails
                                ? "the archive fails its checksum, and nothing shows where"
                                : "the archive has lost or gained a block, and nothing shows where");
     }
-    if (file->damage && (is_cut || !unpacking->repairs) && !unpacking->is_complete &&
-        !has_loss(unpacking))
-        unpacking_note(unpacking, NOTE_LOSS, "it is damaged, so members may be missing");
+    if (file->damage && (is_cut || !collector->repairs) && !collector->is_complete &&
+        !has_loss(collector))
+        collector_note(collector, NOTE_LOSS, "it is damaged, so members may be missing");
 }
 
 static void finish_file(CheckListener *listener, gboolean is_condemned)
 {
     Unpacker *unpacker = (Unpacker *)listener;
-    Unpacking *unpacking = &unpacker->unpacking;
+    Collector *collector = &unpacker->collector;
     Volume *volume = unpacker->volume;
     const Entry *file = unpacker->file;
     if (unpacker->stage == STAGE_SAMPLING)
@@ -267,24 +267,24 @@ static void finish_file(CheckListener *listener, gboolean is_condemned)
         g_ptr_array_add(volume->unopened, (gpointer)&unpacker->format->kind);
         return;
     }
-    unpacking->is_cut = file->torn != 0;
+    collector->is_cut = file->torn != 0;
     feed_finish(unpacker->feed);
     g_autofree char *name = entry_display_name(file);
-    if (unpacking->refusal) {
+    if (collector->refusal) {
         volume_add_problem(
             volume, FALSE,
             g_strdup_printf("file %u (%s) looks like %s, but stays one file, since %s",
-                            file->position, name, unpacker->format->kind.one, unpacking->refusal));
+                            file->position, name, unpacker->format->kind.one, collector->refusal));
         end_parsing(unpacker, FALSE);
         return;
     }
     weigh_labels(unpacker, is_condemned);
-    for (guint i = 0; i < unpacking->notes->len; i++) {
-        const Problem *note = unpacking->notes->pdata[i];
+    for (guint i = 0; i < collector->notes->len; i++) {
+        const Problem *note = collector->notes->pdata[i];
         volume_add_problem(volume, note->is_damage,
                            g_strdup_printf("file %u (%s): %s", file->position, name, note->text));
     }
-    volume->members->repairs += unpacking->repairs;
+    volume->members->repairs += collector->repairs;
     listener->has_opened = TRUE;
     end_parsing(unpacker, TRUE);
 }
@@ -295,16 +295,16 @@ Unpacker *unpacker_new(Volume *volume)
     unpacker->listener = (CheckListener){start_file, take_item, finish_file, FALSE};
     unpacker->volume = volume;
     /* As on a drive, a member needs no sum of its blocks, and a sparser index will do. */
-    unpacker->unpacking.check = check_new(TRUE, volume->options.outbox);
+    unpacker->collector.check = check_new(TRUE, volume->options.outbox);
     return unpacker;
 }
 
 void unpacker_free(Unpacker *unpacker)
 {
     abandon(unpacker);
-    check_free(unpacker->unpacking.check);
+    check_free(unpacker->collector.check);
     decoder_clear(&unpacker->decoder);
-    buffer_clear(&unpacker->held);
+    buffer_clear(&unpacker->sample_bytes);
     g_free(unpacker);
 }
 

@@ -62,7 +62,7 @@ typedef struct {
 } Bytes;
 
 typedef struct {
-    Unpacking *unpacking;
+    Collector *collector;
     VmsReceiver receiver;
     gboolean after_gap;     /* blocks are lost since the last file's attributes */
     gboolean after_summary; /* a new volume has begun since then */
@@ -114,10 +114,10 @@ static Framing framing_of(const guint8 *attributes)
     }
 }
 
-static ViewPlan plan_for(const Unpacking *unpacking, const guint8 *attributes)
+static ViewPlan plan_for(const Collector *collector, const guint8 *attributes)
 {
-    ViewPlan plan = unpacking_plain_plan(unpacking);
-    View view = unpacking->options->view.view;
+    ViewPlan plan = collector_plain_plan(collector);
+    View view = collector->options->view.view;
     Framing framing = framing_of(attributes);
     gboolean has_counts = framing == FRAMING_RMS_COUNTS || framing == FRAMING_RMS_SWAPPED;
     gboolean has_lines = has_counts ? attributes[1] & CARRIAGE_CONTROLS : framing != FRAMING_BLOCK;
@@ -145,8 +145,8 @@ static const char *format_name(const guint8 *attributes)
 static void end_file(SaveSet *set, const char *why_short)
 {
     if (set->taken < set->size && !(set->may_lack_data && !set->taken && !set->after_gap))
-        member_fault(set->unpacking, "%s", why_short);
-    member_end(set->unpacking);
+        member_fault(set->collector, "%s", why_short);
+    member_end(set->collector);
     set->size = set->taken = 0;
 }
 
@@ -161,28 +161,28 @@ static gboolean is_reserved_file(const char *name)
 static void add_file(SaveSet *set, Bytes record, guint32 flags)
 {
     static const guint8 unknown[16];
-    Unpacking *unpacking = set->unpacking;
+    Collector *collector = set->collector;
     const guint8 *known = find_item(record, ITEM_RECORD_ATTRIBUTES, 16).data;
     const guint8 *attributes = known ? known : unknown;
     const guint8 *uic = find_item(record, ITEM_OWNER, 4).data;
     const guint8 *bits = find_item(record, ITEM_CHARACTERISTICS, 2).data;
     guint32 characteristics = bits ? read_le16(bits) : 0;
     gboolean is_directory = (characteristics & IS_DIRECTORY) != 0;
-    g_autofree char *path = vms_path(set->name, is_directory, !unpacking->options->keep_case);
+    g_autofree char *path = vms_path(set->name, is_directory, !collector->options->keep_case);
     g_autofree char *owner =
         uic ? g_strdup_printf("[%o,%o]", read_le16(uic + 2), read_le16(uic)) : NULL;
-    gint64 time = time_of(record, ITEM_REVISED, time_of(record, ITEM_CREATED, unpacking->mtime));
+    gint64 time = time_of(record, ITEM_REVISED, time_of(record, ITEM_CREATED, collector->mtime));
     MemberFacts facts = {
         path, set->name, FALSE, time, format_name(attributes), read_le16(attributes + 2), owner};
-    Member *member = member_add(unpacking, &facts);
+    Member *member = member_add(collector, &facts);
     if (member && is_directory)
         member->entry.info.mode = S_IFDIR | 0755;
     if (!member || is_directory)
         return;
-    ViewPlan plan = plan_for(unpacking, attributes);
-    member_begin(unpacking, member, &plan);
+    ViewPlan plan = plan_for(collector, attributes);
+    member_begin(collector, member, &plan);
     if (!known)
-        member_condemn(unpacking, member, "its attributes are lost, with the start of its data");
+        member_condemn(collector, member, "its attributes are lost, with the start of its data");
     guint64 last_block = read_pdp32(attributes + 8);
     set->size = last_block ? (last_block - 1) * DISK_BLOCK + read_le16(attributes + 12) : 0;
     set->may_lack_data =
@@ -229,7 +229,7 @@ static void adopt_orphan(SaveSet *set, const guint8 *header)
 
 static void take_data(SaveSet *set, const Block *block, gsize at, gsize length)
 {
-    Unpacking *unpacking = set->unpacking;
+    Collector *collector = set->collector;
     const guint8 *record = block->data + at;
     guint32 address = read_le32(record + 8);
     if (set->after_gap || !set->has_file) {
@@ -237,13 +237,13 @@ static void take_data(SaveSet *set, const Block *block, gsize at, gsize length)
         if (at == VMS_HEADER || !set->has_file)
             adopt_orphan(set, block->data);
     } else if (length % DISK_BLOCK || address != set->next_address) {
-        unpacking_refuse(unpacking, unknown_kind);
+        collector_refuse(collector, unknown_kind);
     }
     set->next_address = address + (guint32)(length / DISK_BLOCK);
     gsize count = (gsize)MIN(length, set->size - set->taken);
     if (count && read_le32(record + 4) & FLAG_READ_ERROR)
-        member_fault(unpacking, "BACKUP could not read block %u of it from the disk", address);
-    member_chunk(unpacking, block->offset + at + VMS_RECORD_HEADER, record + VMS_RECORD_HEADER,
+        member_fault(collector, "BACKUP could not read block %u of it from the disk", address);
+    member_chunk(collector, block->offset + at + VMS_RECORD_HEADER, record + VMS_RECORD_HEADER,
                  count);
     set->taken += count;
 }
@@ -252,7 +252,7 @@ static void take_summary(SaveSet *set, Bytes record)
 {
     const guint8 *group_size = find_item(record, ITEM_GROUP_SIZE, 2).data;
     if (find_item(record, ITEM_DES, 0).data || find_item(record, ITEM_AES, 0).data)
-        unpacking_refuse(set->unpacking, "it is encrypted");
+        collector_refuse(set->collector, "it is encrypted");
     if (group_size)
         set->receiver.group_size = read_le16(group_size);
     set->after_summary = TRUE;
@@ -264,9 +264,9 @@ static void take_record(SaveSet *set, const Block *block, gsize at)
     Bytes body = {header + VMS_RECORD_HEADER, read_le16(header)};
     guint32 type = read_le16(header + 2), flags = read_le32(header + 4);
     if (type > LAST_RECORD_TYPE || (type && flags > KNOWN_FLAGS))
-        unpacking_refuse(set->unpacking, unknown_kind);
+        collector_refuse(set->collector, unknown_kind);
     else if (1 << type & PHYSICAL_TYPES)
-        unpacking_refuse(set->unpacking, "it is a physical backup, which holds a disk's sectors");
+        collector_refuse(set->collector, "it is a physical backup, which holds a disk's sectors");
     else if (type == RECORD_SUMMARY)
         take_summary(set, body);
     else if (type == RECORD_FILE)
@@ -277,12 +277,12 @@ static void take_record(SaveSet *set, const Block *block, gsize at)
 
 static void take_gap(SaveSet *set, guint32 number)
 {
-    unpacking_note(set->unpacking, NOTE_LOSS,
+    collector_note(set->collector, NOTE_LOSS,
                    "from block %u on, more of the save set is lost than can be rebuilt, so members "
                    "may be missing",
                    number);
     if (set->taken < set->size)
-        member_fault(set->unpacking, "block %u of the save set is lost, and cannot be rebuilt",
+        member_fault(set->collector, "block %u of the save set is lost, and cannot be rebuilt",
                      number);
     set->after_gap = TRUE;
 }
@@ -296,12 +296,12 @@ static void take_block(void *context, const Block *block, guint32 number)
     }
     /* An encrypted set makes sense only as far as its summary, which says what it is. */
     for (gsize at = VMS_HEADER;
-         !set->unpacking->is_stopped && at + VMS_RECORD_HEADER <= block->length &&
+         !set->collector->is_stopped && at + VMS_RECORD_HEADER <= block->length &&
          at + VMS_RECORD_HEADER + read_le16(block->data + at) <= block->length;
          at += VMS_RECORD_HEADER + read_le16(block->data + at))
         take_record(set, block, at);
     if (read_le32(block->data + AT_BLOCK_FLAGS) > 1 || !vms_records_fill(block))
-        unpacking_refuse(set->unpacking, unknown_kind);
+        collector_refuse(set->collector, unknown_kind);
 }
 
 /* If the first block is bad, a later one will do, since the first can be rebuilt. */
@@ -314,12 +314,12 @@ static gboolean recognizes(const Sample *sample)
     return FALSE;
 }
 
-static void parse(Feed *feed, Unpacking *unpacking)
+static void parse(Feed *feed, Collector *collector)
 {
-    SaveSet set = {.unpacking = unpacking, .receiver = {take_block, &set, -1}};
-    vms_read_blocks(feed, unpacking, &set.receiver);
+    SaveSet set = {.collector = collector, .receiver = {take_block, &set, -1}};
+    vms_read_blocks(feed, collector, &set.receiver);
     end_file(&set, "the save set ends before this member does");
-    vms_drop_highest_versions(unpacking);
+    vms_drop_highest_versions(collector);
     g_free(set.name);
 }
 

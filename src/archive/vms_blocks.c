@@ -21,7 +21,7 @@ enum {
 };
 
 typedef struct {
-    Unpacking *unpacking;
+    Collector *collector;
     VmsReceiver *receiver;
     guint32 next;     /* the number of the block that is due */
     GTree *waiting;   /* later blocks by number, while that one is missing */
@@ -189,10 +189,10 @@ static gboolean rebuild(Sequence *sequence, const Block *parity, Buffer *sum)
     sum->data[AT_APPLICATION] = APPLICATION_DATA;
     sum->data[AT_FLAGS] &= (guint8)~NO_BLOCK_CRC;
     if (!has_data_header(&block) || !vms_records_fill(&block) ||
-        !unpacking_keep_patch(sequence->unpacking, block.data, block.length, &block.offset))
+        !collector_keep_patch(sequence->collector, block.data, block.length, &block.offset))
         return FALSE;
-    unpacking_note(
-        sequence->unpacking, NOTE_REPAIR,
+    collector_note(
+        sequence->collector, NOTE_REPAIR,
         "block %u of the save set is damaged or missing, and was rebuilt from its XOR block",
         sequence->next);
     deliver(sequence, &block);
@@ -211,7 +211,7 @@ static void close_gap(Sequence *sequence)
         sequence->in_group && sequence->in_group == sequence->receiver->group_size &&
         !(resumes_at == sequence->next + 1 && is_xor(g_tree_node_value(first)));
     if (group_is_full || (parity && sequence->in_group && has_empty_body(&sum))) {
-        unpacking_note(sequence->unpacking, NOTE_REPAIR,
+        collector_note(sequence->collector, NOTE_REPAIR,
                        "block %u of the save set is damaged or missing, but is only an XOR block",
                        sequence->next++);
         start_group(sequence);
@@ -230,13 +230,13 @@ static void take_block(Sequence *sequence, const Block *block)
     gboolean has_gap = g_tree_nnodes(sequence->waiting) > 0;
     if (sequence->next == 1 && !has_gap && number > 1 && !is_xor(block) &&
         read_le16(block->data + AT_VOLUME) > 1) {
-        unpacking_note(sequence->unpacking, NOTE_LOSS,
+        collector_note(sequence->collector, NOTE_LOSS,
                        "the save set starts on an earlier volume, whose members are missing");
         sequence->next = number;
     }
     if (number == sequence->next) {
         if (has_gap || sequence->bad_at_end)
-            unpacking_note(sequence->unpacking, NOTE_REPAIR,
+            collector_note(sequence->collector, NOTE_REPAIR,
                            "block %u of the save set was written again, and its good copy is used",
                            number);
         deliver(sequence, block);
@@ -258,22 +258,22 @@ static gint compare_numbers(gconstpointer a, gconstpointer b, gpointer unused G_
 /* No record ends a set, so only its last XOR block shows that nothing is missing. */
 static void note_ending(Sequence *sequence)
 {
-    Unpacking *unpacking = sequence->unpacking;
+    Collector *collector = sequence->collector;
     gboolean lacks_xor = sequence->receiver->group_size > 0 && sequence->in_group;
-    if (lacks_xor && sequence->bad_at_end == 1 && !unpacking->is_cut)
-        unpacking_note(unpacking, NOTE_REPAIR,
+    if (lacks_xor && sequence->bad_at_end == 1 && !collector->is_cut)
+        collector_note(collector, NOTE_REPAIR,
                        "its last block is damaged, but should be an XOR block");
     else if (lacks_xor || (sequence->bad_at_end && sequence->receiver->group_size <= 0) ||
              sequence->bad_at_end > 1)
-        unpacking_note(unpacking, NOTE_LOSS,
+        collector_note(collector, NOTE_LOSS,
                        "the end of the save set is damaged or missing, so members may be missing");
 }
 
-void vms_read_blocks(Feed *feed, Unpacking *unpacking, VmsReceiver *receiver)
+void vms_read_blocks(Feed *feed, Collector *collector, VmsReceiver *receiver)
 {
     g_autoptr(GTree) waiting = g_tree_new_full(compare_numbers, NULL, NULL, g_free);
-    Sequence sequence = {unpacking, receiver, 1, waiting, .sum_is_whole = TRUE};
-    for (Block block; !unpacking->is_stopped && feed_next(feed, &block);) {
+    Sequence sequence = {collector, receiver, 1, waiting, .sum_is_whole = TRUE};
+    for (Block block; !collector->is_stopped && feed_next(feed, &block);) {
         gboolean sound = is_sound(&block);
         if (sound)
             take_block(&sequence, &block);

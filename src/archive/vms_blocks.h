@@ -23,4 +23,4 @@ gboolean vms_is_block(const Block *block);
 /* Whether a data block's records fill it exactly, as they always should. */
 gboolean vms_records_fill(const Block *block);
 
-void vms_read_blocks(Feed *feed, Unpacking *unpacking, VmsReceiver *receiver);
+void vms_read_blocks(Feed *feed, Collector *collector, VmsReceiver *receiver);

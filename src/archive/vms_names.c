@@ -121,19 +121,19 @@ static guint version_of(const char *path)
     return (guint)g_ascii_strtoull(path + stem_length(path) + 1, NULL, 10);
 }
 
-void vms_drop_highest_versions(Unpacking *unpacking)
+void vms_drop_highest_versions(Collector *collector)
 {
-    const Archive *archive = unpacking->archive;
+    const Archive *archive = collector->archive;
     g_autoptr(GHashTable) highest = g_hash_table_new(stem_hash, stem_equal);
     g_autoptr(GPtrArray) chosen = g_ptr_array_new();
     for (guint32 i = 0; i < archive->member_count; i++) {
-        const Entry *entry = &member_store_at(unpacking->store, archive->first_member + i)->entry;
+        const Entry *entry = &member_store_at(collector->store, archive->first_member + i)->entry;
         const char *known = has_version(entry) ? g_hash_table_lookup(highest, entry->path) : NULL;
         if (has_version(entry) && (!known || version_of(known) < version_of(entry->path)))
             g_hash_table_add(highest, entry->path);
     }
     for (guint32 i = 0; i < archive->member_count; i++) {
-        const Entry *entry = &member_store_at(unpacking->store, archive->first_member + i)->entry;
+        const Entry *entry = &member_store_at(collector->store, archive->first_member + i)->entry;
         if (has_version(entry) &&
             version_of(entry->path) == version_of(g_hash_table_lookup(highest, entry->path)))
             g_ptr_array_add(chosen, entry->path + stem_length(entry->path));

@@ -11,4 +11,4 @@
 char *vms_path(const char *name, gboolean is_directory, gboolean folds);
 
 /* Takes ";N" off the highest version of each of the archive's files. */
-void vms_drop_highest_versions(Unpacking *unpacking);
+void vms_drop_highest_versions(Collector *collector);

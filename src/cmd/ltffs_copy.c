@@ -13,7 +13,7 @@
 #include "container/container.h"
 #include "medium/syscalls.h"
 #include "tape/copy.h"
-#include "tape/open.h"
+#include "tape/medium_open.h"
 #include "tape/resume.h"
 #include "write/format.h"
 

@@ -8,7 +8,7 @@
 #include "cmd/settings.h"
 #include "cmd/subcommands.h"
 #include "read/labels.h"
-#include "tape/open.h"
+#include "tape/medium_open.h"
 
 enum {
     GLIMPSE = 32

@@ -11,7 +11,7 @@
 #include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/settings.h"
-#include "files/open.h"
+#include "files/filesystem_open.h"
 #include "fs/loop.h"
 #include "fs/session.h"
 

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "options/options.h"
-#include "scan/open.h"
+#include "scan/volume_open.h"
 
 /*
  * Fills zeroed settings with the defaults, then applies each comma-separated list; `lists` may be

@@ -1,7 +1,7 @@
 /*
  * A tape as a sequence of blocks and marks, whether it is in a drive or in an image. All layers
  * above use tapes through this interface, and it knows nothing of labels. image/ and drive/
- * implement it, and tape/open.h chooses between them.
+ * implement it, and tape/medium_open.h chooses between them.
  *
  * A Medium is for one thread. Other threads read through their own, from medium_open_reader().
  */

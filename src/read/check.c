@@ -293,7 +293,7 @@ guint64 check_block_count(const DataCheck *check)
 guint64 check_decoded_bytes(const DataCheck *check)
 {
     const Track *track = &check->tracks[shown_track(check)];
-    return MIN(track->produced - track->decoder.state.held, track->reading.limit);
+    return MIN(track->produced - track->decoder.state.unsettled, track->reading.limit);
 }
 
 static void check_size(DataCheck *check, const Track *track, guint64 blocks)

@@ -39,7 +39,7 @@ gboolean slice_decode(Volume *volume, const Entry *entry, guint64 start, guint64
     const char *fault = NULL;
     gsize padding = 0;
     gboolean ended = FALSE, aligned = FALSE;
-    while (point.offset + out->length < end + decoder->state.held + padding) {
+    while (point.offset + out->length < end + decoder->state.unsettled + padding) {
         if (ended || (fault && !entry->decoding.salvage))
             return volume_fail_at_block(volume, entry, point.block, fault, error);
         if (point.offset + out->length <= start) {

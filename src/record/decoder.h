@@ -55,7 +55,7 @@ typedef struct {
 
 /* All zero at the start of a file. */
 typedef struct {
-    guint32 held;      /* the last bytes put out, which a length still has to be written into */
+    guint32 unsettled; /* the last bytes put out, which a length still has to be written into */
     guint16 remaining; /* of a record that runs on into the next block */
     guint16 pending;   /* blanks not yet put out, or control bytes still to skip */
     guint8 phase;

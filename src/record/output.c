@@ -45,18 +45,18 @@ static gboolean has_length_word(const Decoding *decoding)
 void output_end_record(Decoder *decoder)
 {
     Buffer *out = &decoder->out;
-    guint32 held = decoder->state.held;
+    guint32 unsettled = decoder->state.unsettled;
     Output output = decoder->decoding->output;
     decoder->state.in_record = FALSE;
-    decoder->state.held = 0;
+    decoder->state.unsettled = 0;
     if (output == OUTPUT_LINES)
         buffer_fill(out, '\n', 1);
     if (!has_length_word(decoder->decoding))
         return;
-    guint32 word =
-        output == OUTPUT_RDW ? GUINT32_TO_BE(held << 16) : GUINT32_TO_LE(held - LENGTH_WORD);
-    if (held <= out->length) /* else the reader started after the length word */
-        memcpy(out->data + out->length - held, &word, LENGTH_WORD);
+    guint32 word = output == OUTPUT_RDW ? GUINT32_TO_BE(unsettled << 16)
+                                        : GUINT32_TO_LE(unsettled - LENGTH_WORD);
+    if (unsettled <= out->length) /* else the reader started after the length word */
+        memcpy(out->data + out->length - unsettled, &word, LENGTH_WORD);
     if (output == OUTPUT_FORTRAN)
         buffer_append(out, &word, LENGTH_WORD);
 }
@@ -70,7 +70,7 @@ static const char *start_piece(Decoder *decoder, Piece piece)
         output_end_record(decoder);
     if (!decoder->state.in_record && has_length_word(decoder->decoding)) {
         buffer_fill(&decoder->out, 0, LENGTH_WORD);
-        decoder->state.held = LENGTH_WORD;
+        decoder->state.unsettled = LENGTH_WORD;
     }
     decoder->state.in_record = TRUE;
     return NULL;
@@ -95,9 +95,9 @@ const char *output_piece(Decoder *decoder, const guint8 *data, gsize length, Pie
     if (has_length_word(decoding)) {
         gsize longest =
             decoding->output == OUTPUT_RDW ? LONGEST_RDW_RECORD : LONGEST_FORTRAN_RECORD;
-        if (decoder->state.held + length > longest)
+        if (decoder->state.unsettled + length > longest)
             return "a record is too long for its length word (view=records shows it)";
-        decoder->state.held += (guint32)length;
+        decoder->state.unsettled += (guint32)length;
     }
     append_data(decoder, data, length);
     if (piece & PIECE_LAST)

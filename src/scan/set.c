@@ -3,7 +3,7 @@
 #include "base/report.h"
 #include "read/labels.h"
 #include "scan/labeled_state.h"
-#include "tape/open.h"
+#include "tape/medium_open.h"
 
 enum {
     MOST_ITEMS_BEFORE_HDR1 = 100

@@ -4,7 +4,7 @@
 
 #include "base/report.h"
 #include "base/thread.h"
-#include "scan/open.h"
+#include "scan/volume_open.h"
 #include "staging/ledger.h"
 #include "tree/build.h"
 

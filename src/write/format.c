@@ -4,7 +4,7 @@
 
 #include "container/container.h"
 #include "medium/syscalls.h"
-#include "tape/open.h"
+#include "tape/medium_open.h"
 #include "write/writer.h"
 
 enum {

@@ -8,7 +8,7 @@
 #include "base/report.h"
 #include "read/fields.h"
 #include "read/read.h"
-#include "scan/open.h"
+#include "scan/volume_open.h"
 #include "tree/build.h"
 
 static inline void ignore_field(const char *name G_GNUC_UNUSED, const char *text G_GNUC_UNUSED,

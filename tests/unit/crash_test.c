@@ -9,10 +9,10 @@
 #include "../fake/fake.h"
 #include "base/report.h"
 #include "files/edit.h"
+#include "files/filesystem_open.h"
 #include "files/handle.h"
-#include "files/open.h"
 #include "same_bytes.h"
-#include "scan/open.h"
+#include "scan/volume_open.h"
 #include "staging/commit.h"
 #include "write/format.h"
 

@@ -6,7 +6,7 @@
 #include "base/io.h"
 #include "base/report.h"
 #include "read/read.h"
-#include "scan/open.h"
+#include "scan/volume_open.h"
 
 /* NULL if reading ends in an error. */
 static GBytes *read_whole(Volume *volume, Entry *entry)

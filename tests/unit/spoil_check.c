@@ -9,7 +9,7 @@
 #include "base/checksum.h"
 #include "base/report.h"
 #include "read/read.h"
-#include "scan/open.h"
+#include "scan/volume_open.h"
 #include "tree/build.h"
 
 static guint64 hash_files(Volume *volume)

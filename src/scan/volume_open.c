@@ -1,11 +1,11 @@
-#include "scan/open.h"
+#include "scan/volume_open.h"
 
 #include "read/deferred_check.h"
 #include "read/labels.h"
 #include "read/recheck.h"
 #include "scan/scan.h"
 #include "scan/torn_end.h"
-#include "tape/open.h"
+#include "tape/medium_open.h"
 
 static gboolean open_reels(Volume *volume, GError **error)
 {

@@ -1,4 +1,4 @@
-#include "tape/open.h"
+#include "tape/medium_open.h"
 
 #include "container/container.h"
 #include "drive/streamer.h"

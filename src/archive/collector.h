@@ -27,7 +27,7 @@ typedef struct {
     guint repairs;
     const char *refusal; /* static: why the archive stays one file */
     gboolean is_stopped;
-} Unpacking;
+} Collector;
 
 /* Each text but the path may be NULL. */
 typedef struct {
@@ -43,36 +43,36 @@ typedef struct {
 /*
  * Adds an empty regular file. NULL once the archive is stopped, as it is at the limit of members.
  */
-Member *member_add(Unpacking *unpacking, const MemberFacts *facts);
+Member *member_add(Collector *collector, const MemberFacts *facts);
 
 /* Starts on a member's data. These do nothing while there is no member. */
-void member_begin(Unpacking *unpacking, Member *member, const ViewPlan *plan);
-void member_chunk(Unpacking *unpacking, guint64 offset, const guint8 *data, gsize length);
-void member_end(Unpacking *unpacking);
+void member_begin(Collector *collector, Member *member, const ViewPlan *plan);
+void member_chunk(Collector *collector, guint64 offset, const guint8 *data, gsize length);
+void member_end(Collector *collector);
 
 /* Gives the member `length` zeros that the archive does not store. */
-void member_hole(Unpacking *unpacking, guint64 length);
+void member_hole(Collector *collector, guint64 length);
 
 /* The member's data is damaged from here on. */
-void member_fault(Unpacking *unpacking, const char *format, ...) G_GNUC_PRINTF(2, 3);
+void member_fault(Collector *collector, const char *format, ...) G_GNUC_PRINTF(2, 3);
 
 /* The same for a block with a fault, whose number in the tape file is `number`. */
-void member_fault_at(Unpacking *unpacking, guint64 number, const char *fault);
+void member_fault_at(Collector *collector, guint64 number, const char *fault);
 
 /* None of the member's bytes can be trusted. It may be the present one, or an earlier one. */
-void member_condemn(Unpacking *unpacking, Member *member, const char *cause);
+void member_condemn(Collector *collector, Member *member, const char *cause);
 
 /* A block of it may be missing. It is condemned, unless the tape's labels show that none is. */
-void member_suspect(Unpacking *unpacking, Member *member);
+void member_suspect(Collector *collector, Member *member);
 
 /* The plan for bytes that are shown as they are in every view. */
-ViewPlan unpacking_plain_plan(const Unpacking *unpacking);
+ViewPlan collector_plain_plan(const Collector *collector);
 
 /* The plan for an IBM data set. Stops the archive if the code page is missing. */
-ViewPlan unpacking_ebcdic_plan(Unpacking *unpacking, char layout, guint32 record_length);
+ViewPlan collector_ebcdic_plan(Collector *collector, char layout, guint32 record_length);
 
 /* A blank-padded EBCDIC name. */
-char *unpacking_ebcdic_name(const guint8 *name, gsize length);
+char *collector_ebcdic_name(const guint8 *name, gsize length);
 
 typedef enum {
     NOTE_REMARK,
@@ -80,27 +80,27 @@ typedef enum {
     NOTE_LOSS,
 } NoteKind;
 
-void unpacking_note(Unpacking *unpacking, NoteKind kind, const char *format, ...)
+void collector_note(Collector *collector, NoteKind kind, const char *format, ...)
     G_GNUC_PRINTF(3, 4);
 
 /*
  * The archive cannot be read on, for a reason such as "it is encrypted". Near its start it then
  * stays one file. Later, the members so far are kept, and the rest is reported as lost.
  */
-void unpacking_refuse(Unpacking *unpacking, const char *why);
+void collector_refuse(Collector *collector, const char *why);
 
 /* How far into an archive a refusal still leaves it one file. */
-#define UNPACKING_TRIAL (16 * 1024 * 1024)
+#define COLLECTOR_TRIAL (16 * 1024 * 1024)
 
 /* Keeps bytes that were rebuilt, and gives their offset for member_chunk(). */
-gboolean unpacking_keep_patch(Unpacking *unpacking, const guint8 *data, gsize length,
+gboolean collector_keep_patch(Collector *collector, const guint8 *data, gsize length,
                               guint64 *offset);
 
 /*
  * Seconds since 1970 for a time with no zone. A `month` of 0 takes `day` in the year. -1 if
  * invalid.
  */
-gint64 unpacking_time(guint year, guint month, guint day, guint hour, guint minute, guint second);
+gint64 collector_time(guint year, guint month, guint day, guint hour, guint minute, guint second);
 
 /* Two decimal digits in a byte; or a number too large for any part of a date. */
 static inline guint from_bcd(guint8 byte)

@@ -1,8 +1,8 @@
-#include "files/open.h"
+#include "files/filesystem_open.h"
 
 #include "base/report.h"
 #include "files/handle.h"
-#include "scan/open.h"
+#include "scan/volume_open.h"
 #include "staging/ledger.h"
 #include "staging/recover.h"
 #include "tree/build.h"

@@ -7,24 +7,24 @@
 #include "archive/format.h"
 
 typedef struct {
-    Unpacking *unpacking;
+    Collector *collector;
     Buffer recent; /* each block behind its description */
     int fd;        /* holds what came before `recent`; -1 until needed */
     guint64 spilled;
     Buffer loaded;
-} Held;
+} Backlog;
 
-void held_init(Held *held, Unpacking *unpacking);
-void held_clear(Held *held);
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Held, held_clear)
+void backlog_init(Backlog *backlog, Collector *collector);
+void backlog_clear(Backlog *backlog);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Backlog, backlog_clear)
 
 /* These two stop the archive if the temporary file fails. */
-void held_add(Held *held, const Block *block);
+void backlog_add(Backlog *backlog, const Block *block);
 
 /* Gives the block at `*place`, which starts at 0, and moves that on. FALSE after the last. */
-gboolean held_next(Held *held, guint64 *place, Block *block);
+gboolean backlog_next(Backlog *backlog, guint64 *place, Block *block);
 
 /* The place of the next block to be added. */
-guint64 held_end(const Held *held);
+guint64 backlog_end(const Backlog *backlog);
 
-void held_empty(Held *held);
+void backlog_empty(Backlog *backlog);

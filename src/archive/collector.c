@@ -1,0 +1,238 @@
+#include "archive/collector.h"
+
+#include <sys/stat.h>
+
+#include "base/calendar.h"
+#include "base/io.h"
+
+enum {
+    LONGEST_MEMBER_PATH = 2048,
+    DEEPEST_MEMBER = 256,
+};
+
+void collector_note(Collector *collector, NoteKind kind, const char *format, ...)
+{
+    collector->repairs += kind == NOTE_REPAIR;
+    if (collector->notes->len >= (kind == NOTE_LOSS ? 2 : 1) * VOLUME_MAX_PROBLEMS)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    Problem note = {g_strdup_vprintf(format, arguments), 0, kind == NOTE_LOSS};
+    va_end(arguments);
+    g_ptr_array_add(collector->notes, g_memdup2(&note, sizeof note));
+}
+
+static void stop(Collector *collector, const char *why)
+{
+    member_fault(collector, "the archive cannot be read further, since %s", why);
+    member_end(collector);
+    if (!collector->is_stopped)
+        collector_note(collector, NOTE_LOSS, "its later members are left out, since %s", why);
+    collector->is_stopped = TRUE;
+}
+
+void collector_refuse(Collector *collector, const char *why)
+{
+    if (!collector->is_stopped && !collector->is_past_trial)
+        collector->refusal = why;
+    stop(collector, why);
+}
+
+static gboolean is_within_limits(const char *path)
+{
+    guint depth = 1;
+    for (const char *slash = strchr(path, '/'); slash; slash = strchr(slash + 1, '/'))
+        depth++;
+    return depth <= DEEPEST_MEMBER && strlen(path) <= LONGEST_MEMBER_PATH;
+}
+
+static void name_member(Collector *collector, Member *member, const MemberFacts *facts)
+{
+    GStringChunk *texts = collector->store->texts;
+    gboolean fits = is_within_limits(facts->path);
+    char *path = g_string_chunk_insert(texts, fits ? facts->path : "");
+    if (!fits)
+        collector_note(collector, NOTE_REMARK,
+                       "the path of member %u is beyond the limit of %d bytes or %d levels, so it "
+                       "has a number for a name",
+                       member->entry.position, LONGEST_MEMBER_PATH, DEEPEST_MEMBER);
+    for (char *at = path; *at && facts->folds && !collector->options->keep_case; at++)
+        *at = g_ascii_tolower(*at);
+    const char *recorded = facts->recorded_path ? facts->recorded_path : facts->path;
+    member->entry.path = path;
+    member->recorded_path =
+        !facts->recorded_path && strcmp(recorded, path) == 0
+            ? path
+            : g_string_chunk_insert_len(texts, recorded, (gssize)strnlen(recorded, PATH_MAX));
+}
+
+Member *member_add(Collector *collector, const MemberFacts *facts)
+{
+    MemberStore *store = collector->store;
+    if (store->count >= MOST_MEMBERS)
+        stop(collector, "the volume has reached the limit of 5,000,000 members");
+    if (collector->is_stopped)
+        return NULL;
+    char traits[128];
+    g_snprintf(traits, sizeof traits, "%s\t%u\t%s",
+               facts->record_format ? facts->record_format : "", facts->record_length,
+               facts->owner ? facts->owner : "");
+    Member *member = member_store_add(store);
+    member->archive = collector->archive;
+    member->traits = g_string_chunk_insert_const(store->texts, traits);
+    member->entry.position = ++collector->archive->member_count;
+    member->entry.info = (FileInfo){
+        .mode = S_IFREG | 0644, .uid = OWNER_UNKNOWN, .gid = OWNER_UNKNOWN, .mtime = facts->mtime};
+    name_member(collector, member, facts);
+    return member;
+}
+
+void member_begin(Collector *collector, Member *member, const ViewPlan *plan)
+{
+    member_end(collector);
+    if (!member || collector->is_stopped)
+        return;
+    collector->member = member;
+    collector->chunks = 0;
+    member->first_run = collector->store->runs->len;
+    check_start(collector->check, &member->entry, plan);
+}
+
+static gboolean extends(Run *run, guint64 offset, gsize length)
+{
+    guint64 stride = run->count == 1 ? offset - run->offset : run->stride;
+    if (length != run->length || stride > G_MAXUINT32 ||
+        offset != run->offset + run->count * stride)
+        return FALSE;
+    run->stride = (guint32)stride;
+    run->count++;
+    return TRUE;
+}
+
+void member_chunk(Collector *collector, guint64 offset, const guint8 *data, gsize length)
+{
+    GArray *runs = collector->store->runs;
+    if (offset >= COLLECTOR_TRIAL && offset < IN_PATCHES && !collector->is_stopped &&
+        !collector->is_past_trial)
+        g_atomic_int_set(&collector->is_past_trial, TRUE);
+    if (runs->len >= MOST_RUNS || collector->chunks == G_MAXUINT32)
+        stop(collector, "the members of the volume are in more than the limit of pieces");
+    Member *member = collector->member;
+    if (!member || !length || check_has_stopped(collector->check))
+        return;
+    if (!member->run_count || !extends(&g_array_index(runs, Run, runs->len - 1), offset, length)) {
+        g_array_append_vals(runs, &(Run){offset, collector->chunks, 1, (guint32)length, 0}, 1);
+        member->run_count++;
+    }
+    check_item(collector->check, collector->chunks++, &(Item){ITEM_BLOCK, data, length, NULL});
+}
+
+void member_hole(Collector *collector, guint64 length)
+{
+    MemberStore *store = collector->store;
+    if (length > MOST_HOLE_BYTES - store->hole_bytes) {
+        member_fault(collector, "it is sparse, and the holes on the volume pass the limit of "
+                                "4 GiB; tar can still read it from the tape file");
+        return;
+    }
+    store->hole_bytes += length;
+    for (gsize count; length; length -= count) {
+        count = (gsize)MIN(length, HOLE_CHUNK);
+        member_chunk(collector, IN_HOLE, member_zeros(), count);
+    }
+}
+
+void member_end(Collector *collector)
+{
+    Member *member = g_steal_pointer(&collector->member);
+    if (member)
+        member->entry.info.size = check_finish(collector->check);
+}
+
+void member_fault(Collector *collector, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    if (collector->member)
+        check_fault(collector->check, "%s", text);
+}
+
+void member_fault_at(Collector *collector, guint64 number, const char *fault)
+{
+    member_fault(collector, "block %" G_GUINT64_FORMAT " of the archive: %s", number, fault);
+}
+
+void member_condemn(Collector *collector, Member *member, const char *cause)
+{
+    if (member && member == collector->member) {
+        member_fault(collector, "%s", cause);
+        check_condemn(collector->check, cause);
+    }
+    if (!member || member == collector->member || !S_ISREG(member->entry.info.mode))
+        return;
+    Entry *entry = &member->entry;
+    entry->damage = entry->damage ? entry->damage : g_strdup(cause);
+    entry->decoding.salvage = collector->options->view.salvage != FALSE;
+    if (entry->decoding.salvage)
+        return;
+    entry->good_bytes = 0;
+    entry->info.size = MAX(entry->info.size, 1);
+}
+
+void member_suspect(Collector *collector, Member *member)
+{
+    GPtrArray *suspects = collector->suspects;
+    if (member && (!suspects->len || suspects->pdata[suspects->len - 1] != member))
+        g_ptr_array_add(suspects, member);
+}
+
+ViewPlan collector_plain_plan(const Collector *collector)
+{
+    return (ViewPlan){
+        .shown = {{.salvage = collector->options->view.salvage != FALSE}, SIZE_UNLIMITED}};
+}
+
+ViewPlan collector_ebcdic_plan(Collector *collector, char layout, guint32 record_length)
+{
+    Description data_set = {
+        .format = layout, .layout = layout, .record_length = record_length, .ebcdic = TRUE};
+    ViewPlan plan = collector_plain_plan(collector);
+    if (!view_plan(&data_set, &collector->options->view, NULL, 0, &plan, NULL))
+        collector_refuse(collector, "iconv lacks its code page");
+    return plan;
+}
+
+char *collector_ebcdic_name(const guint8 *name, gsize length)
+{
+    const Codepage *codepage = codepage_get(CODEPAGE_DEFAULT, NULL);
+    GString *text = g_string_sized_new(length);
+    while (length && name[length - 1] == EBCDIC_BLANK)
+        length--;
+    for (gsize i = 0; i < length; i++) {
+        gunichar character = codepage ? codepage->unicode[name[i]] : 0;
+        g_string_append_unichar(text, character && character != '/' ? character : '_');
+    }
+    return g_string_free(text, FALSE);
+}
+
+gboolean collector_keep_patch(Collector *collector, const guint8 *data, gsize length,
+                              guint64 *offset)
+{
+    MemberStore *store = collector->store;
+    if (store->patches < 0)
+        store->patches = io_open_scratch(collector->options->medium.cache_directory);
+    *offset = store->patches_size | IN_PATCHES;
+    store->patches_size += length;
+    return store->patches >= 0 && io_write_at(store->patches, data, length, *offset - IN_PATCHES);
+}
+
+gint64 collector_time(guint year, guint month, guint day, guint hour, guint minute, guint second)
+{
+    if (year < 1900 || year > 2200 || month > 12 || !day || hour > 23 || minute > 59 ||
+        second > 59 ||
+        day > (month ? g_date_get_days_in_month((GDateMonth)month, (GDateYear)year) : 366U))
+        return -1;
+    return calendar_midnight(year, MAX(month, 1), day) + ((hour * 60 + minute) * 60 + second);
+}
