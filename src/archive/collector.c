@@ -55,7 +55,7 @@ static void name_member(Collector *collector, Member *member, const MemberFacts 
         collector_note(collector, NOTE_REMARK,
                        "the path of member %u is beyond the limit of %d bytes or %d levels, so it "
                        "has a number for a name",
-                       member->entry.position, LONGEST_MEMBER_PATH, DEEPEST_MEMBER);
+                       member->entry.number, LONGEST_MEMBER_PATH, DEEPEST_MEMBER);
     for (char *at = path; *at && facts->folds && !collector->options->keep_case; at++)
         *at = g_ascii_tolower(*at);
     const char *recorded = facts->recorded_path ? facts->recorded_path : facts->path;
@@ -80,7 +80,7 @@ Member *member_add(Collector *collector, const MemberFacts *facts)
     Member *member = member_store_add(store);
     member->archive = collector->archive;
     member->traits = g_string_chunk_insert_const(store->texts, traits);
-    member->entry.position = ++collector->archive->member_count;
+    member->entry.number = ++collector->archive->member_count;
     member->entry.info = (FileInfo){
         .mode = S_IFREG | 0644, .uid = OWNER_UNKNOWN, .gid = OWNER_UNKNOWN, .mtime = facts->mtime};
     name_member(collector, member, facts);

@@ -115,7 +115,7 @@ static void recognize(Unpacker *unpacker)
     const Volume *volume = unpacker->volume;
     Block blocks[SAMPLE_MOST_BLOCKS];
     Sample sample = {blocks, unpacker->item_count, 0,
-                     !volume->dialect && unpacker->file->position == volume->entries->len};
+                     !volume->dialect && unpacker->file->number == volume->entries->len};
     g_auto(Buffer) decoded = {0};
     unpacker->decoder.decoding = &unpacker->decoding;
     unpacker->decoder.state = (DecodeState){0};
@@ -274,7 +274,7 @@ static void finish_file(CheckListener *listener, gboolean is_condemned)
         volume_add_problem(
             volume, FALSE,
             g_strdup_printf("file %u (%s) looks like %s, but stays one file, since %s",
-                            file->position, name, unpacker->format->kind.one, collector->refusal));
+                            file->number, name, unpacker->format->kind.one, collector->refusal));
         end_parsing(unpacker, FALSE);
         return;
     }
@@ -282,7 +282,7 @@ static void finish_file(CheckListener *listener, gboolean is_condemned)
     for (guint i = 0; i < collector->notes->len; i++) {
         const Problem *note = collector->notes->pdata[i];
         volume_add_problem(volume, note->is_damage,
-                           g_strdup_printf("file %u (%s): %s", file->position, name, note->text));
+                           g_strdup_printf("file %u (%s): %s", file->number, name, note->text));
     }
     volume->members->repairs += collector->repairs;
     listener->has_opened = TRUE;

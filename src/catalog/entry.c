@@ -7,7 +7,7 @@ void entry_describe(Entry *entry, const Description *description, gboolean keep_
     entry->path =
         description->folds && !keep_case ? g_ascii_strdown(path->str, -1) : g_strdup(path->str);
     entry->info = description->info;
-    entry->link_position = description->link_position;
+    entry->link_number = description->link_number;
     entry->checksum = description->checksum;
     entry->has_checksum = description->has_checksum != FALSE;
     entry->commit_id = description->commit_id;
@@ -38,5 +38,5 @@ const Section *entry_last_section(const Entry *entry)
 char *entry_display_name(const Entry *entry)
 {
     return entry->path && *entry->path ? g_strdup(entry->path)
-                                       : g_strdup_printf("file%04u", entry->position);
+                                       : g_strdup_printf("file%04u", entry->number);
 }

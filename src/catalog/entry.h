@@ -34,11 +34,11 @@ typedef enum {
 /* A catalog may hold millions of these, so they keep only what the tree and the reader need. */
 typedef struct {
     /* What the file is. The tree shows these. */
-    char *path;            /* as it should be shown; empty if there is none */
-    char *target;          /* of a symbolic link */
-    FileInfo info;         /* its size is what stat says */
-    guint32 position;      /* on the volume, from 1 */
-    guint32 link_position; /* of the file's first name, or 0 */
+    char *path;          /* as it should be shown; empty if there is none */
+    char *target;        /* of a symbolic link */
+    FileInfo info;       /* its size is what stat says */
+    guint32 number;      /* on the volume, from 1 */
+    guint32 link_number; /* of the file's first name, or 0 */
 
     /* Where its bytes are. slice.c follows these. */
     Decoding decoding;

@@ -54,7 +54,7 @@ typedef struct {
 
 typedef struct Member Member;
 struct Member {
-    Entry entry; /* its path and position are those in the archive */
+    Entry entry; /* its path and number are those in the archive */
     const Archive *archive;
     Member *same_as; /* the member that has the data, if this is only another name */
     const char *recorded_path;

@@ -26,7 +26,7 @@ char *volume_damage_message(const Volume *volume, const Entry *entry, const char
 {
     const Entry *file = entry_tape_file((Entry *)entry);
     g_autofree char *name = entry_display_name(file);
-    return g_strdup_printf("volume %s, file %u (%s)%s%s: %s", volume_name(volume), file->position,
+    return g_strdup_printf("volume %s, file %u (%s)%s%s: %s", volume_name(volume), file->number,
                            name, entry->is_member ? ", member " : "",
                            entry->is_member ? entry->path : "", damage);
 }

@@ -37,7 +37,7 @@ static void explain_repair(const Volume *volume)
         const Entry *entry = volume->entries->pdata[i];
         g_autofree char *name = entry_display_name(entry);
         command_print("  file %u (%s), of which %" G_GUINT64_FORMAT " byte%s can be read",
-                      entry->position, name, entry->good_bytes, plural(entry->good_bytes));
+                      entry->number, name, entry->good_bytes, plural(entry->good_bytes));
     }
     if (!medium->is_drive)
         command_print("  the last %" G_GUINT64_FORMAT " bytes of the image",

@@ -104,7 +104,7 @@ static void print_row(Volume *volume, const Row *row, FileLabels *labels)
         description_record_format(&description, format);
     const char *target = entry->target ? entry->target : row->first_name;
     command_print("%5u %s %-11s %s %11" G_GUINT64_FORMAT " %-3s %-4s %s%s%s%s",
-                  entry_tape_file((Entry *)entry)->position, mode, owner, row->date, row->info.size,
+                  entry_tape_file((Entry *)entry)->number, mode, owner, row->date, row->info.size,
                   *format ? format : "-", *description.file_type ? description.file_type : "-",
                   row->path,
                   entry->target ? " -> "

@@ -108,7 +108,7 @@ const char *crosscheck_user(const Description *standard, const Description *user
     if (!same_name(standard, user))
         return "the path in its ltffs labels does not fit the standard labels";
     if (*standard->file_type ? !same_status(&standard->info, &user->info, standard->has_size) ||
-                                   (standard->link_sequence && !user->link_position)
+                                   (standard->link_sequence && !user->link_number)
                              : time >= 0 && time <= ULTRIX_LARGEST_NUMBER &&
                                    standard->info.mtime != time - time % SECONDS_A_DAY)
         return "the attributes in its ltffs labels differ from those in the standard labels";

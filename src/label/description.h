@@ -82,8 +82,8 @@ typedef struct {
 
     /* Our user labels */
     guint64 commit_id; /* 0 if there are none */
-    guint32 position;
-    guint32 link_position;
+    guint32 number;
+    guint32 link_number;
     gboolean has_checksum;
     guint64 checksum;
     guint64 volume_sum; /* of the VOL1 that the file was written under, or 0 */

@@ -65,9 +65,9 @@ static gboolean parse_item(char key, const char *value, Description *description
     case 'C':
         return parse_unsigned(value, 16, G_MAXUINT64, &description->commit_id);
     case 'N':
-        return parse_32(value, 10, &description->position);
+        return parse_32(value, 10, &description->number);
     case 'L':
-        return parse_32(value, 10, &description->link_position);
+        return parse_32(value, 10, &description->link_number);
     case 'Z':
         return description->has_size = parse_unsigned(value, 10, G_MAXINT64 - 1, &info->size);
     case 'E':
@@ -211,14 +211,14 @@ void user_compose_header(const Description *description, gboolean with_path, Lab
     g_string_printf(items,
                     "C=%" G_GINT64_MODIFIER "X;N=%u;Z=%" G_GUINT64_FORMAT
                     ";E=%c;M=%o;U=%u;G=%u;T=%" G_GINT64_FORMAT,
-                    description->commit_id, description->position, info->size,
+                    description->commit_id, description->number, info->size,
                     description->original == ORIGINAL_LINES ? 'T' : 'B', info->mode, info->uid,
                     info->gid, info->mtime);
     if (info->nanoseconds)
         g_string_append_printf(items, ",%u", info->nanoseconds);
     g_string_append_c(items, ';');
-    if (description->link_position)
-        g_string_append_printf(items, "L=%u;", description->link_position);
+    if (description->link_number)
+        g_string_append_printf(items, "L=%u;", description->link_number);
     if (S_ISCHR(info->mode) || S_ISBLK(info->mode))
         g_string_append_printf(items, "D=%" G_GINT64_MODIFIER "X;", info->device);
     if (description->codepage)

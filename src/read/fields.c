@@ -56,8 +56,8 @@ static void fields_of_member(const Member *member, const Visitor *visitor)
 {
     g_auto(GStrv) traits = g_strsplit(member->traits, "\t", 3);
     guint64 record_length = g_ascii_strtoull(traits[1], NULL, 10);
-    visitor->field("position", NULL, member->archive->file->position, visitor->context);
-    visitor->field("member_number", NULL, member->entry.position, visitor->context);
+    visitor->field("position", NULL, member->archive->file->number, visitor->context);
+    visitor->field("member_number", NULL, member->entry.number, visitor->context);
     visit_text(visitor, "archive_format", member->archive->kind->name);
     visit_text(visitor, "contents", contents_name(&member->entry.decoding));
     visit_text(visitor, "damage", member->entry.damage);
@@ -79,7 +79,7 @@ void fields_of_entry(Volume *volume, const Entry *entry, const Visitor *visitor)
         visit_text(visitor, "archive_format", archive->kind->name);
     g_autofree FileLabels *labels = g_new(FileLabels, 1);
     g_auto(Description) description = {0};
-    visitor->field("position", NULL, entry->position, visitor->context);
+    visitor->field("position", NULL, entry->number, visitor->context);
     visit_text(visitor, "contents", contents_name(&entry->decoding));
     if (g_atomic_int_get(&entry->checked))
         visit_text(visitor, "damage", entry->damage);

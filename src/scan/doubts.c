@@ -35,17 +35,17 @@ static void check_sequence(Scanner *scanner, const Entry *entry)
     const Description *file = &scanner->labeled->description;
     if (scanner->labeled->beyond_end || (!scanner->labeled->files_on_reel && scanner->reel))
         return; /* old data has its own numbers, and scan_check_order() sees to a new reel */
-    guint32 number = file->commit_id ? file->position : file->sequence;
-    if (entry->position == 1 && counts_strictly(file) && number > 1 && number != NUMBER_UNKNOWN &&
+    guint32 number = file->commit_id ? file->number : file->sequence;
+    if (entry->number == 1 && counts_strictly(file) && number > 1 && number != NUMBER_UNKNOWN &&
         file->section <= 1 && strcmp(file->set_id, scanner->volume->id) == 0)
         scanner_problem(scanner, TRUE,
                         "file 1 (%s) has the number %u, so files are missing before it",
                         entry->path, number);
-    else if (entry->position > 1 && !follows_in_sequence(scanner))
+    else if (entry->number > 1 && !follows_in_sequence(scanner))
         scanner_problem(scanner, TRUE,
                         "file %u (%s) has the sequence number %u, and the one before has %u, so a "
                         "file is missing, doubled or out of place",
-                        entry->position, entry->path, file->sequence,
+                        entry->number, entry->path, file->sequence,
                         scanner->labeled->previous.sequence);
 }
 
@@ -58,7 +58,7 @@ void scan_note_doubts(Scanner *scanner, const Entry *entry)
         doubt = file->fault;
     if (doubt && !entry->torn)
         scanner_problem(scanner, TRUE, "file %u (%s): its name and attributes are in doubt: %s",
-                        entry->position, entry->path, doubt);
+                        entry->number, entry->path, doubt);
     if (doubt)
         return;
     check_sequence(scanner, entry);
@@ -69,6 +69,6 @@ void scan_note_doubts(Scanner *scanner, const Entry *entry)
             scanner, TRUE,
             "file %u (%s) was written under another volume label, so VOL1 has changed or "
             "the file is old data",
-            entry->position, entry->path);
+            entry->number, entry->path);
     }
 }

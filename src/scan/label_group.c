@@ -40,7 +40,7 @@ void scan_skip_noise(Scanner *scanner, gboolean (*follows)(const Scanner *scanne
         scanner_advance(scanner);
     if (count && follows(scanner))
         scanner_problem(scanner, FALSE, "a noise block among the labels near file %u is left out",
-                        scanner->next_position);
+                        scanner->next_number);
     else if (count)
         scanner_go_to(scanner, start);
 }
@@ -68,7 +68,7 @@ const char *scan_take_labels(Scanner *scanner, LabelGroup *group, guint64 *hash)
             continue;
         if (group->count == LABEL_GROUP_LIMIT) {
             scanner_fail(scanner, ERROR_LIMIT, "file %u has more than the limit of %d labels",
-                         scanner->next_position, LABEL_GROUP_LIMIT);
+                         scanner->next_number, LABEL_GROUP_LIMIT);
             break;
         }
         group->labels[group->count++] = label;

@@ -55,7 +55,7 @@ static gboolean pass_logical_end(Scanner *scanner)
         return TRUE;
     if (marks == 1 && is_at_next_file(scanner)) {
         scanner_problem(scanner, TRUE, "a tape mark too many ends the volume before file %u",
-                        scanner->next_position);
+                        scanner->next_number);
         return TRUE;
     }
     scanner_problem(scanner, FALSE, "there is data beyond the logical end%s",
@@ -131,11 +131,11 @@ void scan_labeled_files(Scanner *scanner)
         } else {
             if (!told && !scanner->item.fault)
                 scanner_problem(scanner, FALSE, "file %u is data that no label describes",
-                                scanner->next_position);
+                                scanner->next_number);
             if (is_at_stray_label(scanner) &&
                 (scanner->labeled->previous.format || !scanner->labeled->files_on_reel))
                 scanner_problem(scanner, TRUE, "file %u holds labels that belong to no file",
-                                scanner->next_position);
+                                scanner->next_number);
             scanner->labeled->files_since_label++;
             told = scanner->labeled->irregular = TRUE;
             scan_abandon_continued(scanner);

@@ -17,7 +17,7 @@ struct LabeledScan {
     Entry *continued;        /* the file whose last trailer was EOV, or NULL */
     guint files_on_reel;     /* a dummy file counts */
     guint files_since_label; /* numbered files since the last labeled one */
-    GHashTable *first_names; /* positions of hard-linked files, by sequence number */
+    GHashTable *first_names; /* numbers of hard-linked files, by sequence number */
 
     /* For resync.c: */
     Position last_header;    /* just inside the last header that was read */

@@ -82,7 +82,7 @@ gboolean resync_to_header(Scanner *scanner)
         return FALSE;
     }
     scanner_problem(scanner, TRUE, "before file %u: the image's framing is broken",
-                    scanner->next_position);
+                    scanner->next_number);
     scanner_go_to(scanner, (ScanPlace){header, header});
     return TRUE;
 }

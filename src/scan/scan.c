@@ -12,7 +12,7 @@ static Scanner *scanner_new(Volume *volume)
     Scanner *scanner = g_new0(Scanner, 1);
     scanner->volume = volume;
     scanner->check = check_new(volume->last_reel->is_drive, volume->options.outbox);
-    scanner->next_position = volume->entries->len + 1;
+    scanner->next_number = volume->entries->len + 1;
     scanner->labeled = g_new0(LabeledScan, 1);
     scanner->labeled->first_names = g_hash_table_new(NULL, NULL);
     description_reset(&scanner->labeled->description);

@@ -64,7 +64,7 @@ void scanner_problem(Scanner *scanner, gboolean is_damage, const char *format, .
 Entry *scanner_add_entry(Scanner *scanner)
 {
     Entry *entry = g_new0(Entry, 1);
-    entry->position = scanner->next_position++;
+    entry->number = scanner->next_number++;
     entry->section = (Section){.start = scanner->at,
                                .data = scanner->at,
                                .block_count = NUMBER_UNKNOWN,
@@ -128,7 +128,7 @@ void scanner_take_numbered_file(Scanner *scanner)
     if (lacks_mark)
         scanner_problem(scanner, FALSE,
                         "no tape mark follows file %u, so nothing shows that it is complete",
-                        entry->position);
+                        entry->number);
     entry->torn = scanner->item.kind != ITEM_MARK && !lacks_mark;
     if (entry->torn)
         check_fault(scanner->check, "block %" G_GUINT64_FORMAT ": %s before the file's tape mark",
@@ -164,7 +164,7 @@ void scanner_take_numbered_files(Scanner *scanner)
     for (guint marks = 0; scanner->item.kind != ITEM_END && scanner->item.kind != ITEM_FAILED;) {
         if (scanner->item.kind == ITEM_MARK) {
             marks++;
-            scanner->next_position += scanner->next_position < G_MAXUINT32 / 2;
+            scanner->next_number += scanner->next_number < G_MAXUINT32 / 2;
             scanner_advance(scanner);
         } else if (marks > 1 && scanner->volume->entries->len &&
                    !scanner->volume->options.view.salvage && is_at_rubbish(scanner)) {
@@ -188,7 +188,7 @@ void scanner_note_end(Scanner *scanner)
     Volume *volume = scanner->volume;
     guint torn = volume->entries->len - volume->tail.whole_entries;
     if (scanner->item.kind == ITEM_FAILED || (scanner->item.fault && !torn))
-        scanner_problem(scanner, TRUE, "after file %u: %s", scanner->next_position - 1,
+        scanner_problem(scanner, TRUE, "after file %u: %s", scanner->next_number - 1,
                         scanner->item.fault);
     volume->ends_unreadable = scanner->item.kind == ITEM_FAILED;
     if (volume->ends_unreadable || torn > 1)

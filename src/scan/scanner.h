@@ -25,7 +25,7 @@ typedef struct {
 
     /* The entry in the making. */
     DataCheck *check;
-    guint32 next_position;
+    guint32 next_number;
     guint64 fingerprint; /* of the volume so far */
     guint64 sampled;     /* bytes of the present file that are in the fingerprint */
 

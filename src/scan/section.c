@@ -73,7 +73,7 @@ static void check_trailer(Scanner *scanner, SectionScan *scan)
         scan->incomplete = TRUE;
     } else if (scan->trailer_fault || !scan->closed) {
         scanner_problem(scanner, TRUE, "file %u (%s), in the trailer labels: %s",
-                        scan->entry->position, scan->entry->path,
+                        scan->entry->number, scan->entry->path,
                         scan->trailer_fault ? scan->trailer_fault : scanner_item_fault(scanner));
     }
     scanner->labeled->irregular |= scan->trailer_fault != NULL;
@@ -85,11 +85,11 @@ static void link_by_sequence(Scanner *scanner, Entry *entry)
     if (file->commit_id || (!file->hard_linked && !file->link_sequence))
         return;
     if (file->link_sequence)
-        entry->link_position = GPOINTER_TO_UINT(g_hash_table_lookup(
+        entry->link_number = GPOINTER_TO_UINT(g_hash_table_lookup(
             scanner->labeled->first_names, GUINT_TO_POINTER(file->link_sequence)));
     else
         g_hash_table_insert(scanner->labeled->first_names, GUINT_TO_POINTER(file->sequence),
-                            GUINT_TO_POINTER(entry->position));
+                            GUINT_TO_POINTER(entry->number));
 }
 
 /* Only as a regular file can a broken link fail, or a special file give up its data. */
@@ -187,7 +187,7 @@ static void close_section(Scanner *scanner, const SectionScan *scan)
     scanner->labeled->files_since_label = 0;
     volume->has_protected_file |= file->is_protected;
     volume->has_file_without_format |= !file->format;
-    if (entry->position == 1)
+    if (entry->number == 1)
         volume->first_block_length = file->block_length;
     if (!labels_keep(volume, entry, &scanner->labeled->labels, &error))
         scanner_take_error(scanner, error);
@@ -243,7 +243,7 @@ void scan_section(Scanner *scanner)
         finish_entry(scanner, &scan);
     if (!goes_on && is_ansi_dummy(scanner, &scan)) {
         g_ptr_array_set_size(volume->entries, (gint)volume->entries->len - 1);
-        scanner->next_position--;
+        scanner->next_number--;
         pass_dummy(scanner);
         return;
     }

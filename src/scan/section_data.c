@@ -236,5 +236,5 @@ void scan_drop_noise(Scanner *scanner, SectionScan *scan)
     scanner_go_to(scanner, place);
     scanner_problem(
         scanner, FALSE, "file %u (%s) has %s that its trailer does not count, left out as noise",
-        scan->entry->position, scan->entry->path, surplus == 1 ? "a short block" : "short blocks");
+        scan->entry->number, scan->entry->path, surplus == 1 ? "a short block" : "short blocks");
 }

@@ -152,7 +152,7 @@ static void mark_recorded(Filesystem *filesystem, const Name *name, Entry *entry
          link = link->parent->links) {
         ledger_refund(filesystem, link);
         link->recorded = TRUE;
-        link->position = entry->position;
+        link->number = entry->number;
         if (link != name->link) /* a directory that this file implies */
             node_forget_staged(link->node);
     }

@@ -64,7 +64,7 @@ void ledger_add_node(const Node *node, const FileInfo *info, GString *records)
                           .unfinished = staged->unfinished || staged_is_stump(staged),
                           .data_sum = staged->data_sum};
     if (node->entry && !node_is_directory(node))
-        record.recorded_at = node->entry->position;
+        record.recorded_at = node->entry->number;
     journal_add_node(records, &record);
 }
 

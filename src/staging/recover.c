@@ -41,7 +41,7 @@ static gboolean is_recorded(Filesystem *filesystem, const Journal *journal, cons
         FileInfo shown = tree_info(filesystem->tree, node);
         return node_is_recorded(node) && file_info_same_access(&shown, &record->info);
     }
-    if (!node || !node->entry || node->entry->position <= journal->base.files)
+    if (!node || !node->entry || node->entry->number <= journal->base.files)
         return FALSE;
     g_autofree char *data_path = area_data_path(filesystem->staging.area, record->id);
     NewFile file = {

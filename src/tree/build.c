@@ -43,13 +43,13 @@ void node_set_entry(Node *node, Entry *entry)
 static void displace(Tree *tree, Link *link)
 {
     int stem = (int)strlen(link->name);
-    g_autofree char *name = g_strdup_printf("%s.~%u~", link->name, link->position);
+    g_autofree char *name = g_strdup_printf("%s.~%u~", link->name, link->number);
     if (strlen(name) > TREE_LONGEST_NAME - SUFFIX_SPACE / 2)
         stem = MIN(stem, TREE_LONGEST_NAME - SUFFIX_SPACE);
     for (guint tries = 1; strlen(name) > TREE_LONGEST_NAME || tree_lookup(tree, link->parent, name);
          tries++) {
         g_free(name);
-        name = g_strdup_printf("%.*s.~%u.%u~", stem, link->name, link->position, tries);
+        name = g_strdup_printf("%.*s.~%u.%u~", stem, link->name, link->number, tries);
     }
     tree_move(tree, link, link->parent, name);
 }
@@ -65,7 +65,7 @@ static Link *clear_name(Tree *tree, Node *parent, const char *name, gboolean mer
 }
 
 Node *tree_make_way(Tree *tree, Node *top, const char *path, gboolean merges, const FileInfo *like,
-                    guint32 position, Link **existing)
+                    guint32 number, Link **existing)
 {
     FileInfo implied = {.mode = TREE_IMPLIED_MODE,
                         .uid = OWNER_UNKNOWN,
@@ -79,7 +79,7 @@ Node *tree_make_way(Tree *tree, Node *top, const char *path, gboolean merges, co
         if (!link) {
             link = tree_link(tree, parent, name, FALSE, tree_add_node(tree, NULL, &implied));
             tree->implied_count++;
-            link->position = position;
+            link->number = number;
             link->recorded = TRUE;
         }
         parent = link->node;
@@ -99,10 +99,10 @@ typedef struct {
 /* Every name has the data again, so names share a node only while both copies are sound. */
 static Node *find_first_name(const GPtrArray *links, const Entry *entry)
 {
-    guint32 position = entry->link_position;
-    const Link *link = position && position <= links->len ? links->pdata[position - 1] : NULL;
+    guint32 number = entry->link_number;
+    const Link *link = number && number <= links->len ? links->pdata[number - 1] : NULL;
     const Entry *first = link ? link->node->entry : NULL;
-    gboolean same = first && first->position == position && !first->is_member && !first->damage &&
+    gboolean same = first && first->number == number && !first->is_member && !first->damage &&
                     !entry->damage && first->info.size == entry->info.size &&
                     first->checksum == entry->checksum &&
                     (link->node->info->mode & S_IFMT) == (entry->info.mode & S_IFMT);
@@ -145,7 +145,7 @@ static gboolean check_limits(const Tree *tree, const Entry *entry, const char *p
     if (depth > TREE_MAX_DEPTH || strlen(path) > LONGEST_PATH)
         return fail(error, ERROR_LIMIT,
                     "the path of file %u is beyond the limit of %d bytes or %d levels",
-                    entry->position, LONGEST_PATH, TREE_MAX_DEPTH);
+                    entry->number, LONGEST_PATH, TREE_MAX_DEPTH);
     if (tree->implied_count > tree_most_implied(tree) + TREE_MAX_DEPTH)
         return fail(error, ERROR_LIMIT,
                     "its paths name more directories than the limit of %u, and %u more for each "
@@ -155,8 +155,7 @@ static gboolean check_limits(const Tree *tree, const Entry *entry, const char *p
            fail(error, ERROR_LIMIT, "the paths imply more than the limit of %d files", MOST_NODES);
 }
 
-static Link *link_entry(Builder *builder, Node *top, Entry *entry, const char *path,
-                        guint32 position)
+static Link *link_entry(Builder *builder, Node *top, Entry *entry, const char *path, guint32 number)
 {
     Link *link = NULL;
     if (!*path) {
@@ -164,7 +163,7 @@ static Link *link_entry(Builder *builder, Node *top, Entry *entry, const char *p
         return top->links;
     }
     Node *parent = tree_make_way(builder->tree, top, path, S_ISDIR(entry->info.mode), &entry->info,
-                                 position, &link);
+                                 number, &link);
     if (link) {
         node_set_entry(link->node, entry);
     } else {
@@ -174,23 +173,23 @@ static Link *link_entry(Builder *builder, Node *top, Entry *entry, const char *p
                          borrowed ? strchr(entry->path, '\0') - strlen(name) : name, borrowed,
                          node_for(builder, entry));
     }
-    link->position = position;
+    link->number = number;
     link->recorded = TRUE;
     return link;
 }
 
-/* `position` is the number that tells it from other files of its name. */
-static gboolean add_entry(Builder *builder, Node *top, Entry *entry, guint32 position, Link **link,
+/* `number` is the number that tells it from other files of its name. */
+static gboolean add_entry(Builder *builder, Node *top, Entry *entry, guint32 number, Link **link,
                           GError **error)
 {
     g_autofree char *path = tree_clean_path(entry->path);
     if (!*path && !S_ISDIR(entry->info.mode)) {
         g_free(path);
-        path = g_strdup_printf("file%04u", position);
+        path = g_strdup_printf("file%04u", number);
     }
     if (!check_limits(builder->tree, entry, path, error))
         return FALSE;
-    *link = link_entry(builder, top, entry, path, position);
+    *link = link_entry(builder, top, entry, path, number);
     if (builder->placed)
         g_array_append_vals(builder->placed, &(Placed){entry, *link}, 1);
     return TRUE;
@@ -207,9 +206,9 @@ static gboolean add_members(Builder *builder, Node *top, const Archive *archive,
     }
     for (guint32 i = 0; i < archive->member_count; i++) {
         Entry *entry = &member_store_at(store, archive->first_member + i)->entry;
-        guint32 position = archive->kind->at_root ? archive->file->position : entry->position;
+        guint32 number = archive->kind->at_root ? archive->file->number : entry->number;
         Link *link;
-        if (!add_entry(builder, top, entry, position, &link, error))
+        if (!add_entry(builder, top, entry, number, &link, error))
             return FALSE;
     }
     return TRUE;
@@ -221,7 +220,7 @@ static gboolean add_tape_file(Builder *builder, Entry *entry, GError **error)
     Node *root = tree_node(builder->tree, TREE_ROOT);
     Link *link = NULL;
     if ((!archive || !archive->kind->at_root) &&
-        !add_entry(builder, root, entry, entry->position, &link, error))
+        !add_entry(builder, root, entry, entry->number, &link, error))
         return FALSE;
     g_ptr_array_add(builder->links, link);
     return !archive || add_members(builder, link ? link->node : root, archive, error);

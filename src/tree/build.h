@@ -24,7 +24,7 @@ char *tree_clean_path(const char *path);
  * `*existing`.
  */
 Node *tree_make_way(Tree *tree, Node *top, const char *path, gboolean merges, const FileInfo *like,
-                    guint32 position, Link **existing);
+                    guint32 number, Link **existing);
 
 /* Gives a node attributes of its own, which may then be changed. */
 FileInfo *node_own_info(Node *node);

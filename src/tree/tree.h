@@ -57,7 +57,7 @@ struct Link {
     char *name;
     Link *next_of_node;
     guint32 slot;       /* in the parent's children */
-    guint32 position;   /* of the entry that gave it */
+    guint32 number;     /* of the entry that gave it */
     guint32 label_cost; /* the tape that its labels will take; 0 unless it is staged */
     guint8 recorded;    /* the tape has this name, or implies it */
     guint8 owns_name;

@@ -65,7 +65,7 @@ static gboolean put_file(Writer *writer, NewFile *file, GError **error)
     if (!progress_advance(writer->options.progress, 0, error))
         return FALSE;
     Entry *entry = g_new0(Entry, 1);
-    entry->position = volume->entries->len + 1;
+    entry->number = volume->entries->len + 1;
     entry->section = (Section){.start = writer->medium->position,
                                .block_count = NUMBER_UNKNOWN,
                                .reel = (guint16)(volume->reels->len - 1)};

@@ -103,9 +103,9 @@ static void describe_links(const NewFile *file, Description *description)
     description->hard_linked = file->hard_linked;
     if (!first)
         return;
-    description->link_position = first->position;
+    description->link_number = first->number;
     /* Once sequence numbers wrap, the native reader could take this for another file. */
-    description->link_sequence = description->position < SEQUENCE_MODULUS ? first->sequence : 0;
+    description->link_sequence = description->number < SEQUENCE_MODULUS ? first->sequence : 0;
 }
 
 static void describe(Writer *writer, const NewFile *file, const Encoding *encoding)
@@ -122,9 +122,9 @@ static void describe(Writer *writer, const NewFile *file, const Encoding *encodi
     description->original = encoding->split == SPLIT_LINES ? ORIGINAL_LINES : ORIGINAL_BYTES;
     description->codepage = encoding->codepage ? encoding->codepage->name : NULL;
     g_strlcpy(description->set_id, volume->set_id, sizeof description->set_id);
-    description->position = entries->len + 1;
+    description->number = entries->len + 1;
     description->sequence =
-        (last && last->sequence < SEQUENCE_MODULUS ? last->sequence + 1U : description->position) %
+        (last && last->sequence < SEQUENCE_MODULUS ? last->sequence + 1U : description->number) %
         SEQUENCE_MODULUS;
     description->format = encoding->format;
     description->block_length = encoding->block_length;
