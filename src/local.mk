@@ -92,7 +92,8 @@ src_libltffs_a_SOURCES = \
 	src/read/check.c src/read/check.h \
 	src/read/deferred_check.c src/read/deferred_check.h \
 	src/read/fields.c src/read/fields.h \
-	src/read/labels.c src/read/labels.h \
+	src/read/label_hash.c src/read/label_hash.h \
+	src/read/label_store.c src/read/label_store.h \
 	src/read/member_slice.c src/read/member_slice.h \
 	src/read/outbox.c src/read/outbox.h \
 	src/read/read.c src/read/read.h \

@@ -7,7 +7,6 @@
 #include "cmd/command.h"
 #include "cmd/settings.h"
 #include "cmd/subcommands.h"
-#include "read/labels.h"
 #include "tape/medium_open.h"
 
 enum {
@@ -118,7 +117,7 @@ static gboolean starts_labels(Map *map, const Item *item)
     Label label;
     for (gsize i = 0; i < G_N_ELEMENTS(codepages) && !map->after_header; i++) {
         map->codepage = codepages[i];
-        if (labels_from_item(item, map->codepage, &label) &&
+        if (label_from_item(item, map->codepage, &label) &&
             (label_is(&label, "VOL1") || label_is(&label, "HDR1") || label_is(&label, "EOF1") ||
              label_is(&label, "EOV1")))
             return TRUE;
@@ -178,7 +177,7 @@ static void take_item(Map *map, const Item *item)
         g_autofree char *text =
             g_strdup_printf("bad block of %zu bytes: %s", item->length, item->fault);
         print_event(map, text);
-    } else if (map->in_labels && labels_from_item(item, map->codepage, &label)) {
+    } else if (map->in_labels && label_from_item(item, map->codepage, &label)) {
         take_label(map, item, &label);
     } else {
         add_to_run(map, item);

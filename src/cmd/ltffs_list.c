@@ -10,7 +10,7 @@
 #include "cmd/subcommands.h"
 #include "files/extract.h"
 #include "read/fields.h"
-#include "read/labels.h"
+#include "read/label_store.h"
 #include "tree/build.h"
 
 typedef struct {
@@ -100,7 +100,7 @@ static void print_row(Volume *volume, const Row *row, FileLabels *labels)
     const char *traits = entry->is_member ? entry_as_member(entry)->traits : NULL;
     if (traits)
         g_strlcpy(format, traits, MIN(sizeof format, strcspn(traits, "\t") + 1));
-    else if (labels_load(volume, entry, labels, &description))
+    else if (label_store_load(volume, entry, labels, &description))
         description_record_format(&description, format);
     const char *target = entry->target ? entry->target : row->first_name;
     command_print("%5u %s %-11s %s %11" G_GUINT64_FORMAT " %-3s %-4s %s%s%s%s",

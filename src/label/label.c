@@ -84,3 +84,19 @@ void label_put_number(Label *label, Field field, guint base, guint64 value)
     for (guint i = field.width; i-- > 0; value /= base)
         label->text[field.column - 1 + i] = "0123456789ABCDEF"[value % base];
 }
+
+gboolean label_from_item(const Item *item, const Codepage *ebcdic, Label *label)
+{
+    if (item->length < LABEL_SIZE)
+        return FALSE;
+    label_decode(label, item->data, ebcdic);
+    if (g_ascii_isupper(label->text[0]) && g_ascii_isupper(label->text[1]) &&
+        g_ascii_isupper(label->text[2]))
+        return TRUE;
+    static const char *const kinds[] = {"VOL", "HDR", "UHL", "EOF", "EOV", "UTL"};
+    for (gsize i = 0; i < G_N_ELEMENTS(kinds) && g_ascii_isdigit(label->text[3]); i++) {
+        if (label_is_nearly(label, kinds[i]))
+            return TRUE;
+    }
+    return FALSE;
+}

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "medium/medium.h"
 #include "record/codepage.h"
 
 #define LABEL_SIZE 80
@@ -29,6 +30,9 @@ typedef struct {
 /* `ebcdic` is the code page of the labels, or NULL for ASCII. */
 void label_decode(Label *label, const guint8 *block, const Codepage *ebcdic);
 void label_encode(const Label *label, guint8 block[LABEL_SIZE], const Codepage *ebcdic);
+
+/* Whether the item has the shape of a label: 80 bytes or more, with a name that may be spoiled. */
+gboolean label_from_item(const Item *item, const Codepage *ebcdic, Label *label);
 
 /* Whether the label starts with `prefix`, such as "HDR1" or "UHL". */
 static inline gboolean label_is(const Label *label, const char *prefix)

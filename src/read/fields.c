@@ -1,6 +1,6 @@
 #include "read/fields.h"
 
-#include "read/labels.h"
+#include "read/label_store.h"
 
 static void visit_labels(const LabelGroup *group, const Visitor *visitor)
 {
@@ -83,7 +83,7 @@ void fields_of_entry(Volume *volume, const Entry *entry, const Visitor *visitor)
     visit_text(visitor, "contents", contents_name(&entry->decoding));
     if (g_atomic_int_get(&entry->checked))
         visit_text(visitor, "damage", entry->damage);
-    if (!labels_load(volume, entry, labels, &description))
+    if (!label_store_load(volume, entry, labels, &description))
         return;
     description_visit(&description, visitor->field, visitor->context);
     visit_labels(&labels->header, visitor);

@@ -2,7 +2,7 @@
 
 #include "base/checksum.h"
 #include "base/thread.h"
-#include "read/labels.h"
+#include "read/label_hash.h"
 #include "read/slice.h"
 
 enum {
@@ -84,7 +84,7 @@ static gboolean has_same_trailer(Volume *volume, const Entry *entry, Reader *rea
     const Section *last = entry_last_section(entry);
     Medium *medium = reader_seek(volume, reader, last->reel, last->trailer, 1);
     guint64 hash;
-    return labels_read_hash(medium, last->trailer, entry->trailer_blocks, &hash) &&
+    return label_hash_read(medium, last->trailer, entry->trailer_blocks, &hash) &&
            hash == entry->trailer_hash;
 }
 

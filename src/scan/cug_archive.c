@@ -4,7 +4,7 @@
 
 #include "base/checksum.h"
 #include "label/cug.h"
-#include "read/labels.h"
+#include "read/label_hash.h"
 
 /* The tape file as a stream of bytes. */
 typedef struct {

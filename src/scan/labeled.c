@@ -1,6 +1,5 @@
 #include "scan/labeled.h"
 
-#include "read/labels.h"
 #include "scan/label_group.h"
 #include "scan/labeled_state.h"
 #include "scan/resync.h"
@@ -13,7 +12,7 @@ static gboolean is_at_next_file(const Scanner *scanner)
     const Description *last = &scanner->labeled->previous;
     Label hdr1;
     char set_id[LABEL_SIZE];
-    if (!labels_from_item(&scanner->item, scanner->volume->label_codepage, &hdr1) ||
+    if (!label_from_item(&scanner->item, scanner->volume->label_codepage, &hdr1) ||
         !label_is(&hdr1, "HDR1") || last->sequence == NUMBER_UNKNOWN)
         return FALSE;
     label_copy(&hdr1, HDR1_SET_ID, set_id);

@@ -3,7 +3,8 @@
 #include <sys/stat.h>
 
 #include "base/report.h"
-#include "read/labels.h"
+#include "read/label_hash.h"
+#include "read/label_store.h"
 #include "scan/doubts.h"
 #include "scan/label_group.h"
 #include "scan/labeled_state.h"
@@ -147,7 +148,7 @@ static gboolean is_ansi_dummy(const Scanner *scanner, const SectionScan *scan)
 static void pass_dummy(Scanner *scanner)
 {
     scanner->volume->tail.closing_hash =
-        labels_hash(&scanner->labeled->labels, scanner->volume->label_codepage);
+        label_hash_file(&scanner->labeled->labels, scanner->volume->label_codepage);
     scanner->labeled->files_on_reel++;
     if (scanner->item.kind == ITEM_MARK)
         scanner_advance(scanner);
@@ -179,8 +180,8 @@ static void close_section(Scanner *scanner, const SectionScan *scan)
     Description *file = &scanner->labeled->description;
     GError *error = NULL;
     scanner->fingerprint =
-        labels_chain(labels_chain(scanner->fingerprint, &scanner->labeled->labels.header),
-                     &scanner->labeled->labels.trailer);
+        label_hash_chain(label_hash_chain(scanner->fingerprint, &scanner->labeled->labels.header),
+                         &scanner->labeled->labels.trailer);
     entry->fingerprint = scanner->fingerprint;
     entry->torn = !scan->closed || (scan->incomplete && !file->fault);
     scan_note_doubts(scanner, entry);
@@ -189,7 +190,7 @@ static void close_section(Scanner *scanner, const SectionScan *scan)
     volume->has_file_without_format |= !file->format;
     if (entry->number == 1)
         volume->first_block_length = file->block_length;
-    if (!labels_keep(volume, entry, &scanner->labeled->labels, &error))
+    if (!label_store_keep(volume, entry, &scanner->labeled->labels, &error))
         scanner_take_error(scanner, error);
     if (!entry->torn)
         g_strlcpy(volume->set_id, file->set_id, sizeof volume->set_id);

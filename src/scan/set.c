@@ -1,7 +1,6 @@
 #include "scan/set.h"
 
 #include "base/report.h"
-#include "read/labels.h"
 #include "scan/labeled_state.h"
 #include "tape/medium_open.h"
 
@@ -64,7 +63,7 @@ static void note_volume_id(const Item *item, char id[7])
     const Codepage *codepages[] = {NULL, codepage_get(CODEPAGE_DEFAULT, NULL)};
     Label label;
     for (gsize i = 0; i < G_N_ELEMENTS(codepages); i++) {
-        if (labels_from_item(item, codepages[i], &label) && label_is(&label, "VOL1"))
+        if (label_from_item(item, codepages[i], &label) && label_is(&label, "VOL1"))
             label_copy(&label, VOL1_ID, id);
     }
 }
@@ -81,7 +80,7 @@ static gboolean is_next_reel(const Scanner *scanner, Medium *medium)
          i++) {
         medium_read(medium, &item);
         note_volume_id(&item, id);
-        if (labels_from_item(&item, volume->label_codepage, labels->header.labels) &&
+        if (label_from_item(&item, volume->label_codepage, labels->header.labels) &&
             label_is(labels->header.labels, "HDR1"))
             labels->header.count = 1;
     }

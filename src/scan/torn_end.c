@@ -6,7 +6,7 @@
 
 #include "base/io.h"
 #include "label/cug.h"
-#include "read/labels.h"
+#include "read/label_store.h"
 
 enum {
     PIECE = 1024 * 1024,
@@ -81,7 +81,7 @@ static void read_items(Volume *volume, Remains *remains)
             item.kind == ITEM_BAD && (medium->is_drive || medium->format->flags_bad_blocks);
         remains->is_broken |=
             (item.fault && !is_flagged) ||
-            (in_trailer && !labels_from_item(&item, volume->label_codepage, &label));
+            (in_trailer && !label_from_item(&item, volume->label_codepage, &label));
         search_feed(&remains->search, item.data, item.length);
     }
     remains->is_broken |= item.kind == ITEM_FAILED;
@@ -124,7 +124,7 @@ static const char *check_amount(Volume *volume, const Remains *remains)
     g_autofree FileLabels *labels = g_new(FileLabels, 1);
     g_auto(Description) file = {0};
     if (volume->tail.whole_entries < volume->entries->len)
-        labels_load(volume, volume->entries->pdata[volume->tail.whole_entries], labels, &file);
+        label_store_load(volume, volume->entries->pdata[volume->tail.whole_entries], labels, &file);
     gsize block = file.block_length ? file.block_length : LONGEST_USUAL_BLOCK;
     if (file.has_size && file.layout == 'F' && file.original == ORIGINAL_BYTES &&
         remains->data_bytes > file.info.size + block)

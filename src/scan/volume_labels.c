@@ -1,6 +1,6 @@
 #include "scan/volume_labels.h"
 
-#include "read/labels.h"
+#include "read/label_hash.h"
 #include "scan/labeled_state.h"
 
 enum {
@@ -47,13 +47,13 @@ static gboolean starts_header(Scanner *scanner, const Codepage *codepage)
 {
     ScanPlace place = scanner_place(scanner);
     Label label;
-    if (!labels_from_item(&scanner->item, codepage, &label) || !label_is(&label, "HDR1") ||
+    if (!label_from_item(&scanner->item, codepage, &label) || !label_is(&label, "HDR1") ||
         !standard_has_file_numbers(&label))
         return FALSE;
     scanner_advance(scanner);
     gboolean goes_on =
         scanner->item.kind == ITEM_MARK ||
-        (labels_from_item(&scanner->item, codepage, &label) &&
+        (label_from_item(&scanner->item, codepage, &label) &&
          (label_is_nearly(&label, "HDR2") || label_is(&label, "UHL") || label_is(&label, "VOL1")));
     scanner_go_to(scanner, place);
     return goes_on;
@@ -78,7 +78,7 @@ static gboolean find_first_label(Scanner *scanner, Start *start)
         scanner_take_error(scanner, error);
         return FALSE;
     }
-    if (labels_from_item(item, start->codepage, &label) && label_is_nearly(&label, "VOL1")) {
+    if (label_from_item(item, start->codepage, &label) && label_is_nearly(&label, "VOL1")) {
         start->is_damaged = item->fault || !label_is(&label, "VOL1");
         start->long_labels = item->length > LABEL_SIZE;
         start->vol1_hash = label_hash_add(0, item->data, item->length);
@@ -103,7 +103,7 @@ static gboolean take_until_header(Scanner *scanner, Start *start)
     Label label;
     guint others = 0;
     for (; item_is_data(item) && others <= MOST_BOOT_BLOCKS; scanner_advance(scanner)) {
-        gboolean is_label = labels_from_item(item, start->codepage, &label);
+        gboolean is_label = label_from_item(item, start->codepage, &label);
         /* Without its HDR1, the first file's other labels must not pass for boot blocks. */
         if ((is_label && label_is_nearly(&label, "HDR1")) || item->fault)
             return TRUE;
@@ -142,7 +142,7 @@ static void describe_volume(Scanner *scanner, const Start *start)
     buffer_append(&volume->boot_blocks, start->boot.data, start->boot.length);
     label_copy(&volume->labels.labels[0], VOL1_ID, volume->id);
     g_strlcpy(volume->set_id, volume->id, sizeof volume->set_id);
-    scanner->fingerprint = volume->first_fingerprint = labels_chain(0, start->group);
+    scanner->fingerprint = volume->first_fingerprint = label_hash_chain(0, start->group);
     start->group->count = 0;
     scan_choose_dialect(scanner);
 }

@@ -1,7 +1,7 @@
 #include "scan/volume_open.h"
 
 #include "read/deferred_check.h"
-#include "read/labels.h"
+#include "read/label_store.h"
 #include "read/recheck.h"
 #include "scan/scan.h"
 #include "scan/torn_end.h"

@@ -1,7 +1,7 @@
 #include "write/append.h"
 
 #include "base/report.h"
-#include "read/labels.h"
+#include "read/label_hash.h"
 #include "read/read.h"
 #include "scan/scan.h"
 #include "write/space.h"
@@ -41,16 +41,16 @@ static gboolean check_same_medium(const Volume *volume, GError **error)
     guint64 hash;
     gboolean same = TRUE;
     if (section && section->reel == volume->reels->len - 1)
-        same = labels_read_hash(medium, section->trailer, last->trailer_blocks, &hash) &&
+        same = label_hash_read(medium, section->trailer, last->trailer_blocks, &hash) &&
                (!last->trailer_blocks || hash == last->trailer_hash);
     else if (volume->dialect->labeled)
-        same = labels_read_hash(medium, 0, 1, &hash) && hash == volume->vol1_hash;
+        same = label_hash_read(medium, 0, 1, &hash) && hash == volume->vol1_hash;
     gboolean has_closing = tail->state == TAIL_CLOSED && !medium->format->unframed;
     if (same && has_closing && tail->may_have_old_data)
         same = tail->closing_hash || is_mark_at(medium, tail->append_at);
     else if (same && has_closing)
-        same = labels_read_hash(medium, tail->append_at, volume->dialect->labeled ? G_MAXUINT : 1,
-                                &hash) &&
+        same = label_hash_read(medium, tail->append_at, volume->dialect->labeled ? G_MAXUINT : 1,
+                               &hash) &&
                hash == tail->closing_hash;
     return same || fail(error, ERROR_CHANGED,
                         "%s is not the tape that was scanned, or its end cannot be read again",

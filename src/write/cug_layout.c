@@ -3,7 +3,7 @@
 
 #include "base/checksum.h"
 #include "label/cug.h"
-#include "read/labels.h"
+#include "read/label_hash.h"
 #include "scan/cug_archive.h"
 #include "write/writer.h"
 

@@ -3,7 +3,8 @@
 
 #include "base/checksum.h"
 #include "base/report.h"
-#include "read/labels.h"
+#include "read/label_hash.h"
+#include "read/label_store.h"
 #include "write/space.h"
 #include "write/writer.h"
 
@@ -186,12 +187,12 @@ static gboolean fill_entry(Writer *writer, const NewFile *file, Entry *entry, GE
     entry->recheck = RECHECK_CONTENTS;
     entry->has_data = entry->info.size > 0;
     entry->checked = !entry->has_data || file->target;
-    entry->fingerprint = labels_chain(
-        labels_chain(volume_fingerprint(volume, volume->entries->len), &labels->header),
+    entry->fingerprint = label_hash_chain(
+        label_hash_chain(volume_fingerprint(volume, volume->entries->len), &labels->header),
         &labels->trailer);
-    labels_keep(volume, entry, labels, NULL); /* only the extended attributes need them */
+    label_store_keep(volume, entry, labels, NULL); /* only the extended attributes need them */
     labels->header.count = 0;
-    entry->trailer_hash = labels_hash(labels, volume->label_codepage);
+    entry->trailer_hash = label_hash_file(labels, volume->label_codepage);
     entry->trailer_blocks = (guint16)labels->trailer.count;
     return TRUE;
 }
@@ -239,7 +240,7 @@ static gboolean put_emptiness(Writer *writer, GError **error)
     /* An older or foreign VOL1 may not name the dialect, and then a dummy file has to. */
     if (dialect_recognize(&traits) != volume->dialect && volume->dialect->system_code)
         dialect_compose_dummy(volume->id, volume->dialect->system_code, dummy);
-    volume->tail.closing_hash = labels_hash(dummy, volume->label_codepage);
+    volume->tail.closing_hash = label_hash_file(dummy, volume->label_codepage);
     gboolean is_header_alone = dummy->header.count && !dummy->trailer.count;
     if (!writer_put_labels(writer, &dummy->header, !is_header_alone, error))
         return FALSE;

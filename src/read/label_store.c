@@ -1,12 +1,7 @@
-#include "read/labels.h"
+#include "read/label_store.h"
 
-#include "base/checksum.h"
 #include "base/io.h"
 #include "read/reader.h"
-
-enum {
-    MOST_CLOSING_ITEMS = 1024
-};
 
 /* A nameless file, made when the first labels are kept. */
 struct LabelStore {
@@ -25,44 +20,13 @@ void label_store_free(LabelStore *store)
     g_free(store);
 }
 
-gboolean labels_from_item(const Item *item, const Codepage *ebcdic, Label *label)
-{
-    if (item->length < LABEL_SIZE)
-        return FALSE;
-    label_decode(label, item->data, ebcdic);
-    if (g_ascii_isupper(label->text[0]) && g_ascii_isupper(label->text[1]) &&
-        g_ascii_isupper(label->text[2]))
-        return TRUE;
-    static const char *const kinds[] = {"VOL", "HDR", "UHL", "EOF", "EOV", "UTL"};
-    for (gsize i = 0; i < G_N_ELEMENTS(kinds) && g_ascii_isdigit(label->text[3]); i++) {
-        if (label_is_nearly(label, kinds[i]))
-            return TRUE;
-    }
-    return FALSE;
-}
-
-gboolean labels_read_hash(Medium *medium, Position position, guint count, guint64 *hash)
-{
-    Item item;
-    *hash = 0;
-    medium->position = position;
-    for (guint i = 0; i < MIN(count, MOST_CLOSING_ITEMS); i++) {
-        medium_read(medium, &item);
-        if (item.kind == ITEM_BLOCK)
-            *hash = label_hash_add(*hash, item.data, item.length);
-        else if (item.kind != ITEM_MARK || count != G_MAXUINT)
-            return item.kind == ITEM_END && count == G_MAXUINT;
-    }
-    return TRUE;
-}
-
 static void pack(const LabelGroup *group, Buffer *out)
 {
     buffer_append(out, &group->count, sizeof group->count);
     buffer_append(out, group->labels, group->count * sizeof(Label));
 }
 
-gboolean labels_keep(Volume *volume, Entry *entry, const FileLabels *labels, GError **error)
+gboolean label_store_keep(Volume *volume, Entry *entry, const FileLabels *labels, GError **error)
 {
     if (!volume->last_reel->is_drive)
         return TRUE;
@@ -100,13 +64,13 @@ static void read_group(Volume *volume, Reader *reader, guint reel, Position posi
         do
             medium_read(medium, &item);
         while (item_is_short(&item) && item.length);
-        if (!labels_from_item(&item, volume->label_codepage, &group->labels[group->count]))
+        if (!label_from_item(&item, volume->label_codepage, &group->labels[group->count]))
             return;
     }
 }
 
-gboolean labels_load(Volume *volume, const Entry *entry, FileLabels *labels,
-                     Description *description)
+gboolean label_store_load(Volume *volume, const Entry *entry, FileLabels *labels,
+                          Description *description)
 {
     if (!entry->has_labels)
         return FALSE;
@@ -128,28 +92,4 @@ gboolean labels_load(Volume *volume, const Entry *entry, FileLabels *labels,
     dialect_describe(&volume->labels.labels[0], volume->label_codepage != NULL, labels,
                      description);
     return TRUE;
-}
-
-guint64 labels_chain(guint64 fingerprint, const LabelGroup *group)
-{
-    return checksum_chain(fingerprint, group->labels, group->count * sizeof(Label));
-}
-
-guint64 labels_hash(const FileLabels *labels, const Codepage *ebcdic)
-{
-    const LabelGroup *groups[] = {&labels->header, &labels->trailer};
-    guint64 hash = 0;
-    guint8 block[LABEL_SIZE];
-    for (gsize i = 0; i < G_N_ELEMENTS(groups); i++) {
-        for (guint j = 0; j < groups[i]->count; j++) {
-            label_encode(&groups[i]->labels[j], block, ebcdic);
-            hash = label_hash_add(hash, block, sizeof block);
-        }
-    }
-    return hash;
-}
-
-guint64 label_hash_add(guint64 hash, const guint8 *block, gsize length)
-{
-    return checksum_chain(hash, block, MIN(length, LABEL_SIZE));
 }
