@@ -29,11 +29,11 @@ src_libltffs_a_SOURCES = \
 	src/base/sources.c src/base/sources.h \
 	src/base/tar.c src/base/tar.h \
 	src/base/thread.c src/base/thread.h \
+	src/catalog/catalog.c src/catalog/catalog.h \
 	src/catalog/entry.c src/catalog/entry.h \
 	src/catalog/index.c src/catalog/index.h \
 	src/catalog/members.c src/catalog/members.h \
 	src/catalog/view.c src/catalog/view.h \
-	src/catalog/volume.c src/catalog/volume.h \
 	src/cmd/command.c src/cmd/command.h \
 	src/cmd/settings.c src/cmd/settings.h \
 	src/container/aws.c \
@@ -100,6 +100,7 @@ src_libltffs_a_SOURCES = \
 	src/read/reader.c src/read/reader.h \
 	src/read/recheck.c src/read/recheck.h \
 	src/read/slice.c src/read/slice.h \
+	src/read/volume.c src/read/volume.h \
 	src/record/codepage.c src/record/codepage.h \
 	src/record/decode.c src/record/decode.h \
 	src/record/decoder.h \

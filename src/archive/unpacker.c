@@ -88,15 +88,15 @@ static void start_parsing(Unpacker *unpacker)
     *archive = (Archive){.kind = &unpacker->format->kind,
                          .file = unpacker->file,
                          .decoding = unpacker->decoding,
-                         .first_member = volume->members->count};
+                         .first_member = volume->catalog.members->count};
     g_autofree char *name = entry_display_name(unpacker->file);
     archive->directory =
-        g_string_chunk_insert(volume->members->texts, archive->kind->at_root ? "" : name);
+        g_string_chunk_insert(volume->catalog.members->texts, archive->kind->at_root ? "" : name);
     if (unpacker->format->framing)
         archive->decoding.framing = (guint8)unpacker->format->framing;
     *collector = (Collector){.options = &volume->options,
                              .mtime = unpacker->file->info.mtime,
-                             .store = volume->members,
+                             .store = volume->catalog.members,
                              .archive = archive,
                              .check = collector->check,
                              .suspects = g_ptr_array_new(),
@@ -115,7 +115,8 @@ static void recognize(Unpacker *unpacker)
     const Volume *volume = unpacker->volume;
     Block blocks[SAMPLE_MOST_BLOCKS];
     Sample sample = {blocks, unpacker->item_count, 0,
-                     !volume->dialect && unpacker->file->number == volume->entries->len};
+                     !volume->catalog.dialect &&
+                         unpacker->file->number == volume->catalog.entries->len};
     g_auto(Buffer) decoded = {0};
     unpacker->decoder.decoding = &unpacker->decoding;
     unpacker->decoder.state = (DecodeState){0};
@@ -136,7 +137,7 @@ static void recognize(Unpacker *unpacker)
     unpacker->format = NULL;
     for (gsize i = 0; i < G_N_ELEMENTS(formats) && sample.count && !unpacker->format; i++)
         unpacker->format = formats[i]->recognizes(&sample) ? formats[i] : NULL;
-    if (unpacker->format && volume->members)
+    if (unpacker->format && volume->catalog.members)
         start_parsing(unpacker);
 }
 
@@ -263,16 +264,16 @@ static void finish_file(CheckListener *listener, gboolean is_condemned)
         recognize(unpacker);
     if (!unpacker->format)
         return;
-    if (!volume->members) {
-        g_ptr_array_add(volume->unopened, (gpointer)&unpacker->format->kind);
+    if (!volume->catalog.members) {
+        g_ptr_array_add(volume->catalog.unopened, (gpointer)&unpacker->format->kind);
         return;
     }
     collector->is_cut = file->torn != 0;
     feed_finish(unpacker->feed);
     g_autofree char *name = entry_display_name(file);
     if (collector->refusal) {
-        volume_add_problem(
-            volume, FALSE,
+        catalog_add_problem(
+            &volume->catalog, FALSE,
             g_strdup_printf("file %u (%s) looks like %s, but stays one file, since %s",
                             file->number, name, unpacker->format->kind.one, collector->refusal));
         end_parsing(unpacker, FALSE);
@@ -281,10 +282,10 @@ static void finish_file(CheckListener *listener, gboolean is_condemned)
     weigh_labels(unpacker, is_condemned);
     for (guint i = 0; i < collector->notes->len; i++) {
         const Problem *note = collector->notes->pdata[i];
-        volume_add_problem(volume, note->is_damage,
-                           g_strdup_printf("file %u (%s): %s", file->number, name, note->text));
+        catalog_add_problem(&volume->catalog, note->is_damage,
+                            g_strdup_printf("file %u (%s): %s", file->number, name, note->text));
     }
-    volume->members->repairs += collector->repairs;
+    volume->catalog.members->repairs += collector->repairs;
     listener->has_opened = TRUE;
     end_parsing(unpacker, TRUE);
 }

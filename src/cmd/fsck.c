@@ -19,13 +19,13 @@ enum {
 
 static gboolean has_open_end(const Volume *volume)
 {
-    return volume->dialect &&
-           (volume->tail.state == TAIL_TORN || volume->tail.state == TAIL_UNCLOSED);
+    return volume->catalog.dialect &&
+           (volume->catalog.tail.state == TAIL_TORN || volume->catalog.tail.state == TAIL_UNCLOSED);
 }
 
 static void explain_repair(const Volume *volume)
 {
-    const Tail *tail = &volume->tail;
+    const Tail *tail = &volume->catalog.tail;
     const Medium *medium = volume->last_reel;
     if (tail->state == TAIL_UNCLOSED) {
         command_print("Repair would add the missing tape marks, and erase no data.");
@@ -33,8 +33,8 @@ static void explain_repair(const Volume *volume)
     }
     command_print("Repair would close the volume after file %u, and erase all that follows:",
                   tail->whole_entries);
-    for (guint i = tail->whole_entries; i < volume->entries->len; i++) {
-        const Entry *entry = volume->entries->pdata[i];
+    for (guint i = tail->whole_entries; i < volume->catalog.entries->len; i++) {
+        const Entry *entry = volume->catalog.entries->pdata[i];
         g_autofree char *name = entry_display_name(entry);
         command_print("  file %u (%s), of which %" G_GUINT64_FORMAT " byte%s can be read",
                       entry->number, name, entry->good_bytes, plural(entry->good_bytes));
@@ -42,7 +42,7 @@ static void explain_repair(const Volume *volume)
     if (!medium->is_drive)
         command_print("  the last %" G_GUINT64_FORMAT " bytes of the image",
                       medium->size - tail->append_at);
-    else if (tail->whole_entries == volume->entries->len)
+    else if (tail->whole_entries == volume->catalog.entries->len)
         command_print("  blocks that belong to no file");
 }
 
@@ -86,19 +86,19 @@ static int repair(Volume *volume, gboolean assume_yes)
 static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
 {
     guint faults = volume_report_problems(volume, G_MAXUINT), checked = 0;
-    if (volume->tail.state == TAIL_UNCLOSED && !faults++)
+    if (volume->catalog.tail.state == TAIL_UNCLOSED && !faults++)
         report("volume %s: its closing tape marks are missing", volume_name(volume));
-    for (guint i = 0; i < volume->entries->len; i++)
-        checked += ((const Entry *)volume->entries->pdata[i])->has_checksum;
-    guint repaired = volume->members ? volume->members->repairs : 0;
+    for (guint i = 0; i < volume->catalog.entries->len; i++)
+        checked += ((const Entry *)volume->catalog.entries->pdata[i])->has_checksum;
+    guint repaired = volume->catalog.members ? volume->catalog.members->repairs : 0;
     faults += repaired;
     command_print("volume %s: %u file%s, %u with checksums: %s", volume_name(volume),
-                  volume->entries->len, plural(volume->entries->len), checked,
+                  volume->catalog.entries->len, plural(volume->catalog.entries->len), checked,
                   faults ? "damaged" : "clean");
-    if (volume->members)
+    if (volume->catalog.members)
         command_print("archives: %u, members: %u, blocks repaired while reading: %u",
-                      g_hash_table_size(volume->members->archives), volume->members->count,
-                      repaired);
+                      g_hash_table_size(volume->catalog.members->archives),
+                      volume->catalog.members->count, repaired);
     if (!faults)
         return FSCK_CLEAN;
     if (repairs && volume->last_reel->is_drive)
@@ -107,8 +107,8 @@ static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
         return repair(volume, assume_yes);
     if (has_open_end(volume))
         command_print("The end is torn, and --repair can close it.");
-    else if (volume->tail.why_not_torn)
-        command_print("The end will not be repaired: %s.", volume->tail.why_not_torn);
+    else if (volume->catalog.tail.why_not_torn)
+        command_print("The end will not be repaired: %s.", volume->catalog.tail.why_not_torn);
     else if (repairs)
         command_print(
             "Only a torn end can be repaired; the salvage option reads around other damage.");

@@ -63,7 +63,8 @@ static void make_row(const Volume *volume, const Tree *tree, const Placed *place
 {
     const Link *link = placed->link;
     const Entry *entry = row->entry = placed->entry;
-    gboolean is_as_recorded = !entry->is_member && !member_store_archive(volume->members, entry);
+    gboolean is_as_recorded =
+        !entry->is_member && !member_store_archive(volume->catalog.members, entry);
     row->info = tree_info(tree, is_as_recorded || !link ? &(Node){.info = (FileInfo *)&entry->info}
                                                         : link->node);
     ownership_apply(&options->ownership, &row->info);
@@ -190,16 +191,17 @@ static void print_heading(Volume *volume, gboolean json)
 {
     if (!json) {
         command_print("volume %s: %s, %s, %u file%s", volume_name(volume),
-                      volume_dialect_name(volume), volume->last_reel->format->name,
-                      volume->entries->len, plural(volume->entries->len));
+                      catalog_dialect_name(&volume->catalog), volume->last_reel->format->name,
+                      volume->catalog.entries->len, plural(volume->catalog.entries->len));
         command_print("%5s %-10s %-11s %-19s %11s %-3s %-4s %s", "pos", "mode", "owner",
                       "date (UTC)", "size", "fmt", "type", "path");
         return;
     }
     g_autoptr(GString) problems = g_string_new(NULL);
-    for (guint i = 0; i < volume->problems->len; i++) {
+    for (guint i = 0; i < volume->catalog.problems->len; i++) {
         g_string_append(problems, i ? ", " : "");
-        escape_append_json(problems, ((const Problem *)volume->problems->pdata[i])->text, -1);
+        escape_append_json(problems, ((const Problem *)volume->catalog.problems->pdata[i])->text,
+                           -1);
     }
     fputs("{\"volume\": ", stdout);
     print_object(volume, NULL);

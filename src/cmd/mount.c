@@ -132,9 +132,9 @@ static int run_daemon(const char *source, Settings *settings, SessionOptions *se
                volume_name(volume), filesystem->writable ? " unless you add files" : "");
     if (verbose)
         report("volume %s (%s, %s), %u file%s, on %s, %s", volume_name(volume),
-               volume_dialect_name(volume), volume->last_reel->format->name, volume->entries->len,
-               plural(volume->entries->len), session->directory,
-               filesystem->writable ? "writable" : "read-only");
+               catalog_dialect_name(&volume->catalog), volume->last_reel->format->name,
+               volume->catalog.entries->len, plural(volume->catalog.entries->len),
+               session->directory, filesystem->writable ? "writable" : "read-only");
     if (session_run(filesystem, session, &error))
         return EXIT_SUCCESS;
     return error ? command_fail(error, MOUNT_FAILED) : MOUNT_FAILED;

@@ -98,8 +98,9 @@ void settings_clear(Settings *settings)
 
 static gboolean has_ebcdic(const Volume *volume)
 {
-    return volume->label_codepage || (volume->members && volume->members->count) ||
-           (!volume->dialect &&
+    return volume->catalog.label_codepage ||
+           (volume->catalog.members && volume->catalog.members->count) ||
+           (!volume->catalog.dialect &&
             (volume->options.view.view == VIEW_TEXT || volume->options.view.record_format));
 }
 
@@ -120,18 +121,19 @@ static const char *why_unmet(Need need, const Medium *medium, const Volume *volu
         return writable || medium->is_drive || medium->is_expanded ? NULL
                                                                    : "nothing is written or cached";
     case NEEDS_ARCHIVE:
-        return volume && volume->members && g_hash_table_size(volume->members->archives)
+        return volume && volume->catalog.members &&
+                       g_hash_table_size(volume->catalog.members->archives)
                    ? NULL
                    : "the tape holds no archive that ltffs can open";
     case NEEDS_EBCDIC:
         return !volume || has_ebcdic(volume) ? NULL : "nothing on the tape is read as EBCDIC text";
     case NEEDS_RECORDS:
-        return volume && volume->dialect && !volume->dialect->labeled
+        return volume && volume->catalog.dialect && !volume->catalog.dialect->labeled
                    ? "a CUG archive has no records"
                    : NULL;
     case NEEDS_UNKNOWN_FORMAT:
-        return !volume || volume->has_file_without_format ||
-                       (writable && volume->dialect->takes_record_format)
+        return !volume || volume->catalog.has_file_without_format ||
+                       (writable && volume->catalog.dialect->takes_record_format)
                    ? NULL
                    : "the labels give each file's format, and no IBM file is to be written";
     case NEEDS_NOTHING:

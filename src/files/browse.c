@@ -44,7 +44,7 @@ int filesystem_getattr(Filesystem *filesystem, guint64 inode, struct stat *statu
 
 gboolean filesystem_is_steady(const Filesystem *filesystem)
 {
-    return !filesystem->writable || !filesystem->volume->dialect->upper_case_names;
+    return !filesystem->writable || !filesystem->volume->catalog.dialect->upper_case_names;
 }
 
 Link *filesystem_find(const Filesystem *filesystem, const Node *parent, const char *name)

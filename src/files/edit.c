@@ -30,7 +30,7 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Place, place_clear)
 static int find_place(Filesystem *filesystem, guint64 parent, const char *name, guint32 mode,
                       Place *place)
 {
-    const Dialect *dialect = filesystem->volume->dialect;
+    const Dialect *dialect = filesystem->volume->catalog.dialect;
     place->parent = tree_node(filesystem->tree, parent);
     if (!place->parent || !node_is_directory(place->parent) || !place->parent->link_count)
         return ENOENT;
@@ -108,7 +108,7 @@ int edit_check_access(Filesystem *filesystem, guint64 inode, int mask)
 static int count_directory(Filesystem *filesystem)
 {
     Tree *tree = filesystem->tree;
-    if (filesystem->volume->dialect->records_directories)
+    if (filesystem->volume->catalog.dialect->records_directories)
         return 0;
     if (tree->implied_count >= tree_most_implied(tree))
         return ENOSPC;
@@ -178,7 +178,8 @@ int edit_link(Filesystem *filesystem, guint64 inode, guint64 parent, const char 
     Node *node = tree_node(filesystem->tree, inode);
     if (result || !node || !node->links)
         return result ? result : ENOENT;
-    if (node_is_recorded(node) || node_is_directory(node) || !filesystem->volume->dialect->labeled)
+    if (node_is_recorded(node) || node_is_directory(node) ||
+        !filesystem->volume->catalog.dialect->labeled)
         return EPERM;
     if ((result = find_free_place(filesystem, parent, name, node->info, &place)))
         return result;
@@ -270,7 +271,7 @@ int edit_rename(Filesystem *filesystem, guint64 parent, const char *name, guint6
     if (status || !link || link->recorded)
         return status ? status : link ? edit_refuse_recorded(filesystem) : ENOENT;
     if ((status = find_place(filesystem, new_parent, new_name, link->node->info->mode, &place)) ||
-        (status = check_descendants(filesystem->volume->dialect, link->node, place.path)))
+        (status = check_descendants(filesystem->volume->catalog.dialect, link->node, place.path)))
         return status;
     Link *replaced = tree_lookup(filesystem->tree, place.parent, place.name);
     if (replaced && replaced->node == link->node)
@@ -309,7 +310,7 @@ static FileInfo changed_info(FileInfo info, guint flags, const FileInfo *values)
 static int change_recorded_directory(Filesystem *filesystem, Node *node, const FileInfo *info)
 {
     FileInfo shown = tree_info(filesystem->tree, node);
-    const Dialect *dialect = filesystem->volume->dialect;
+    const Dialect *dialect = filesystem->volume->catalog.dialect;
     /* Most dialects record a directory only for its mode and owner, and not for its time. */
     gboolean (*is_same)(const FileInfo *, const FileInfo *) =
         dialect->records_directories ? file_info_equal : file_info_same_access;
@@ -354,7 +355,8 @@ static int resize(Filesystem *filesystem, Node *node, guint64 size)
 {
     Staged *staged = node->staged;
     guint64 before = node->info->size;
-    if (!S_ISREG(node->info->mode) || (size > before && filesystem->volume->dialect->accepts_data))
+    if (!S_ISREG(node->info->mode) ||
+        (size > before && filesystem->volume->catalog.dialect->accepts_data))
         return EINVAL;
     int status = ledger_ensure_area(filesystem);
     if (!status && staged->synced)

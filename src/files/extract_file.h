@@ -2,6 +2,7 @@
 #pragma once
 
 #include "files/destination.h"
+#include "read/volume.h"
 #include "staging/area.h"
 
 typedef struct {

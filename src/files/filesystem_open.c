@@ -21,13 +21,13 @@ static gboolean check_writing(Filesystem *filesystem, GError **error)
     if (only_block && write->block_length && write->block_length != only_block)
         return fail(error, ERROR_USAGE, "blocksize= must be %zu in the %s container", only_block,
                     volume->last_reel->format->name);
-    if (volume->dialect->ebcdic &&
+    if (volume->catalog.dialect->ebcdic &&
         !(write->codepage = codepage_get(codepage ? codepage : CODEPAGE_DEFAULT, error)))
         return FALSE;
     if (filesystem->options.capacity &&
         (!volume->capacity || filesystem->options.capacity < volume->capacity))
         volume->capacity = filesystem->options.capacity;
-    if (!dialect_check_options(volume->dialect, write, error))
+    if (!dialect_check_options(volume->catalog.dialect, write, error))
         return FALSE;
     guint32 fitted = writer_fit_options(volume, write).block_length;
     if (write->block_length && fitted != write->block_length)

@@ -81,7 +81,7 @@ static int start_write(Filesystem *filesystem, Handle *handle, const void *data,
                        guint64 offset, guint64 *old_size)
 {
     HOLD_LOCK(&filesystem->lock);
-    const Dialect *dialect = filesystem->volume->dialect;
+    const Dialect *dialect = filesystem->volume->catalog.dialect;
     Node *node = handle->node;
     *old_size = node->info->size;
     if (dialect->accepts_data && (offset > *old_size || !dialect->accepts_data(data, size))) {

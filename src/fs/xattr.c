@@ -51,9 +51,9 @@ static void collect(Volume *volume, Attributes *attributes)
         g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)g_bytes_unref);
     if (attributes->is_root) {
         fields_of_volume(volume, &visitor);
-        if (volume->boot_blocks.length)
-            add(attributes, "boot_blocks", (const char *)volume->boot_blocks.data,
-                volume->boot_blocks.length);
+        if (volume->catalog.boot_blocks.length)
+            add(attributes, "boot_blocks", (const char *)volume->catalog.boot_blocks.data,
+                volume->catalog.boot_blocks.length);
     }
     if (attributes->entry)
         fields_of_entry(volume, attributes->entry, &visitor);

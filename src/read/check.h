@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 /* The longest target of a symbolic link. */
 #define LONGEST_TARGET 4095

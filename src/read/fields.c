@@ -28,19 +28,19 @@ static void visit_text(const Visitor *visitor, const char *name, const char *tex
 
 void fields_of_volume(const Volume *volume, const Visitor *visitor)
 {
-    visit_text(visitor, "volume_id", volume->id);
-    visit_text(visitor, "dialect", volume_dialect_name(volume));
+    visit_text(visitor, "volume_id", volume->catalog.id);
+    visit_text(visitor, "dialect", catalog_dialect_name(&volume->catalog));
     visit_text(visitor, "container", volume->last_reel->format->name);
-    if (!volume->labels.count)
+    if (!volume->catalog.labels.count)
         return;
-    const Label *vol1 = &volume->labels.labels[0];
+    const Label *vol1 = &volume->catalog.labels.labels[0];
     char text[LABEL_SIZE];
-    visit_text(visitor, "character_set", volume->label_codepage ? "ebcdic" : "ascii");
+    visit_text(visitor, "character_set", volume->catalog.label_codepage ? "ebcdic" : "ascii");
     label_copy(vol1, VOL1_VERSION, text);
     visit_text(visitor, "label_version", text);
     label_copy(vol1, VOL1_OWNER, text);
     visit_text(visitor, "volume_owner", text);
-    visit_labels(&volume->labels, visitor);
+    visit_labels(&volume->catalog.labels, visitor);
 }
 
 static const char *contents_name(const Decoding *decoding)
@@ -70,7 +70,7 @@ static void fields_of_member(const Member *member, const Visitor *visitor)
 
 void fields_of_entry(Volume *volume, const Entry *entry, const Visitor *visitor)
 {
-    const Archive *archive = member_store_archive(volume->members, entry);
+    const Archive *archive = member_store_archive(volume->catalog.members, entry);
     if (entry->is_member) {
         fields_of_member(entry_as_member(entry), visitor);
         return;

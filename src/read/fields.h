@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 typedef struct {
     FieldVisitor field;

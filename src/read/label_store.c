@@ -64,7 +64,7 @@ static void read_group(Volume *volume, Reader *reader, guint reel, Position posi
         do
             medium_read(medium, &item);
         while (item_is_short(&item) && item.length);
-        if (!label_from_item(&item, volume->label_codepage, &group->labels[group->count]))
+        if (!label_from_item(&item, volume->catalog.label_codepage, &group->labels[group->count]))
             return;
     }
 }
@@ -89,7 +89,7 @@ gboolean label_store_load(Volume *volume, const Entry *entry, FileLabels *labels
     }
     if (!labels->header.count)
         return FALSE;
-    dialect_describe(&volume->labels.labels[0], volume->label_codepage != NULL, labels,
-                     description);
+    dialect_describe(&volume->catalog.labels.labels[0], volume->catalog.label_codepage != NULL,
+                     labels, description);
     return TRUE;
 }

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 LabelStore *label_store_new(void);
 void label_store_free(LabelStore *store);

@@ -19,7 +19,7 @@ typedef struct {
 
 static const Run *runs_of(const ChunkMedium *chunks)
 {
-    return &g_array_index(chunks->volume->members->runs, Run, chunks->member->first_run);
+    return &g_array_index(chunks->volume->catalog.members->runs, Run, chunks->member->first_run);
 }
 
 /* NULL after the last chunk. */
@@ -42,7 +42,8 @@ static const Run *find_run(const ChunkMedium *chunks, Position chunk)
 static const guint8 *fetch_patch(ChunkMedium *chunks, guint64 offset, gsize length)
 {
     guint8 *data = buffer_reserve(&chunks->patch, length);
-    if (io_read_at(chunks->volume->members->patches, data, length, offset) == (gssize)length)
+    if (io_read_at(chunks->volume->catalog.members->patches, data, length, offset) ==
+        (gssize)length)
         return data;
     fail_errno(&chunks->error, "cannot read a rebuilt block from its temporary file");
     return NULL;

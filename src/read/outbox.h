@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 typedef struct {
     gboolean (*wants)(const Entry *entry, void *context);

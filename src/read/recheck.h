@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 Rechecks *rechecks_new(void);
 void rechecks_free(Rechecks *rechecks);

@@ -66,11 +66,11 @@ static void note_whole(Stream *stream)
     Scanner *scanner = stream->scanner;
     Volume *volume = scanner->volume;
     scanner_note_whole(scanner);
-    volume->why_not_appendable = NULL;
+    volume->catalog.why_not_appendable = NULL;
     if (scanner->medium->format->unframed)
-        volume->tail.used = volume->tail.append_at += stream->offset;
+        volume->catalog.tail.used = volume->catalog.tail.append_at += stream->offset;
     else if (stream->offset)
-        volume->why_not_appendable =
+        volume->catalog.why_not_appendable =
             "the archive's end shares a block with a member, and appending "
             "would have to erase and rewrite that block";
 }
@@ -187,7 +187,7 @@ static gboolean pass_filler(Stream *stream)
 static void scan_after_archive(Stream *stream, gboolean has_trailer)
 {
     Scanner *scanner = stream->scanner;
-    Tail *tail = &scanner->volume->tail;
+    Tail *tail = &scanner->volume->catalog.tail;
     gboolean blank = pass_filler(stream);
     guint marks = 0;
     for (; scanner->item.kind == ITEM_MARK; scanner_advance(scanner))
@@ -219,7 +219,7 @@ void scan_cug(Scanner *scanner)
     g_auto(Buffer) name = {0};
     gboolean has_trailer = FALSE;
     while (!has_trailer) {
-        Tail before = volume->tail;
+        Tail before = volume->catalog.tail;
         Position at = scanner->at;
         guint64 hash = label_hash_add(0, scanner->item.data, scanner->item.length), skipped;
         FileInfo info;
@@ -237,11 +237,11 @@ void scan_cug(Scanner *scanner)
         }
         has_trailer = strcmp((const char *)name.data, CUG_TRAILER_NAME) == 0;
         if (has_trailer)
-            volume->tail.closing_hash = hash;
+            volume->catalog.tail.closing_hash = hash;
         else
             take_member(&stream, &before, &info, (const char *)name.data, hash, at);
     }
-    if (!has_trailer && volume->entries->len == volume->tail.whole_entries)
+    if (!has_trailer && volume->catalog.entries->len == volume->catalog.tail.whole_entries)
         scanner_problem(scanner, TRUE, "block %u: the archive stops without its trailer",
                         stream.block + 1);
     scan_after_archive(&stream, has_trailer);

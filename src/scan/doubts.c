@@ -37,7 +37,7 @@ static void check_sequence(Scanner *scanner, const Entry *entry)
         return; /* old data has its own numbers, and scan_check_order() sees to a new reel */
     guint32 number = file->commit_id ? file->number : file->sequence;
     if (entry->number == 1 && counts_strictly(file) && number > 1 && number != NUMBER_UNKNOWN &&
-        file->section <= 1 && strcmp(file->set_id, scanner->volume->id) == 0)
+        file->section <= 1 && strcmp(file->set_id, scanner->volume->catalog.id) == 0)
         scanner_problem(scanner, TRUE,
                         "file 1 (%s) has the number %u, so files are missing before it",
                         entry->path, number);
@@ -62,7 +62,7 @@ void scan_note_doubts(Scanner *scanner, const Entry *entry)
     if (doubt)
         return;
     check_sequence(scanner, entry);
-    if (file->volume_sum && file->volume_sum != scanner->volume->vol1_hash &&
+    if (file->volume_sum && file->volume_sum != scanner->volume->catalog.vol1_hash &&
         !scanner->labeled->beyond_end && !scanner->labeled->volume_label_doubted) {
         scanner->labeled->volume_label_doubted = TRUE;
         scanner_problem(

@@ -12,7 +12,7 @@ static gboolean is_at_next_file(const Scanner *scanner)
     const Description *last = &scanner->labeled->previous;
     Label hdr1;
     char set_id[LABEL_SIZE];
-    if (!label_from_item(&scanner->item, scanner->volume->label_codepage, &hdr1) ||
+    if (!label_from_item(&scanner->item, scanner->volume->catalog.label_codepage, &hdr1) ||
         !label_is(&hdr1, "HDR1") || last->sequence == NUMBER_UNKNOWN)
         return FALSE;
     label_copy(&hdr1, HDR1_SET_ID, set_id);
@@ -39,7 +39,7 @@ static gboolean pass_logical_end(Scanner *scanner)
     gboolean after_vol1 =
         marks == 1 && !scanner->labeled->files_on_reel && scan_is_at(scanner, "HDR1");
     if (is_sure && !after_vol1 && volume->options.overwrite_tail) {
-        volume->tail.may_have_old_data = TRUE;
+        volume->catalog.tail.may_have_old_data = TRUE;
         scanner->item = (Item){.kind = ITEM_MARK}; /* whatever came next is no part of the volume */
         return FALSE;
     }
@@ -70,9 +70,9 @@ static gboolean pass_logical_end(Scanner *scanner)
 static void note_missing_mark(Scanner *scanner)
 {
     Volume *volume = scanner->volume;
-    Tail *tail = &volume->tail;
+    Tail *tail = &volume->catalog.tail;
     const Entry *last =
-        tail->whole_entries ? volume->entries->pdata[tail->whole_entries - 1] : NULL;
+        tail->whole_entries ? volume->catalog.entries->pdata[tail->whole_entries - 1] : NULL;
     if (scanner->item.kind == ITEM_END && scanner->at == tail->append_at &&
         tail->state == TAIL_CLOSED &&
         (!scanner->labeled->files_on_reel || (last && last->commit_id))) {
@@ -146,7 +146,7 @@ void scan_labeled_files(Scanner *scanner)
         note_missing_mark(scanner);
     }
     if (scanner->labeled->beyond_end)
-        scanner->volume->tail.state = TAIL_OTHER;
+        scanner->volume->catalog.tail.state = TAIL_OTHER;
     if (scanner->reel > 0 && !scanner->labeled->files_on_reel && scanner->labeled->continued)
         scanner_fail(scanner, ERROR_USAGE, "it is empty, but %s should go on in it",
                      scanner->labeled->previous.identifier);

@@ -24,10 +24,10 @@ static gboolean is_sought(const Scanner *scanner, const guint8 *frame, const Des
     gsize length = read_le16(frame);
     Label label;
     if (length < LABEL_SIZE ||
-        length > (scanner->volume->long_labels ? LONGEST_LABEL_BLOCK : LABEL_SIZE))
+        length > (scanner->volume->catalog.long_labels ? LONGEST_LABEL_BLOCK : LABEL_SIZE))
         return FALSE;
     label_decode(&label, frame + scanner->medium->format->block_overhead,
-                 scanner->volume->label_codepage);
+                 scanner->volume->catalog.label_codepage);
     gboolean ends_file = wants_trailer && (label_is(&label, "EOF1") || label_is(&label, "EOV1")) &&
                          label_decimal(&label, HDR1_SEQUENCE, 0) == file->sequence;
     return (ends_file || starts_later_file(&label, file)) && standard_has_file_numbers(&label);

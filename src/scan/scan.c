@@ -12,7 +12,7 @@ static Scanner *scanner_new(Volume *volume)
     Scanner *scanner = g_new0(Scanner, 1);
     scanner->volume = volume;
     scanner->check = check_new(volume->last_reel->is_drive, volume->options.outbox);
-    scanner->next_number = volume->entries->len + 1;
+    scanner->next_number = volume->catalog.entries->len + 1;
     scanner->labeled = g_new0(LabeledScan, 1);
     scanner->labeled->first_names = g_hash_table_new(NULL, NULL);
     description_reset(&scanner->labeled->description);
@@ -50,7 +50,7 @@ static void scan_reel(Scanner *scanner, guint reel)
         scanner_fail(scanner, ERROR_IO, "cannot read the first block: %s", scanner->item.fault);
         return;
     }
-    gboolean was_labeled = volume->dialect != NULL;
+    gboolean was_labeled = volume->catalog.dialect != NULL;
     gboolean labeled = scan_volume_labels(scanner);
     if (reel > 0 && labeled != was_labeled) {
         scanner_fail(scanner, ERROR_USAGE, "it is %s, and the volume before it is not",
@@ -58,14 +58,14 @@ static void scan_reel(Scanner *scanner, guint reel)
     } else if (labeled) {
         scan_labeled_files(scanner);
     } else if (volume->reels->len == 1 && scan_finds_cug(scanner)) {
-        volume->dialect = &cug_dialect;
+        volume->catalog.dialect = &cug_dialect;
         check_set_listener(scanner->check, NULL);
         scan_cug(scanner);
     } else {
         scanner_take_numbered_files(scanner);
-        if (!volume->entries->len && scanner->item.fault)
+        if (!volume->catalog.entries->len && scanner->item.fault)
             scanner_fail(scanner, ERROR_NOT_TAPE, "no block can be read: %s", scanner->item.fault);
-        else if (!volume->entries->len)
+        else if (!volume->catalog.entries->len)
             scanner_fail(scanner, ERROR_BLANK, "the tape is blank; see mkfs.ltffs");
     }
 }
@@ -92,7 +92,7 @@ gboolean scan_volume(Volume *volume, GError **error)
         else if (medium->is_drive && volume->options.next_volume && scanner->labeled->continued)
             scan_load_next_reel(scanner);
     }
-    if (scanner->error && volume->options.outbox && volume->entries->len)
+    if (scanner->error && volume->options.outbox && volume->catalog.entries->len)
         volume->stopped_by = g_steal_pointer(&scanner->error);
     if (!scanner->error)
         scan_end_of_set(scanner);
@@ -109,10 +109,11 @@ void scan_tail(Volume *volume)
 {
     Scanner *scanner = scanner_new(volume);
     scanner->reads_everything = TRUE;
-    scanner->labeled->files_on_reel = volume->entries->len;
-    scanner->fingerprint = volume_fingerprint(volume, volume->entries->len);
-    start_reel(scanner, volume->reels->len - 1, volume->tail.append_at, volume->tail.used);
-    if (volume->dialect->labeled)
+    scanner->labeled->files_on_reel = volume->catalog.entries->len;
+    scanner->fingerprint = catalog_fingerprint(&volume->catalog, volume->catalog.entries->len);
+    start_reel(scanner, volume->reels->len - 1, volume->catalog.tail.append_at,
+               volume->catalog.tail.used);
+    if (volume->catalog.dialect->labeled)
         scan_labeled_files(scanner);
     else
         scan_cug(scanner);

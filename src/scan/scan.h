@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 gboolean scan_volume(Volume *volume, GError **error);
 

@@ -57,7 +57,7 @@ void scanner_problem(Scanner *scanner, gboolean is_damage, const char *format, .
 {
     va_list arguments;
     va_start(arguments, format);
-    volume_add_problem(scanner->volume, is_damage, g_strdup_vprintf(format, arguments));
+    catalog_add_problem(&scanner->volume->catalog, is_damage, g_strdup_vprintf(format, arguments));
     va_end(arguments);
 }
 
@@ -70,9 +70,9 @@ Entry *scanner_add_entry(Scanner *scanner)
                                .block_count = NUMBER_UNKNOWN,
                                .reel = scanner->reel};
     entry->checked = TRUE;
-    g_ptr_array_add(scanner->volume->entries, entry);
+    g_ptr_array_add(scanner->volume->catalog.entries, entry);
     scanner->sampled = 0;
-    if (scanner->volume->entries->len > VOLUME_MAX_FILES)
+    if (scanner->volume->catalog.entries->len > VOLUME_MAX_FILES)
         scanner_fail(scanner, ERROR_LIMIT, "the volume has more than the limit of %u files",
                      VOLUME_MAX_FILES);
     return entry;
@@ -89,8 +89,9 @@ void scanner_sample(Scanner *scanner, const guint8 *data, gsize length)
 void scanner_note_whole(Scanner *scanner)
 {
     Volume *volume = scanner->volume;
-    volume->tail = (Tail){
-        .append_at = scanner->at, .whole_entries = volume->entries->len, .used = scanner->used};
+    volume->catalog.tail = (Tail){.append_at = scanner->at,
+                                  .whole_entries = volume->catalog.entries->len,
+                                  .used = scanner->used};
 }
 
 const char *scanner_item_fault(const Scanner *scanner)
@@ -110,10 +111,10 @@ void scanner_take_numbered_file(Scanner *scanner)
     ViewPlan plan;
     GError *error = NULL;
     description_reset(&description);
-    description.ebcdic = scanner->volume->label_codepage || view.codepage;
+    description.ebcdic = scanner->volume->catalog.label_codepage || view.codepage;
     if (view.record_format && !description.ebcdic)
         description.ebcdic = codepage_looks_ebcdic(scanner->item.data, scanner->item.length);
-    scanner->volume->has_file_without_format = TRUE;
+    scanner->volume->catalog.has_file_without_format = TRUE;
     if (!view_plan(&description, &view, NULL, 0, &plan, &error)) {
         scanner_take_error(scanner, error);
         return;
@@ -124,7 +125,7 @@ void scanner_take_numbered_file(Scanner *scanner)
     for (; item_is_data(&scanner->item); scanner_advance(scanner))
         check_item(scanner->check, scanner->at, &scanner->item);
     /* Many images of unlabeled tapes just stop after their last block. */
-    gboolean lacks_mark = scanner->item.kind == ITEM_END && !scanner->volume->dialect;
+    gboolean lacks_mark = scanner->item.kind == ITEM_END && !scanner->volume->catalog.dialect;
     if (lacks_mark)
         scanner_problem(scanner, FALSE,
                         "no tape mark follows file %u, so nothing shows that it is complete",
@@ -166,7 +167,7 @@ void scanner_take_numbered_files(Scanner *scanner)
             marks++;
             scanner->next_number += scanner->next_number < G_MAXUINT32 / 2;
             scanner_advance(scanner);
-        } else if (marks > 1 && scanner->volume->entries->len &&
+        } else if (marks > 1 && scanner->volume->catalog.entries->len &&
                    !scanner->volume->options.view.salvage && is_at_rubbish(scanner)) {
             scanner_problem(scanner, FALSE,
                             "there is rubbish beyond the logical end; the salvage option shows "
@@ -180,19 +181,19 @@ void scanner_take_numbered_files(Scanner *scanner)
         }
     }
     scanner_note_end(scanner);
-    scanner->volume->tail.state = TAIL_OTHER;
+    scanner->volume->catalog.tail.state = TAIL_OTHER;
 }
 
 void scanner_note_end(Scanner *scanner)
 {
     Volume *volume = scanner->volume;
-    guint torn = volume->entries->len - volume->tail.whole_entries;
+    guint torn = volume->catalog.entries->len - volume->catalog.tail.whole_entries;
     if (scanner->item.kind == ITEM_FAILED || (scanner->item.fault && !torn))
         scanner_problem(scanner, TRUE, "after file %u: %s", scanner->next_number - 1,
                         scanner->item.fault);
-    volume->ends_unreadable = scanner->item.kind == ITEM_FAILED;
-    if (volume->ends_unreadable || torn > 1)
-        volume->tail.state = TAIL_OTHER;
-    else if (volume->tail.state == TAIL_CLOSED && (torn || scanner->item.fault))
-        volume->tail.state = TAIL_TORN;
+    volume->catalog.ends_unreadable = scanner->item.kind == ITEM_FAILED;
+    if (volume->catalog.ends_unreadable || torn > 1)
+        volume->catalog.tail.state = TAIL_OTHER;
+    else if (volume->catalog.tail.state == TAIL_CLOSED && (torn || scanner->item.fault))
+        volume->catalog.tail.state = TAIL_TORN;
 }

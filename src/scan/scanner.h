@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "catalog/volume.h"
 #include "read/check.h"
+#include "read/volume.h"
 
 typedef struct LabeledScan LabeledScan;
 

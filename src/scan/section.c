@@ -15,7 +15,7 @@
 static void describe(Scanner *scanner)
 {
     const Volume *volume = scanner->volume;
-    dialect_describe(&volume->labels.labels[0], volume->label_codepage != NULL,
+    dialect_describe(&volume->catalog.labels.labels[0], volume->catalog.label_codepage != NULL,
                      &scanner->labeled->labels, &scanner->labeled->description);
 }
 
@@ -147,8 +147,8 @@ static gboolean is_ansi_dummy(const Scanner *scanner, const SectionScan *scan)
 /* The first real file replaces the dummy, so the append point stays before it. */
 static void pass_dummy(Scanner *scanner)
 {
-    scanner->volume->tail.closing_hash =
-        label_hash_file(&scanner->labeled->labels, scanner->volume->label_codepage);
+    scanner->volume->catalog.tail.closing_hash =
+        label_hash_file(&scanner->labeled->labels, scanner->volume->catalog.label_codepage);
     scanner->labeled->files_on_reel++;
     if (scanner->item.kind == ITEM_MARK)
         scanner_advance(scanner);
@@ -186,21 +186,21 @@ static void close_section(Scanner *scanner, const SectionScan *scan)
     entry->torn = !scan->closed || (scan->incomplete && !file->fault);
     scan_note_doubts(scanner, entry);
     scanner->labeled->files_since_label = 0;
-    volume->has_protected_file |= file->is_protected;
-    volume->has_file_without_format |= !file->format;
+    volume->catalog.has_protected_file |= file->is_protected;
+    volume->catalog.has_file_without_format |= !file->format;
     if (entry->number == 1)
-        volume->first_block_length = file->block_length;
+        volume->catalog.first_block_length = file->block_length;
     if (!label_store_keep(volume, entry, &scanner->labeled->labels, &error))
         scanner_take_error(scanner, error);
     if (!entry->torn)
-        g_strlcpy(volume->set_id, file->set_id, sizeof volume->set_id);
+        g_strlcpy(volume->catalog.set_id, file->set_id, sizeof volume->catalog.set_id);
     scanner->labeled->files_on_reel++;
     scanner->labeled->previous_was_torn = entry->torn != 0;
     if (entry->torn && !entry->damage && scanner->item.kind != ITEM_FAILED &&
         item_is_last(&scanner->item)) {
-        volume->tail.state = TAIL_UNCLOSED;
-        volume->tail.marks_at = scanner->at;
-        volume->tail.missing_marks = 2;
+        volume->catalog.tail.state = TAIL_UNCLOSED;
+        volume->catalog.tail.marks_at = scanner->at;
+        volume->catalog.tail.missing_marks = 2;
     }
     if (scan->closed && scanner->item.kind == ITEM_MARK)
         scanner_advance(scanner);
@@ -243,7 +243,7 @@ void scan_section(Scanner *scanner)
     if (!goes_on)
         finish_entry(scanner, &scan);
     if (!goes_on && is_ansi_dummy(scanner, &scan)) {
-        g_ptr_array_set_size(volume->entries, (gint)volume->entries->len - 1);
+        g_ptr_array_set_size(volume->catalog.entries, (gint)volume->catalog.entries->len - 1);
         scanner->next_number--;
         pass_dummy(scanner);
         return;

@@ -152,7 +152,7 @@ static gboolean has_spaced_well(const Scanner *scanner, const SectionScan *scan)
 {
     const Label *hdr1 = scanner->labeled->labels.header.labels;
     Label eof1;
-    if (!label_from_item(&scanner->item, scanner->volume->label_codepage, &eof1) ||
+    if (!label_from_item(&scanner->item, scanner->volume->catalog.label_codepage, &eof1) ||
         !label_is(&eof1, "EOF1"))
         return FALSE;
     return scanner->medium->is_drive ||
@@ -171,7 +171,7 @@ static void pass_mark(Scanner *scanner)
 static gboolean count_is_wrong(const Scanner *scanner)
 {
     Label eof1;
-    label_from_item(&scanner->item, scanner->volume->label_codepage, &eof1);
+    label_from_item(&scanner->item, scanner->volume->catalog.label_codepage, &eof1);
     guint32 count = standard_block_count(&eof1);
     return count && count != NUMBER_UNKNOWN &&
            count != check_block_count(scanner->check) % BLOCK_COUNT_MODULUS;

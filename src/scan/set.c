@@ -80,12 +80,13 @@ static gboolean is_next_reel(const Scanner *scanner, Medium *medium)
          i++) {
         medium_read(medium, &item);
         note_volume_id(&item, id);
-        if (label_from_item(&item, volume->label_codepage, labels->header.labels) &&
+        if (label_from_item(&item, volume->catalog.label_codepage, labels->header.labels) &&
             label_is(labels->header.labels, "HDR1"))
             labels->header.count = 1;
     }
     if (labels->header.count)
-        dialect_describe(volume->labels.labels, volume->label_codepage != NULL, labels, &first);
+        dialect_describe(volume->catalog.labels.labels, volume->catalog.label_codepage != NULL,
+                         labels, &first);
     g_autofree char *why = labels->header.count
                                ? why_not_next(scanner->labeled, &first)
                                : g_strdup("it does not start with a file of this set");
@@ -143,5 +144,5 @@ void scan_end_of_set(Scanner *scanner)
         return;
     scan_abandon_continued(scanner);
     scanner_problem(scanner, FALSE, "it ends in EOV labels: the set goes on in another volume");
-    scanner->volume->tail.state = TAIL_OTHER;
+    scanner->volume->catalog.tail.state = TAIL_OTHER;
 }

@@ -28,11 +28,11 @@ typedef struct {
 static void search_at(Search *search, const guint8 *bytes)
 {
     Label label;
-    if (!search->volume->dialect->labeled) {
+    if (!search->volume->catalog.dialect->labeled) {
         search->headers += cug_starts_header(bytes, CUG_HEADER_SIZE) ? 1 : 0;
         return;
     }
-    label_decode(&label, bytes, search->volume->label_codepage);
+    label_decode(&label, bytes, search->volume->catalog.label_codepage);
     if (!standard_has_file_numbers(&label))
         return;
     search->headers += label_is(&label, "HDR1") ? 1 : 0;
@@ -41,13 +41,13 @@ static void search_at(Search *search, const guint8 *bytes)
 
 static void search_feed(Search *search, const guint8 *data, gsize length)
 {
-    const Codepage *codepage = search->volume->label_codepage;
+    const Codepage *codepage = search->volume->catalog.label_codepage;
     Buffer *recent = &search->recent;
     gsize at = 0;
     buffer_append(recent, data, length);
     for (; at + LABEL_SIZE <= recent->length; at++) {
         guint8 first = codepage ? codepage->ascii[recent->data[at]] : recent->data[at];
-        if (search->volume->dialect->labeled ? first == 'H' || first == 'E' : first == '0')
+        if (search->volume->catalog.dialect->labeled ? first == 'H' || first == 'E' : first == '0')
             search_at(search, recent->data + at);
     }
     buffer_consume(recent, at);
@@ -67,10 +67,10 @@ typedef struct {
 static void read_items(Volume *volume, Remains *remains)
 {
     Medium *medium = volume->last_reel;
-    gboolean labeled = volume->dialect->labeled;
+    gboolean labeled = volume->catalog.dialect->labeled;
     Item item;
     Label label;
-    remains->end = medium->position = volume->tail.append_at;
+    remains->end = medium->position = volume->catalog.tail.append_at;
     for (medium_read(medium, &item); !item_is_last(&item); medium_read(medium, &item)) {
         gboolean in_trailer = labeled && remains->marks >= TRAILER_GROUP && item_is_data(&item);
         remains->end = medium->position;
@@ -81,7 +81,7 @@ static void read_items(Volume *volume, Remains *remains)
             item.kind == ITEM_BAD && (medium->is_drive || medium->format->flags_bad_blocks);
         remains->is_broken |=
             (item.fault && !is_flagged) ||
-            (in_trailer && !label_from_item(&item, volume->label_codepage, &label));
+            (in_trailer && !label_from_item(&item, volume->catalog.label_codepage, &label));
         search_feed(&remains->search, item.data, item.length);
     }
     remains->is_broken |= item.kind == ITEM_FAILED;
@@ -93,7 +93,7 @@ static gboolean search_image(const Volume *volume, Search *search)
 {
     g_autofree guint8 *piece = g_malloc(PIECE);
     gssize count;
-    for (guint64 at = volume->tail.append_at;
+    for (guint64 at = volume->catalog.tail.append_at;
          (count = medium_read_bytes(volume->last_reel, piece, PIECE, at)) > 0; at += (gsize)count)
         search_feed(search, piece, (gsize)count);
     return count == 0;
@@ -123,13 +123,15 @@ static const char *check_amount(Volume *volume, const Remains *remains)
     Medium *medium = volume->last_reel;
     g_autofree FileLabels *labels = g_new(FileLabels, 1);
     g_auto(Description) file = {0};
-    if (volume->tail.whole_entries < volume->entries->len)
-        label_store_load(volume, volume->entries->pdata[volume->tail.whole_entries], labels, &file);
+    if (volume->catalog.tail.whole_entries < volume->catalog.entries->len)
+        label_store_load(volume, volume->catalog.entries->pdata[volume->catalog.tail.whole_entries],
+                         labels, &file);
     gsize block = file.block_length ? file.block_length : LONGEST_USUAL_BLOCK;
     if (file.has_size && file.layout == 'F' && file.original == ORIGINAL_BYTES &&
         remains->data_bytes > file.info.size + block)
         return too_much;
-    gboolean in_labels = volume->dialect->labeled && remains->marks != 1 && !volume->long_labels;
+    gboolean in_labels =
+        volume->catalog.dialect->labeled && remains->marks != 1 && !volume->catalog.long_labels;
     return medium->is_drive || is_part_of_one_frame(medium, remains, in_labels ? LABEL_SIZE : block)
                ? NULL
                : too_much;
@@ -151,7 +153,7 @@ static const char *examine(Volume *volume)
     gboolean is_readable = medium->is_drive || search_image(volume, &in_image);
     buffer_clear(&remains.search.recent);
     buffer_clear(&in_image.recent);
-    if (!volume->dialect->labeled && volume->why_not_appendable)
+    if (!volume->catalog.dialect->labeled && volume->catalog.why_not_appendable)
         return "it shares a block with a whole member";
     if (has_further_labels(&remains.search, &remains) || has_further_labels(&in_image, &remains))
         return further_labels;
@@ -162,14 +164,15 @@ static const char *examine(Volume *volume)
 
 Position torn_end_start(const Volume *volume)
 {
-    return volume->tail.state == TAIL_UNCLOSED ? volume->tail.marks_at : volume->tail.append_at;
+    return volume->catalog.tail.state == TAIL_UNCLOSED ? volume->catalog.tail.marks_at
+                                                       : volume->catalog.tail.append_at;
 }
 
 void torn_end_examine(Volume *volume)
 {
-    Tail *tail = &volume->tail;
+    Tail *tail = &volume->catalog.tail;
     Medium *medium = volume->last_reel;
-    if (!volume->dialect || (tail->state != TAIL_TORN && tail->state != TAIL_UNCLOSED))
+    if (!volume->catalog.dialect || (tail->state != TAIL_TORN && tail->state != TAIL_UNCLOSED))
         return;
     if (tail->state == TAIL_UNCLOSED && (medium->is_drive || tail->marks_at >= medium->size))
         return; /* adding the marks erases nothing */

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 /*
  * Reads an end that looks torn or unclosed. If it is not, makes it TAIL_OTHER and says why there.

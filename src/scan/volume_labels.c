@@ -25,11 +25,12 @@ typedef struct {
 void scan_choose_dialect(Scanner *scanner)
 {
     Volume *volume = scanner->volume;
-    VolumeTraits traits = {&volume->labels.labels[0], &scanner->labeled->labels.header,
-                           volume->label_codepage != NULL, volume->long_labels};
-    volume->dialect = dialect_recognize(&traits);
-    volume->why_not_appendable =
-        volume->dialect->why_not_appendable ? volume->dialect->why_not_appendable(&traits) : NULL;
+    VolumeTraits traits = {&volume->catalog.labels.labels[0], &scanner->labeled->labels.header,
+                           volume->catalog.label_codepage != NULL, volume->catalog.long_labels};
+    volume->catalog.dialect = dialect_recognize(&traits);
+    volume->catalog.why_not_appendable = volume->catalog.dialect->why_not_appendable
+                                             ? volume->catalog.dialect->why_not_appendable(&traits)
+                                             : NULL;
 }
 
 static gboolean starts_with_ebcdic(const Item *item)
@@ -136,13 +137,13 @@ static void note_problems(Scanner *scanner, const Start *start)
 static void describe_volume(Scanner *scanner, const Start *start)
 {
     Volume *volume = scanner->volume;
-    volume->labels = *start->group;
-    volume->label_codepage = start->codepage;
-    volume->long_labels = start->long_labels;
-    buffer_append(&volume->boot_blocks, start->boot.data, start->boot.length);
-    label_copy(&volume->labels.labels[0], VOL1_ID, volume->id);
-    g_strlcpy(volume->set_id, volume->id, sizeof volume->set_id);
-    scanner->fingerprint = volume->first_fingerprint = label_hash_chain(0, start->group);
+    volume->catalog.labels = *start->group;
+    volume->catalog.label_codepage = start->codepage;
+    volume->catalog.long_labels = start->long_labels;
+    buffer_append(&volume->catalog.boot_blocks, start->boot.data, start->boot.length);
+    label_copy(&volume->catalog.labels.labels[0], VOL1_ID, volume->catalog.id);
+    g_strlcpy(volume->catalog.set_id, volume->catalog.id, sizeof volume->catalog.set_id);
+    scanner->fingerprint = volume->catalog.first_fingerprint = label_hash_chain(0, start->group);
     start->group->count = 0;
     scan_choose_dialect(scanner);
 }
@@ -160,10 +161,10 @@ gboolean scan_volume_labels(Scanner *scanner)
             scanner_go_to(scanner, (ScanPlace){0});
         return FALSE;
     }
-    if (start.codepage != scanner->volume->label_codepage)
+    if (start.codepage != scanner->volume->catalog.label_codepage)
         scanner_fail(scanner, ERROR_USAGE, "it is from another set: its character set differs");
     note_problems(scanner, &start);
-    scanner->volume->vol1_hash = start.vol1_hash;
+    scanner->volume->catalog.vol1_hash = start.vol1_hash;
     scanner->labeled->files_on_reel = 0;
     scanner->labeled->irregular = FALSE;
     scanner->labeled->no_label_after = G_MAXUINT64;

@@ -40,10 +40,7 @@ Volume *volume_open(const char *source, const VolumeOptions *options, GError **e
     volume->source = g_strdup(source);
     volume->options = *options;
     volume->reels = g_ptr_array_new_with_free_func((GDestroyNotify)medium_free);
-    volume->entries = g_ptr_array_new_with_free_func((GDestroyNotify)entry_free);
-    volume->problems = g_ptr_array_new_with_free_func(problem_free);
-    volume->members = options->unpack ? member_store_new() : NULL;
-    volume->unopened = g_ptr_array_new();
+    catalog_init(&volume->catalog, options->unpack);
     volume->readers = reader_pool_new();
     volume->label_store = label_store_new();
     volume->deferred_checks = deferred_checks_new();
@@ -72,10 +69,10 @@ void volume_look_into_change(Volume *volume)
     VolumeOptions options = volume->options;
     options.medium.access = MEDIUM_READ;
     g_autoptr(Volume) again = volume_open(volume->source, &options, NULL);
-    gboolean same = again && again->entries->len == volume->entries->len &&
-                    again->first_fingerprint == volume->first_fingerprint;
-    for (guint i = 0; same && i < volume->entries->len; i++)
-        same = is_same_file(volume->entries->pdata[i], again->entries->pdata[i]);
+    gboolean same = again && again->catalog.entries->len == volume->catalog.entries->len &&
+                    again->catalog.first_fingerprint == volume->catalog.first_fingerprint;
+    for (guint i = 0; same && i < volume->catalog.entries->len; i++)
+        same = is_same_file(volume->catalog.entries->pdata[i], again->catalog.entries->pdata[i]);
     if (same)
         medium_pass_over_change(volume->last_reel, state);
 }
@@ -90,12 +87,8 @@ gboolean volume_close(Volume *volume, gboolean eject, GError **error)
         closed = medium_close(g_ptr_array_steal_index(volume->reels, volume->reels->len - 1), eject,
                               error);
     g_ptr_array_unref(volume->reels);
-    g_clear_pointer(&volume->members, member_store_free);
-    g_ptr_array_unref(volume->unopened);
     g_clear_error(&volume->stopped_by);
-    g_ptr_array_unref(volume->entries);
-    g_ptr_array_unref(volume->problems);
-    buffer_clear(&volume->boot_blocks);
+    catalog_clear(&volume->catalog);
     label_store_free(volume->label_store);
     g_free(volume->source);
     g_free(volume);

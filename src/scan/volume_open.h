@@ -1,7 +1,7 @@
 /* Opens a volume, which scans it, and closes it. Every command that looks at files starts here. */
 #pragma once
 
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 /* Opens and scans `source`: a drive, an image, or images joined with colons. */
 Volume *volume_open(const char *source, const VolumeOptions *options, GError **error);

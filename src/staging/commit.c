@@ -104,7 +104,7 @@ static void add_to_batch(Node *node, Link *link, const char *path, void *context
     Batch *batch = context;
     Filesystem *filesystem = batch->filesystem;
     gboolean implied = node_is_directory(node) && !node_is_recorded(node) && !node_is_empty(node) &&
-                       !filesystem->volume->dialect->records_directories &&
+                       !filesystem->volume->catalog.dialect->records_directories &&
                        tree_would_imply(filesystem->tree, node->info);
     if (node->staged->writers || staged_is_stump(node->staged) || implied)
         return;

@@ -22,12 +22,13 @@ int ledger_wait(Filesystem *filesystem)
 static JournalBase present_base(const Filesystem *filesystem)
 {
     Volume *volume = filesystem->volume;
-    return (JournalBase){.id = volume->id,
+    return (JournalBase){.id = volume->catalog.id,
                          .source = volume->source,
-                         .dialect = (char *)volume->dialect->name,
+                         .dialect = (char *)volume->catalog.dialect->name,
                          .commit_id = filesystem->staging.commit_id,
-                         .files = volume->entries->len,
-                         .fingerprint = volume_fingerprint(volume, volume->entries->len)};
+                         .files = volume->catalog.entries->len,
+                         .fingerprint =
+                             catalog_fingerprint(&volume->catalog, volume->catalog.entries->len)};
 }
 
 void ledger_add_base(const Filesystem *filesystem, GString *records)
@@ -177,7 +178,7 @@ void ledger_charge_directory(Filesystem *filesystem, Node *directory)
 
 int ledger_resize(Filesystem *filesystem, Node *node, guint64 size)
 {
-    if (size > (filesystem->volume->dialect->labeled ? LARGEST_FILE : CUG_LARGEST_FILE))
+    if (size > (filesystem->volume->catalog.dialect->labeled ? LARGEST_FILE : CUG_LARGEST_FILE))
         return EFBIG;
     guint64 names = 0;
     for (const Link *link = node->links; link; link = link->next_of_node)
@@ -194,8 +195,8 @@ int ledger_resize(Filesystem *filesystem, Node *node, guint64 size)
 void ledger_note_space(Filesystem *filesystem)
 {
     const Volume *volume = filesystem->volume;
-    filesystem->space.used = volume->last_reel->is_drive ? volume->tail.used
-                             : filesystem->writable      ? volume->tail.append_at
+    filesystem->space.used = volume->last_reel->is_drive ? volume->catalog.tail.used
+                             : filesystem->writable      ? volume->catalog.tail.append_at
                                                          : volume->last_reel->size;
     for (guint i = 0; i + 1 < volume->reels->len; i++)
         filesystem->space.used += ((const Medium *)volume->reels->pdata[i])->size;

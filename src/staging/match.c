@@ -9,17 +9,17 @@
 /* Whether old data may follow what the journal's commit wrote, as it does on a reel. */
 static gboolean may_end_in_old_data(const Volume *volume, const Journal *journal)
 {
-    return journal->commit_begun && volume->dialect->labeled &&
+    return journal->commit_begun && volume->catalog.dialect->labeled &&
            (journal->overwrites_tail || volume->options.overwrite_tail);
 }
 
 /* Whether a file is a sound part of the volume, and not old data that a torn end lays bare. */
 static gboolean continues_volume(const Volume *volume, guint base, guint index)
 {
-    const Entry *entry = volume->entries->pdata[index];
-    const Entry *before = index ? volume->entries->pdata[index - 1] : NULL;
+    const Entry *entry = volume->catalog.entries->pdata[index];
+    const Entry *before = index ? volume->catalog.entries->pdata[index - 1] : NULL;
     return entry->has_labels && entry->trailer_blocks && !entry->torn && !entry->damage &&
-           !volume_has_problem_in(volume, base, index) &&
+           !catalog_has_problem_in(&volume->catalog, base, index) &&
            entry->sequence == (before ? before->sequence + 1U : 1) % SEQUENCE_MODULUS;
 }
 
@@ -27,10 +27,10 @@ static gboolean continues_volume(const Volume *volume, guint base, guint index)
 static gboolean is_own_tail(const Volume *volume, const Journal *journal)
 {
     g_autoptr(GHashTable) paths = g_hash_table_new(g_str_hash, g_str_equal);
-    for (guint i = 0; !volume->dialect->labeled && i < journal->names->len; i++)
+    for (guint i = 0; !volume->catalog.dialect->labeled && i < journal->names->len; i++)
         g_hash_table_add(paths, ((JournalName *)journal->names->pdata[i])->path);
-    for (guint i = journal->base.files; i < volume->entries->len; i++) {
-        const Entry *entry = volume->entries->pdata[i];
+    for (guint i = journal->base.files; i < volume->catalog.entries->len; i++) {
+        const Entry *entry = volume->catalog.entries->pdata[i];
         if (may_end_in_old_data(volume, journal) &&
             !continues_volume(volume, journal->base.files, i))
             return TRUE;
@@ -49,57 +49,57 @@ static gboolean is_own_tail(const Volume *volume, const Journal *journal)
 static gboolean waits_for(const Volume *volume, const Journal *journal)
 {
     const JournalBase *base = &journal->base;
-    return volume->dialect && base->files <= volume->entries->len &&
-           volume_fingerprint(volume, base->files) == base->fingerprint &&
+    return volume->catalog.dialect && base->files <= volume->catalog.entries->len &&
+           catalog_fingerprint(&volume->catalog, base->files) == base->fingerprint &&
            is_own_tail(volume, journal);
 }
 
 /* Whether there is, or may be, something on the tape that the scan could not account for. */
 static gboolean has_unknown_end(const Volume *volume)
 {
-    for (guint i = 0; i < volume->problems->len; i++) {
-        if (!((const Problem *)volume->problems->pdata[i])->is_damage)
+    for (guint i = 0; i < volume->catalog.problems->len; i++) {
+        if (!((const Problem *)volume->catalog.problems->pdata[i])->is_damage)
             return TRUE;
     }
-    return volume->ends_unreadable;
+    return volume->catalog.ends_unreadable;
 }
 
 static void disown_torn_part(Volume *volume, const Journal *journal)
 {
     guint whole = journal->base.files;
-    for (; whole < volume->entries->len; whole++) {
-        Entry *entry = volume->entries->pdata[whole];
+    for (; whole < volume->catalog.entries->len; whole++) {
+        Entry *entry = volume->catalog.entries->pdata[whole];
         if (may_end_in_old_data(volume, journal) &&
             !continues_volume(volume, journal->base.files, whole))
             break;
         if (!volume_check_entry(volume, entry, NULL))
             return;
         if (entry->torn || entry->damage ||
-            volume_has_problem_in(volume, journal->base.files, whole))
+            catalog_has_problem_in(&volume->catalog, journal->base.files, whole))
             break;
     }
-    if (whole < volume->entries->len || volume->tail.state != TAIL_CLOSED)
+    if (whole < volume->catalog.entries->len || volume->catalog.tail.state != TAIL_CLOSED)
         report("volume %s: a commit was interrupted; the next one writes over its torn end",
                volume_name(volume));
     volume_disown_tail(volume, whole);
     volume->options.overwrite_tail |= journal->overwrites_tail;
     /* The dummy file that named the dialect may be gone. */
     const Dialect *dialect = dialect_find(journal->base.dialect, NULL);
-    if (dialect && dialect->labeled == volume->dialect->labeled) {
-        if (strcmp(dialect->name, volume->dialect->name) != 0)
-            volume->dialect = dialect;
-        volume->why_not_appendable = NULL;
+    if (dialect && dialect->labeled == volume->catalog.dialect->labeled) {
+        if (strcmp(dialect->name, volume->catalog.dialect->name) != 0)
+            volume->catalog.dialect = dialect;
+        volume->catalog.why_not_appendable = NULL;
     }
 }
 
 /* Whether the tape holds a file that this very area's commit began to write. */
 static gboolean holds_own_commit(const Volume *volume, const Journal *journal)
 {
-    if (!journal->commit_begun || journal->base.files == volume->entries->len)
+    if (!journal->commit_begun || journal->base.files == volume->catalog.entries->len)
         return FALSE;
     /* A CUG member has no id, but waits_for() has found its name in the journal. */
-    const Entry *first = volume->entries->pdata[journal->base.files];
-    return !volume->dialect->labeled || first->commit_id == journal->base.commit_id;
+    const Entry *first = volume->catalog.entries->pdata[journal->base.files];
+    return !volume->catalog.dialect->labeled || first->commit_id == journal->base.commit_id;
 }
 
 /*

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "catalog/volume.h"
+#include "read/volume.h"
 #include "staging/area.h"
 
 /* An area that has been taken up, and what its journal says. */

@@ -37,7 +37,7 @@ static gboolean is_recorded(Filesystem *filesystem, const Journal *journal, cons
     const JournalNode *record = name->node;
     Node *node = tree_resolve(filesystem->tree, name->path);
     if (node && node_is_directory(node) && S_ISDIR(record->info.mode) &&
-        !filesystem->volume->dialect->records_directories) {
+        !filesystem->volume->catalog.dialect->records_directories) {
         FileInfo shown = tree_info(filesystem->tree, node);
         return node_is_recorded(node) && file_info_same_access(&shown, &record->info);
     }
@@ -57,7 +57,7 @@ static gboolean is_recorded(Filesystem *filesystem, const Journal *journal, cons
 static void find_recorded_name(const Filesystem *filesystem, const JournalNode *record,
                                GHashTable *nodes)
 {
-    const GPtrArray *entries = filesystem->volume->entries;
+    const GPtrArray *entries = filesystem->volume->catalog.entries;
     if (!record->recorded_at || record->recorded_at > entries->len)
         return;
     const Entry *entry = entries->pdata[record->recorded_at - 1];
@@ -119,16 +119,16 @@ static gboolean adopt(const Volume *volume, Journal *journal, GError **error)
     JournalBase *base = &journal->base;
     for (guint i = 0; i < journal->names->len; i++) {
         const JournalName *name = journal->names->pdata[i];
-        int cause = volume->dialect->check_path(name->path, name->node->info.mode);
+        int cause = volume->catalog.dialect->check_path(name->path, name->node->info.mode);
         if (cause && !name->node->unfinished)
             return fail(error, ERROR_REFUSED, "the %s dialect cannot record %s: %s",
-                        volume->dialect->name, name->path, g_strerror(cause));
+                        volume->catalog.dialect->name, name->path, g_strerror(cause));
         name->node->recorded_at = 0;
     }
-    replace_text(&base->id, volume->id);
-    replace_text(&base->dialect, volume->dialect->name);
-    base->files = volume->entries->len;
-    base->fingerprint = volume_fingerprint(volume, base->files);
+    replace_text(&base->id, volume->catalog.id);
+    replace_text(&base->dialect, volume->catalog.dialect->name);
+    base->files = volume->catalog.entries->len;
+    base->fingerprint = catalog_fingerprint(&volume->catalog, base->files);
     journal->commit_begun = journal->overwrites_tail = FALSE;
     return TRUE;
 }

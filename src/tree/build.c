@@ -118,7 +118,7 @@ static Entry *entry_with_data(Entry *entry)
 
 static Node *node_for(Builder *builder, Entry *entry)
 {
-    if (member_store_archive(builder->volume->members, entry)) {
+    if (member_store_archive(builder->volume->catalog.members, entry)) {
         FileInfo info = {.mode = TREE_IMPLIED_MODE,
                          .uid = entry->info.uid,
                          .gid = entry->info.gid,
@@ -197,7 +197,7 @@ static gboolean add_entry(Builder *builder, Node *top, Entry *entry, guint32 num
 
 static gboolean add_members(Builder *builder, Node *top, const Archive *archive, GError **error)
 {
-    const MemberStore *store = builder->volume->members;
+    const MemberStore *store = builder->volume->catalog.members;
     g_hash_table_remove_all(builder->shared);
     for (guint32 i = 0; i < archive->member_count; i++) {
         Member *member = member_store_at(store, archive->first_member + i);
@@ -216,7 +216,7 @@ static gboolean add_members(Builder *builder, Node *top, const Archive *archive,
 
 static gboolean add_tape_file(Builder *builder, Entry *entry, GError **error)
 {
-    const Archive *archive = member_store_archive(builder->volume->members, entry);
+    const Archive *archive = member_store_archive(builder->volume->catalog.members, entry);
     Node *root = tree_node(builder->tree, TREE_ROOT);
     Link *link = NULL;
     if ((!archive || !archive->kind->at_root) &&
@@ -232,8 +232,8 @@ Tree *tree_build(const Volume *volume, GArray *placed, GError **error)
     g_autoptr(GPtrArray) links = g_ptr_array_new();
     g_autoptr(GHashTable) shared = g_hash_table_new(NULL, NULL);
     Builder builder = {volume, tree, links, shared, placed};
-    for (guint i = 0; i < volume->entries->len; i++) {
-        if (!add_tape_file(&builder, volume->entries->pdata[i], error)) {
+    for (guint i = 0; i < volume->catalog.entries->len; i++) {
+        if (!add_tape_file(&builder, volume->catalog.entries->pdata[i], error)) {
             g_prefix_error(error, "%s: ", volume->source);
             return NULL;
         }

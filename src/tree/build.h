@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "read/volume.h"
 #include "tree/tree.h"
 
 /* A tape file or a member, and the name that it got. */

@@ -6,7 +6,7 @@
 
 #include <sys/stat.h>
 
-#include "catalog/volume.h"
+#include "catalog/catalog.h"
 
 #define TREE_ROOT 1
 #define TREE_LONGEST_NAME 255

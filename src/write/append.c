@@ -19,7 +19,7 @@ static guint64 file_cost(const Volume *volume, const WriteOptions *options, cons
 
 gboolean volume_needs_closing(const Volume *volume)
 {
-    return volume->tail.is_ours;
+    return volume->catalog.tail.is_ours;
 }
 
 static gboolean is_mark_at(Medium *medium, Position position)
@@ -34,23 +34,23 @@ static gboolean is_mark_at(Medium *medium, Position position)
 static gboolean check_same_medium(const Volume *volume, GError **error)
 {
     Medium *medium = volume->last_reel;
-    const Tail *tail = &volume->tail;
+    const Tail *tail = &volume->catalog.tail;
     const Entry *last =
-        tail->whole_entries ? volume->entries->pdata[tail->whole_entries - 1] : NULL;
+        tail->whole_entries ? volume->catalog.entries->pdata[tail->whole_entries - 1] : NULL;
     const Section *section = last ? entry_last_section(last) : NULL;
     guint64 hash;
     gboolean same = TRUE;
     if (section && section->reel == volume->reels->len - 1)
         same = label_hash_read(medium, section->trailer, last->trailer_blocks, &hash) &&
                (!last->trailer_blocks || hash == last->trailer_hash);
-    else if (volume->dialect->labeled)
-        same = label_hash_read(medium, 0, 1, &hash) && hash == volume->vol1_hash;
+    else if (volume->catalog.dialect->labeled)
+        same = label_hash_read(medium, 0, 1, &hash) && hash == volume->catalog.vol1_hash;
     gboolean has_closing = tail->state == TAIL_CLOSED && !medium->format->unframed;
     if (same && has_closing && tail->may_have_old_data)
         same = tail->closing_hash || is_mark_at(medium, tail->append_at);
     else if (same && has_closing)
-        same = label_hash_read(medium, tail->append_at, volume->dialect->labeled ? G_MAXUINT : 1,
-                               &hash) &&
+        same = label_hash_read(medium, tail->append_at,
+                               volume->catalog.dialect->labeled ? G_MAXUINT : 1, &hash) &&
                hash == tail->closing_hash;
     return same || fail(error, ERROR_CHANGED,
                         "%s is not the tape that was scanned, or its end cannot be read again",
@@ -60,24 +60,24 @@ static gboolean check_same_medium(const Volume *volume, GError **error)
 static gboolean put_file(Writer *writer, NewFile *file, GError **error)
 {
     Volume *volume = writer->volume;
-    if (volume->entries->len >= VOLUME_MAX_FILES)
+    if (volume->catalog.entries->len >= VOLUME_MAX_FILES)
         return fail(error, ERROR_LIMIT, "a volume may hold at most %u files", VOLUME_MAX_FILES);
     if (!progress_advance(writer->options.progress, 0, error))
         return FALSE;
     Entry *entry = g_new0(Entry, 1);
-    entry->number = volume->entries->len + 1;
+    entry->number = volume->catalog.entries->len + 1;
     entry->section = (Section){.start = writer->medium->position,
                                .block_count = NUMBER_UNKNOWN,
                                .reel = (guint16)(volume->reels->len - 1)};
-    if (!layout_of(volume->dialect)->put_file(writer, file, entry, error)) {
+    if (!layout_of(volume->catalog.dialect)->put_file(writer, file, entry, error)) {
         entry_free(entry);
         return FALSE;
     }
-    g_ptr_array_add(volume->entries, entry);
+    g_ptr_array_add(volume->catalog.entries, entry);
     file->entry = entry;
-    volume->tail.append_at = writer->medium->position;
-    volume->tail.used = writer->used;
-    volume->tail.whole_entries = volume->entries->len;
+    volume->catalog.tail.append_at = writer->medium->position;
+    volume->catalog.tail.used = writer->used;
+    volume->catalog.tail.whole_entries = volume->catalog.entries->len;
     return TRUE;
 }
 
@@ -109,15 +109,15 @@ static gboolean put_files(Writer *writer, NewFile *files, guint count, guint64 c
 
 static gboolean put_end(Writer *writer, GError **error)
 {
-    Tail *tail = &writer->volume->tail;
+    Tail *tail = &writer->volume->catalog.tail;
     writer->medium->position = tail->append_at;
     writer->medium->in_doubt = FALSE;
-    if (!layout_of(writer->volume->dialect)->put_end(writer, error))
+    if (!layout_of(writer->volume->catalog.dialect)->put_end(writer, error))
         return FALSE;
     tail->state = TAIL_CLOSED;
     tail->is_ours = FALSE;
     /* On a reel, what a failed commit wrote is still there beyond the new end. */
-    tail->may_have_old_data |= writer->medium->is_drive && writer->volume->dialect->labeled;
+    tail->may_have_old_data |= writer->medium->is_drive && writer->volume->catalog.dialect->labeled;
     return TRUE;
 }
 
@@ -125,9 +125,9 @@ static gboolean is_copy_of(const Volume *volume, const Entry *entry, const NewFi
 {
     guint64 checksum;
     return !entry->damage && !entry->torn &&
-           (!volume->dialect->labeled ||
+           (!volume->catalog.dialect->labeled ||
             (entry->has_checksum && file_info_equal(&entry->info, &file->info))) &&
-           layout_of(volume->dialect)->checksum(file, &checksum, NULL) &&
+           layout_of(volume->catalog.dialect)->checksum(file, &checksum, NULL) &&
            checksum == entry->checksum;
 }
 
@@ -141,8 +141,8 @@ static void forget_files(Volume *volume, const Tail *before, NewFile *files, gui
     for (guint i = 0; i < count; i++)
         files[i].entry = NULL;
     volume_disown_tail(volume, before->whole_entries);
-    volume->tail.append_at = before->append_at;
-    volume->tail.used = before->used;
+    volume->catalog.tail.append_at = before->append_at;
+    volume->catalog.tail.used = before->used;
 }
 
 /* An error may be about any write since the last flush, so only reading back can tell. */
@@ -154,15 +154,16 @@ static void keep_what_reads_back(Volume *volume, const Tail *before, NewFile *fi
     scan_tail(volume);
     volume->options.view = view;
     guint kept = 0;
-    for (; kept < count && before->whole_entries + kept < volume->entries->len; kept++) {
-        Entry *entry = volume->entries->pdata[before->whole_entries + kept];
-        if (volume_has_problem_in(volume, before->whole_entries, before->whole_entries + kept) ||
+    for (; kept < count && before->whole_entries + kept < volume->catalog.entries->len; kept++) {
+        Entry *entry = volume->catalog.entries->pdata[before->whole_entries + kept];
+        if (catalog_has_problem_in(&volume->catalog, before->whole_entries,
+                                   before->whole_entries + kept) ||
             !is_copy_of(volume, entry, &files[kept]))
             break;
         files[kept].entry = entry;
     }
     volume_disown_tail(volume, before->whole_entries + kept);
-    volume->why_not_appendable = NULL;
+    volume->catalog.why_not_appendable = NULL;
 }
 
 static void close_after_failure(Writer *writer, const Tail *before, NewFile *files, guint count,
@@ -185,13 +186,14 @@ static void close_after_failure(Writer *writer, const Tail *before, NewFile *fil
 /* A drive that refused the first write cannot close the volume there either, and need not. */
 static gboolean was_left_untouched(Volume *volume, const Tail *before, const GError *cause)
 {
-    Tail torn = volume->tail;
-    if (!error_is(cause, ERROR_BETWEEN_BLOCKS) || volume->entries->len != before->whole_entries)
+    Tail torn = volume->catalog.tail;
+    if (!error_is(cause, ERROR_BETWEEN_BLOCKS) ||
+        volume->catalog.entries->len != before->whole_entries)
         return FALSE;
-    volume->tail = *before;
+    volume->catalog.tail = *before;
     if (check_same_medium(volume, NULL))
         return TRUE;
-    volume->tail = torn;
+    volume->catalog.tail = torn;
     return FALSE;
 }
 
@@ -203,10 +205,10 @@ static gboolean append_claimed(Writer *writer, NewFile *files, guint count, GErr
     if (fitting || volume_needs_closing(volume)) {
         if (!check_same_medium(volume, error))
             return FALSE;
-        Tail before = volume->tail;
+        Tail before = volume->catalog.tail;
         GError *cause = NULL;
-        volume->tail.state = TAIL_TORN;
-        volume->tail.is_ours = TRUE;
+        volume->catalog.tail.state = TAIL_TORN;
+        volume->catalog.tail.is_ours = TRUE;
         writer->medium->position = before.append_at;
         writer->medium->in_doubt = FALSE;
         if (!put_files(writer, files, fitting, cost, &cause) || !put_end(writer, &cause)) {
@@ -223,7 +225,7 @@ gboolean volume_study(const Volume *volume, NewFile *files, guint count,
                       const AppendOptions *options, GError **error)
 {
     progress_begin(options->progress, "preparing", 0);
-    for (guint i = 0; volume->dialect->labeled && i < count; i++) {
+    for (guint i = 0; volume->catalog.dialect->labeled && i < count; i++) {
         TextProfile profile;
         /* A file that cannot be read fails again in its turn, after those before it. */
         if (files[i].info.size >= WORTH_STUDYING &&
@@ -264,11 +266,11 @@ gboolean volume_repair(Volume *volume, GError **error)
     if (!medium_claim(medium, error))
         return FALSE;
     g_autoptr(Writer) writer = writer_new(volume, &(AppendOptions){0});
-    Tail tail = volume->tail;
+    Tail tail = volume->catalog.tail;
     gboolean repaired = check_same_medium(volume, error);
     if (repaired && tail.state == TAIL_UNCLOSED) {
         repaired = add_marks(medium, &tail, error);
-        volume_forget_problems(volume, tail.whole_entries);
+        catalog_forget_problems(&volume->catalog, tail.whole_entries);
     } else if (repaired) {
         volume_disown_tail(volume, tail.whole_entries);
         repaired = put_end(writer, error);

@@ -108,8 +108,9 @@ static gboolean put_file(Writer *writer, const NewFile *file, Entry *entry, GErr
     entry->recheck = RECHECK_CONTENTS;
     entry->section.data = entry->section.trailer = entry->section.start;
     entry->trailer_blocks = writer->medium->format->unframed ? 0 : 1;
-    entry->fingerprint = cug_fingerprint(volume_fingerprint(volume, volume->entries->len),
-                                         file->path, entry->checksum);
+    entry->fingerprint =
+        cug_fingerprint(catalog_fingerprint(&volume->catalog, volume->catalog.entries->len),
+                        file->path, entry->checksum);
     gboolean written = put_member(&member, file, error);
     buffer_clear(&member.pending);
     return written;
@@ -120,7 +121,7 @@ static gboolean put_end(Writer *writer, GError **error)
     g_auto(Buffer) trailer = {0};
     gboolean marked = !writer->medium->format->unframed;
     cug_compose_header(CUG_TRAILER_NAME, 0, &trailer);
-    writer->volume->tail.closing_hash = label_hash_add(0, trailer.data, trailer.length);
+    writer->volume->catalog.tail.closing_hash = label_hash_add(0, trailer.data, trailer.length);
     return writer_put_block(trailer.data, trailer.length, writer, error) &&
            (!marked || writer_put_mark(writer, error)) &&
            medium_flush(writer->medium, marked, error);

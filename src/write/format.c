@@ -107,12 +107,13 @@ static gboolean write_empty(Volume *volume, GError **error)
             medium->path, medium->format->only_block);
     char serial[SERIAL_LENGTH + 1];
     make_serial(serial);
-    if (volume->dialect->labeled)
-        volume->dialect->compose_volume(volume->id, serial, &volume->labels, &writer->labels);
+    if (volume->catalog.dialect->labeled)
+        volume->catalog.dialect->compose_volume(volume->catalog.id, serial, &volume->catalog.labels,
+                                                &writer->labels);
     if (!medium_claim(writer->medium, error))
         return FALSE;
-    gboolean written = writer_put_labels(writer, &volume->labels, FALSE, error) &&
-                       layout_of(volume->dialect)->put_end(writer, error);
+    gboolean written = writer_put_labels(writer, &volume->catalog.labels, FALSE, error) &&
+                       layout_of(volume->catalog.dialect)->put_end(writer, error);
     medium_release(writer->medium);
     return written;
 }
@@ -123,14 +124,15 @@ gboolean volume_format(const char *target, const FormatOptions *options, GError 
     MediumOptions medium_options = {.access = MEDIUM_REPLACE};
     g_autoptr(GPtrArray) no_entries = g_ptr_array_new();
     g_autofree Volume *volume = g_new0(Volume, 1);
-    volume->dialect = dialect;
-    volume->entries = no_entries;
+    volume->catalog.dialect = dialect;
+    volume->catalog.entries = no_entries;
     if (!dialect->labeled && options->id)
         return fail(error, ERROR_USAGE, "a volume of the %s dialect has no id", dialect->name);
     if (dialect->labeled &&
-        !take_id(options->id ? options->id : dialect->default_volume_id, volume->id, error))
+        !take_id(options->id ? options->id : dialect->default_volume_id, volume->catalog.id, error))
         return FALSE;
-    if (dialect->ebcdic && !(volume->label_codepage = codepage_get(CODEPAGE_DEFAULT, error)))
+    if (dialect->ebcdic &&
+        !(volume->catalog.label_codepage = codepage_get(CODEPAGE_DEFAULT, error)))
         return FALSE;
     if (!choose_container(target, options, &medium_options.container, error) ||
         (!options->force && !volume_check_vacant(target, NULL, error)) ||

@@ -71,10 +71,10 @@ char *label_paths_assign(LabelPaths *paths, const char *path)
 LabelPaths *label_paths_new(const Volume *volume)
 {
     LabelPaths *paths = g_new(LabelPaths, 1);
-    *paths = (LabelPaths){volume->dialect, g_hash_table_new(NULL, NULL)};
+    *paths = (LabelPaths){volume->catalog.dialect, g_hash_table_new(NULL, NULL)};
     /* Going through them in the same order makes the same choices as when they were written. */
-    for (guint i = 0; i < volume->entries->len; i++) {
-        const Entry *entry = volume->entries->pdata[i];
+    for (guint i = 0; i < volume->catalog.entries->len; i++) {
+        const Entry *entry = volume->catalog.entries->pdata[i];
         g_free(label_paths_assign(paths, entry->path ? entry->path : ""));
     }
     return paths;

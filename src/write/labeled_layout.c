@@ -73,7 +73,7 @@ static gboolean rehearse(Writer *writer, const NewFile *file, const Encoding *en
 static gboolean choose_encoding(Writer *writer, const NewFile *file, Encoding *encoding,
                                 GError **error)
 {
-    const Dialect *dialect = writer->volume->dialect;
+    const Dialect *dialect = writer->volume->catalog.dialect;
     const WriteOptions *options = &writer->options.write;
     TextProfile own;
     const TextProfile *profile = file->profile;
@@ -112,7 +112,7 @@ static void describe_links(const NewFile *file, Description *description)
 static void describe(Writer *writer, const NewFile *file, const Encoding *encoding)
 {
     const Volume *volume = writer->volume;
-    const GPtrArray *entries = volume->entries;
+    const GPtrArray *entries = volume->catalog.entries;
     const Entry *last = entries->len ? entries->pdata[entries->len - 1] : NULL;
     Description *description = &writer->description;
     description_reset(description);
@@ -122,7 +122,7 @@ static void describe(Writer *writer, const NewFile *file, const Encoding *encodi
     description->info = file->info;
     description->original = encoding->split == SPLIT_LINES ? ORIGINAL_LINES : ORIGINAL_BYTES;
     description->codepage = encoding->codepage ? encoding->codepage->name : NULL;
-    g_strlcpy(description->set_id, volume->set_id, sizeof description->set_id);
+    g_strlcpy(description->set_id, volume->catalog.set_id, sizeof description->set_id);
     description->number = entries->len + 1;
     description->sequence =
         (last && last->sequence < SEQUENCE_MODULUS ? last->sequence + 1U : description->number) %
@@ -132,7 +132,7 @@ static void describe(Writer *writer, const NewFile *file, const Encoding *encodi
     description->record_length = encoding->record_length;
     description->blocking = " BSR"[(encoding->blocked ? 1 : 0) + (encoding->spanned ? 2 : 0)];
     description->commit_id = writer->options.commit_id;
-    description->volume_sum = volume->vol1_hash;
+    description->volume_sum = volume->catalog.vol1_hash;
     describe_links(file, description);
 }
 
@@ -142,7 +142,7 @@ static void mention_other_format(const Writer *writer, const NewFile *file)
     guint32 length = writer->options.write.record_length;
     char format[8];
     description_record_format(&writer->description, format);
-    if (writer->volume->dialect->takes_record_format &&
+    if (writer->volume->catalog.dialect->takes_record_format &&
         writer->description.original == ORIGINAL_LINES &&
         ((asked && g_ascii_strcasecmp(asked, format) != 0) ||
          (length && length != writer->description.record_length)))
@@ -154,7 +154,7 @@ static void mention_other_format(const Writer *writer, const NewFile *file)
 /* The path for the standard labels, or NULL if the dialect makes its own name for a file. */
 static char *choose_label_path(Writer *writer)
 {
-    const Dialect *dialect = writer->volume->dialect;
+    const Dialect *dialect = writer->volume->catalog.dialect;
     const char *path = writer->description.path->str;
     if (!dialect->recordable_path)
         return NULL;
@@ -175,8 +175,8 @@ static gboolean fill_entry(Writer *writer, const NewFile *file, Entry *entry, GE
     FileLabels *labels = &writer->labels;
     Description *description = &writer->description;
     ViewPlan plan;
-    dialect_describe(&volume->labels.labels[0], volume->label_codepage != NULL, labels,
-                     description);
+    dialect_describe(&volume->catalog.labels.labels[0], volume->catalog.label_codepage != NULL,
+                     labels, description);
     if (!view_plan(description, &(ViewOptions){0}, NULL, 0, &plan, error))
         return FALSE;
     entry_describe(entry, description, volume->options.keep_case);
@@ -188,18 +188,19 @@ static gboolean fill_entry(Writer *writer, const NewFile *file, Entry *entry, GE
     entry->has_data = entry->info.size > 0;
     entry->checked = !entry->has_data || file->target;
     entry->fingerprint = label_hash_chain(
-        label_hash_chain(volume_fingerprint(volume, volume->entries->len), &labels->header),
+        label_hash_chain(catalog_fingerprint(&volume->catalog, volume->catalog.entries->len),
+                         &labels->header),
         &labels->trailer);
     label_store_keep(volume, entry, labels, NULL); /* only the extended attributes need them */
     labels->header.count = 0;
-    entry->trailer_hash = label_hash_file(labels, volume->label_codepage);
+    entry->trailer_hash = label_hash_file(labels, volume->catalog.label_codepage);
     entry->trailer_blocks = (guint16)labels->trailer.count;
     return TRUE;
 }
 
 static gboolean put_file(Writer *writer, const NewFile *file, Entry *entry, GError **error)
 {
-    const Dialect *dialect = writer->volume->dialect;
+    const Dialect *dialect = writer->volume->catalog.dialect;
     g_autoptr(Checksum) checksum = checksum_new();
     Recording recording = {
         .checksum = checksum, .progress = writer->options.progress, .counts = TRUE};
@@ -234,13 +235,14 @@ static gboolean put_emptiness(Writer *writer, GError **error)
     FileLabels *dummy = &writer->labels;
     g_autofree LabelGroup *unused = g_new0(LabelGroup, 1);
     dummy->header.count = dummy->trailer.count = 0;
-    volume->dialect->compose_volume(volume->id, "", unused, dummy);
-    VolumeTraits traits = {volume->labels.labels, &dummy->header, volume->label_codepage != NULL,
-                           volume->long_labels};
+    volume->catalog.dialect->compose_volume(volume->catalog.id, "", unused, dummy);
+    VolumeTraits traits = {volume->catalog.labels.labels, &dummy->header,
+                           volume->catalog.label_codepage != NULL, volume->catalog.long_labels};
     /* An older or foreign VOL1 may not name the dialect, and then a dummy file has to. */
-    if (dialect_recognize(&traits) != volume->dialect && volume->dialect->system_code)
-        dialect_compose_dummy(volume->id, volume->dialect->system_code, dummy);
-    volume->tail.closing_hash = label_hash_file(dummy, volume->label_codepage);
+    if (dialect_recognize(&traits) != volume->catalog.dialect &&
+        volume->catalog.dialect->system_code)
+        dialect_compose_dummy(volume->catalog.id, volume->catalog.dialect->system_code, dummy);
+    volume->catalog.tail.closing_hash = label_hash_file(dummy, volume->catalog.label_codepage);
     gboolean is_header_alone = dummy->header.count && !dummy->trailer.count;
     if (!writer_put_labels(writer, &dummy->header, !is_header_alone, error))
         return FALSE;
@@ -250,8 +252,8 @@ static gboolean put_emptiness(Writer *writer, GError **error)
 
 static gboolean put_end(Writer *writer, GError **error)
 {
-    writer->volume->tail.closing_hash = 0;
-    return (writer->volume->entries->len || put_emptiness(writer, error)) &&
+    writer->volume->catalog.tail.closing_hash = 0;
+    return (writer->volume->catalog.entries->len || put_emptiness(writer, error)) &&
            medium_flush(writer->medium, TRUE, error);
 }
 

@@ -33,7 +33,7 @@ gboolean new_file_profile(const NewFile *file, const Volume *volume, const Appen
                           TextProfile *profile, GError **error)
 {
     GError *failure = NULL;
-    text_profile_init(profile, volume->dialect->ebcdic ? options->write.codepage : NULL);
+    text_profile_init(profile, volume->catalog.dialect->ebcdic ? options->write.codepage : NULL);
     new_file_read(file, profile_piece, &(Profiling){profile, options->progress}, &failure);
     text_profile_finish(profile);
     if (!failure)

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "base/pieces.h"
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 typedef struct NewFile NewFile;
 struct NewFile {

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 /* The most space that a file's labels, and its data, will take. */
 guint64 volume_label_cost(const Volume *volume, const char *path);

@@ -8,9 +8,9 @@ const Layout *layout_of(const Dialect *dialect)
 WriteOptions writer_fit_options(const Volume *volume, const WriteOptions *options)
 {
     WriteOptions fitted = *options;
-    if (volume->dialect->fit_block)
-        fitted.block_length =
-            volume->dialect->fit_block(options->block_length, volume->first_block_length);
+    if (volume->catalog.dialect->fit_block)
+        fitted.block_length = volume->catalog.dialect->fit_block(
+            options->block_length, volume->catalog.first_block_length);
     if (volume->last_reel->format->only_block)
         fitted.block_length = (guint32)volume->last_reel->format->only_block;
     return fitted;
@@ -21,12 +21,12 @@ Writer *writer_new(Volume *volume, const AppendOptions *options)
     Writer *writer = g_new0(Writer, 1);
     writer->volume = volume;
     writer->medium = volume->last_reel;
-    writer->medium->is_ours =
-        volume->dialect->labeled &&
-        (!volume->entries->len || ((const Entry *)volume->entries->pdata[0])->commit_id);
+    writer->medium->is_ours = volume->catalog.dialect->labeled &&
+                              (!volume->catalog.entries->len ||
+                               ((const Entry *)volume->catalog.entries->pdata[0])->commit_id);
     writer->options = *options;
     writer->options.write = writer_fit_options(volume, &options->write);
-    writer->used = volume->tail.used;
+    writer->used = volume->catalog.tail.used;
     return writer;
 }
 
@@ -68,8 +68,8 @@ static gboolean write_block(Writer *writer, const guint8 *block, gsize length, G
     g_autoptr(GError) failure = NULL;
     if (medium_write_block(writer->medium, block, length, &failure))
         return TRUE;
-    if (error_is(failure, ERROR_BETWEEN_BLOCKS) && volume->dialect->labeled &&
-        !volume->entries->len && !volume->boot_blocks.length)
+    if (error_is(failure, ERROR_BETWEEN_BLOCKS) && volume->catalog.dialect->labeled &&
+        !volume->catalog.entries->len && !volume->catalog.boot_blocks.length)
         return rewrite_volume_labels(writer->medium, error) &&
                medium_write_block(writer->medium, block, length, error);
     g_propagate_error(error, g_steal_pointer(&failure));
@@ -96,7 +96,7 @@ gboolean writer_put_labels(Writer *writer, const LabelGroup *group, gboolean mar
 {
     guint8 block[LABEL_SIZE];
     for (guint i = 0; i < group->count; i++) {
-        label_encode(&group->labels[i], block, writer->volume->label_codepage);
+        label_encode(&group->labels[i], block, writer->volume->catalog.label_codepage);
         if (!writer_put_block(block, sizeof block, writer, error))
             return FALSE;
     }

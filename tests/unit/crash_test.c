@@ -150,7 +150,7 @@ static void commit_and_close(Filesystem *filesystem)
 static void commit_with_fault(const Case *test, Fault fault, guint point)
 {
     Filesystem *filesystem = open_filesystem(test, MEDIUM_APPEND);
-    gboolean labeled = filesystem->volume->dialect->labeled;
+    gboolean labeled = filesystem->volume->catalog.dialect->labeled;
     struct stat status;
     guint64 first = stage(filesystem, &files[0]);
     for (gsize i = 1; i < G_N_ELEMENTS(files); i++) {
@@ -185,22 +185,22 @@ static void check_final_state(const Case *test, gboolean has_earlier)
     if (has_earlier)
         check_file(filesystem, &earlier);
     for (gsize i = 0; i < G_N_ELEMENTS(files); i++) {
-        if (!volume->dialect->labeled && files[i].needs_labels)
+        if (!volume->catalog.dialect->labeled && files[i].needs_labels)
             continue;
         check_file(filesystem, &files[i]);
         expected++;
     }
-    if (volume->dialect->labeled) {
+    if (volume->catalog.dialect->labeled) {
         g_assert_true(tree_resolve(filesystem->tree, "again") ==
                       tree_resolve(filesystem->tree, "TEXT"));
         g_assert_cmpstr(node_target(tree_resolve(filesystem->tree, "link")), ==, "TEXT");
         g_assert_cmpuint(tree_resolve(filesystem->tree, "d")->info->mode, ==, S_IFDIR | 0750);
         expected += 3;
     }
-    g_assert_cmpstr(volume->dialect->name, ==, test->dialect);
-    g_assert_cmpuint(volume->entries->len, ==, expected);
-    g_assert_cmpuint(volume->problems->len + volume_count_damage(volume), ==, 0);
-    g_assert_cmpint(volume->tail.state, ==, TAIL_CLOSED);
+    g_assert_cmpstr(volume->catalog.dialect->name, ==, test->dialect);
+    g_assert_cmpuint(volume->catalog.entries->len, ==, expected);
+    g_assert_cmpuint(volume->catalog.problems->len + volume_count_damage(volume), ==, 0);
+    g_assert_cmpint(volume->catalog.tail.state, ==, TAIL_CLOSED);
     g_assert_cmpint(rmdir("staging"), ==, 0);
     filesystem_close(filesystem, FALSE, NULL);
 }

@@ -24,8 +24,8 @@ static GBytes *read_whole(Volume *volume, Entry *entry)
 static gboolean may_end_early(const Volume *volume, guint index, GBytes *bytes, GBytes *original)
 {
     gsize length = g_bytes_get_size(bytes);
-    return !volume->dialect && index + 1 == volume->entries->len && volume->problems->len &&
-           length < g_bytes_get_size(original) &&
+    return !volume->catalog.dialect && index + 1 == volume->catalog.entries->len &&
+           volume->catalog.problems->len && length < g_bytes_get_size(original) &&
            memcmp(g_bytes_get_data(bytes, NULL), g_bytes_get_data(original, NULL), length) == 0;
 }
 
@@ -45,8 +45,8 @@ int main(int argc, char **argv)
         g_assert_cmpint(ftruncate(fd, (off_t)length), ==, 0);
         g_autoptr(Volume) volume = volume_open(path, &(VolumeOptions){0}, NULL);
         g_assert_true(volume || length < size);
-        for (guint i = 0; volume && i < volume->entries->len; i++) {
-            g_autoptr(GBytes) bytes = read_whole(volume, volume->entries->pdata[i]);
+        for (guint i = 0; volume && i < volume->catalog.entries->len; i++) {
+            g_autoptr(GBytes) bytes = read_whole(volume, volume->catalog.entries->pdata[i]);
             if (length == size)
                 g_ptr_array_add(originals, g_bytes_ref(bytes));
             if (bytes && i < originals->len &&

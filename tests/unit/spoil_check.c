@@ -17,10 +17,10 @@ static guint64 hash_files(Volume *volume)
     g_autoptr(GArray) placed = g_array_new(FALSE, FALSE, sizeof(Placed));
     g_autoptr(Tree) tree = tree_build(volume, placed, NULL);
     g_assert_nonnull(tree);
-    guint64 hash = checksum_chain(0, volume->id, strlen(volume->id));
+    guint64 hash = checksum_chain(0, volume->catalog.id, strlen(volume->catalog.id));
     for (guint i = 0; i < placed->len; i++) {
         const Link *link = g_array_index(placed, Placed, i).link;
-        Entry *entry = volume->entries->pdata[i];
+        Entry *entry = volume->catalog.entries->pdata[i];
         const FileInfo *info = &entry->info;
         g_autofree char *path = link ? link_path(link) : NULL;
         g_autofree char *text =
@@ -43,12 +43,13 @@ int main(int argc, char **argv)
         g_autoptr(Volume) volume = volume_open(argv[i], &(VolumeOptions){0}, NULL);
         if (!volume)
             puts("refused");
-        else if (volume->dialect && volume->tail.state == TAIL_TORN)
-            printf("damaged %u\n", volume->tail.whole_entries);
-        else if (volume->tail.state == TAIL_UNCLOSED) /* less than a label is no file */
-            printf("damaged %u\n", volume->tail.marks_at + LABEL_SIZE > volume->last_reel->size
-                                       ? volume->entries->len
-                                       : 0);
+        else if (volume->catalog.dialect && volume->catalog.tail.state == TAIL_TORN)
+            printf("damaged %u\n", volume->catalog.tail.whole_entries);
+        else if (volume->catalog.tail.state == TAIL_UNCLOSED) /* less than a label is no file */
+            printf("damaged %u\n",
+                   volume->catalog.tail.marks_at + LABEL_SIZE > volume->last_reel->size
+                       ? volume->catalog.entries->len
+                       : 0);
         else if (volume_count_damage(volume))
             puts("damaged -");
         else

@@ -1,4 +1,4 @@
-#include "catalog/volume.h"
+#include "read/volume.h"
 
 #include "base/report.h"
 
@@ -14,12 +14,7 @@ gboolean volume_wants_all_data(const char *path G_GNUC_UNUSED, const void *conte
 
 const char *volume_name(const Volume *volume)
 {
-    return *volume->id ? volume->id : volume->source;
-}
-
-const char *volume_dialect_name(const Volume *volume)
-{
-    return volume->dialect ? volume->dialect->name : "unlabeled";
+    return *volume->catalog.id ? volume->catalog.id : volume->source;
 }
 
 char *volume_damage_message(const Volume *volume, const Entry *entry, const char *damage)
@@ -40,30 +35,15 @@ gboolean volume_fail_at_block(const Volume *volume, const Entry *entry, guint64 
     return fail(error, ERROR_IO, "%s", message);
 }
 
-void problem_free(gpointer problem)
-{
-    g_free(((Problem *)problem)->text);
-    g_free(problem);
-}
-
-void volume_add_problem(Volume *volume, gboolean is_damage, char *text)
-{
-    /* Damage has room of its own, so that a flood of harmless notes cannot hide it. */
-    if (volume->problems->len >= (is_damage ? 2 : 1) * VOLUME_MAX_PROBLEMS) {
-        g_free(text);
-        return;
-    }
-    Problem problem = {text, volume->tail.whole_entries, is_damage};
-    g_ptr_array_add(volume->problems, g_memdup2(&problem, sizeof problem));
-}
-
 guint volume_report_files(const Volume *volume, guint most)
 {
     guint count = 0;
-    guint files = volume->entries->len, members = volume->members ? volume->members->count : 0;
+    guint files = volume->catalog.entries->len,
+          members = volume->catalog.members ? volume->catalog.members->count : 0;
     for (guint i = 0; i < files + members; i++) {
-        const Entry *entry = i < files ? volume->entries->pdata[i]
-                                       : &member_store_at(volume->members, i - files)->entry;
+        const Entry *entry = i < files
+                                 ? volume->catalog.entries->pdata[i]
+                                 : &member_store_at(volume->catalog.members, i - files)->entry;
         if (entry->damage && count++ < most) {
             g_autofree char *message = volume_damage_message(volume, entry, entry->damage);
             report("%s", message);
@@ -75,8 +55,8 @@ guint volume_report_files(const Volume *volume, guint most)
 guint volume_report_structure(const Volume *volume, guint most)
 {
     guint count = 0;
-    for (guint i = 0; i < volume->problems->len; i++) {
-        const Problem *problem = volume->problems->pdata[i];
+    for (guint i = 0; i < volume->catalog.problems->len; i++) {
+        const Problem *problem = volume->catalog.problems->pdata[i];
         count += problem->is_damage ? 1 : 0;
         if (i < most)
             report("volume %s: %s", volume_name(volume), problem->text);
@@ -88,12 +68,12 @@ guint volume_report_problems(const Volume *volume, guint most)
 {
     guint files = volume_report_files(volume, most);
     guint others = volume_report_structure(volume, most);
-    if (most && volume->has_protected_file)
+    if (most && volume->catalog.has_protected_file)
         report(
             "volume %s has password-protected data sets. ltffs shows them all the same, and does "
             "not protect new ones, so its own system may ask for a password or refuse them",
             volume_name(volume));
-    if (most && (files > most || volume->problems->len > most))
+    if (most && (files > most || volume->catalog.problems->len > most))
         report("volume %s: there is more; fsck.ltffs lists it all", volume_name(volume));
     return files + others;
 }
@@ -105,7 +85,7 @@ guint volume_count_damage(const Volume *volume)
 
 void volume_suggest_unpack(const Volume *volume)
 {
-    const GPtrArray *kinds = volume->unopened;
+    const GPtrArray *kinds = volume->catalog.unopened;
     if (!kinds->len)
         return;
     const ArchiveKind *first = kinds->pdata[0];
@@ -128,55 +108,31 @@ const char *volume_why_read_only(const Volume *volume)
         return medium->why_unwritable;
     if (medium->is_drive && medium->format->only_block)
         return "the drive takes only blocks of one length, so it cannot write our labels";
-    if (!volume->dialect)
+    if (!volume->catalog.dialect)
         return "the tape is unlabeled";
-    for (guint i = 0; i < volume->problems->len; i++) {
-        const Problem *problem = volume->problems->pdata[i];
+    for (guint i = 0; i < volume->catalog.problems->len; i++) {
+        const Problem *problem = volume->catalog.problems->pdata[i];
         if (!problem->is_damage)
             return problem->text;
     }
     gboolean damaged = volume_count_damage(volume) > 0;
-    if (damaged && volume->tail.state == TAIL_TORN && !volume->tail.is_ours)
+    if (damaged && volume->catalog.tail.state == TAIL_TORN && !volume->catalog.tail.is_ours)
         return "the volume is damaged: its end is torn, which fsck.ltffs --repair can close";
     if (damaged)
         return "the volume is damaged";
-    if (medium->format->only_block && !volume->dialect->fits_plain_file)
+    if (medium->format->only_block && !volume->catalog.dialect->fits_plain_file)
         return "only ULTRIX volumes can be written in ltf's plain-file form";
-    return volume->why_not_appendable;
-}
-
-guint64 volume_fingerprint(const Volume *volume, guint count)
-{
-    return count ? ((const Entry *)volume->entries->pdata[count - 1])->fingerprint
-                 : volume->first_fingerprint;
-}
-
-gboolean volume_has_problem_in(const Volume *volume, guint first, guint last)
-{
-    for (guint i = 0; i < volume->problems->len; i++) {
-        guint before = ((const Problem *)volume->problems->pdata[i])->entries_before;
-        if (before >= first && before <= last)
-            return TRUE;
-    }
-    return FALSE;
-}
-
-void volume_forget_problems(Volume *volume, guint count)
-{
-    for (guint i = volume->problems->len; i-- > 0;) {
-        if (((const Problem *)volume->problems->pdata[i])->entries_before >= count)
-            g_ptr_array_remove_index(volume->problems, i);
-    }
+    return volume->catalog.why_not_appendable;
 }
 
 void volume_disown_tail(Volume *volume, guint count)
 {
-    Tail *tail = &volume->tail;
-    if (count < volume->entries->len) {
-        tail->append_at = ((const Entry *)volume->entries->pdata[count])->section.start;
-        g_ptr_array_set_size(volume->entries, (gint)count);
+    Tail *tail = &volume->catalog.tail;
+    if (count < volume->catalog.entries->len) {
+        tail->append_at = ((const Entry *)volume->catalog.entries->pdata[count])->section.start;
+        g_ptr_array_set_size(volume->catalog.entries, (gint)count);
     }
-    volume_forget_problems(volume, count);
+    catalog_forget_problems(&volume->catalog, count);
     if (!volume->last_reel->is_drive)
         tail->used = tail->append_at;
     tail->whole_entries = count;

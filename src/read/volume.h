@@ -1,0 +1,83 @@
+/*
+ * An open volume, or a set of them: its media, its catalog, and what reading it needs. The
+ * functions here only tell of the catalog or trim it; none of them moves the tape.
+ */
+#pragma once
+
+#include "catalog/catalog.h"
+#include "catalog/view.h"
+
+typedef struct Outbox Outbox; /* see read/outbox.h */
+
+typedef struct {
+    MediumOptions medium;
+    ViewOptions view;
+    gboolean keep_case;
+    gboolean unpack;         /* find the members of archives */
+    gboolean overwrite_tail; /* appending may erase what lies beyond the logical end */
+    /* On a drive: whether to read a file that could be spaced over. NULL for never. */
+    gboolean (*wants_data)(const char *path, const void *context);
+    const void *wants_data_context;
+    gboolean next_volume; /* on a drive: at an EOV, unload the tape and wait for the next */
+    Outbox *outbox;       /* or NULL; with one, a scan that is stopped keeps what it has found */
+    Progress *progress;
+} VolumeOptions;
+
+/*
+ * What reading keeps between requests. Each is private to the unit in read/ that it is named for.
+ */
+typedef struct ReaderPool ReaderPool;
+typedef struct LabelStore LabelStore;
+typedef struct DeferredChecks DeferredChecks;
+typedef struct Rechecks Rechecks;
+
+typedef struct {
+    /* Fixed by volume_open(): */
+    char *source;
+    VolumeOptions options;
+    GPtrArray *reels; /* Medium: each drive or image of the set */
+    Medium *last_reel;
+
+    Catalog catalog;
+    GError *stopped_by; /* with an outbox: what ended the scan early, or NULL */
+    guint64 capacity;   /* of the last reel, in bytes; 0 if unknown */
+
+    ReaderPool *readers;
+    LabelStore *label_store;
+    DeferredChecks *deferred_checks;
+    Rechecks *rechecks;
+} Volume;
+
+/* The reels of a set. A string that names an existing file is never split. */
+GStrv volume_split_source(const char *source);
+
+/* A wants_data() for callers that will read every file. */
+gboolean volume_wants_all_data(const char *path, const void *context);
+
+/* The id, or the source for a volume that has none. */
+const char *volume_name(const Volume *volume);
+
+/* "volume X, file N (path): what is wrong" */
+char *volume_damage_message(const Volume *volume, const Entry *entry, const char *damage);
+
+/* Fails with that message. A NULL `fault` says that the data ends too soon. */
+gboolean volume_fail_at_block(const Volume *volume, const Entry *entry, guint64 block,
+                              const char *fault, GError **error);
+
+/*
+ * These report damaged files, problems of the structure, or both, up to `most` of each. They return
+ * how many there are in all, not counting problems that are no damage.
+ */
+guint volume_report_files(const Volume *volume, guint most);
+guint volume_report_structure(const Volume *volume, guint most);
+guint volume_report_problems(const Volume *volume, guint most);
+guint volume_count_damage(const Volume *volume);
+
+/* Tells of the archives that the unpack option would open, if there are any. */
+void volume_suggest_unpack(const Volume *volume);
+
+/* Why nothing may be appended, or NULL. */
+const char *volume_why_read_only(const Volume *volume);
+
+/* Forgets the files from `count` on, and all else after them, so that appending erases them. */
+void volume_disown_tail(Volume *volume, guint count);
