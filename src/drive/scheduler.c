@@ -32,8 +32,6 @@ struct Scheduler {
 
     Position head;
     Position limit;       /* read-ahead ends here: no data is known beyond */
-    Position first_gap;   /* the earliest data that the scan spaced over */
-    guint64 gap_bytes;    /* how much it spaced over */
     Position stream_from; /* where the present unbroken stretch of reading began */
     guint64 streamed;     /* bytes read in that stretch */
     guint64 credit;       /* bytes of read-ahead still allowed */
@@ -47,7 +45,6 @@ Scheduler *scheduler_new(Drive *drive, BlockCache *cache)
     scheduler->drive = drive;
     scheduler->cache = cache;
     scheduler->waiters = g_ptr_array_new();
-    scheduler->first_gap = G_MAXUINT64;
     return scheduler;
 }
 
@@ -77,22 +74,9 @@ static const Waiter *next_waiter(const Scheduler *scheduler)
     return best;
 }
 
-/*
- * While the cache can take everything that the scan spaced over, the tape goes back once, to the
- * first gap, and from there only forward. No order of requests then costs more than two passes.
- */
-static gboolean is_sweeping(const Scheduler *scheduler)
-{
-    return scheduler->gap_bytes && scheduler->gap_bytes <= block_cache_free_space(scheduler->cache);
-}
-
 static Position route_to(Scheduler *scheduler, Position target)
 {
     Position from = scheduler->head;
-    if (is_sweeping(scheduler) && scheduler->first_gap <= target) {
-        scheduler->first_gap = block_cache_next_missing(scheduler->cache, scheduler->first_gap);
-        return MIN(scheduler->first_gap, target);
-    }
     gboolean near = target > from && drive_file_of(target) > drive_file_of(from) &&
                     drive_file_of(target) - drive_file_of(from) < NEAR_FILES;
     return near ? block_cache_next_missing(scheduler->cache, from) : target;
@@ -112,7 +96,7 @@ static gboolean choose(Scheduler *scheduler, Position *next, gint64 *deadline)
         return FALSE;
     gint64 patient_until = scheduler->last_wanted_time + PATIENCE;
     if (can_read_on && in_wanted_file && drive_file_of(waiter->position) != drive_file_of(head) &&
-        !is_sweeping(scheduler) && g_get_monotonic_time() < patient_until) {
+        g_get_monotonic_time() < patient_until) {
         *deadline = patient_until;
         return FALSE;
     }
@@ -171,13 +155,11 @@ static void read_one(Scheduler *scheduler, Position position)
     scheduler->head = after;
     scheduler->streamed += cost;
     scheduler->credit -= MIN(scheduler->credit, cost);
-    if (scheduler->gap_bytes)
-        scheduler->gap_bytes = MAX(scheduler->gap_bytes, cost + 1) - cost;
     block_cache_add(scheduler->cache, position, &item);
     serve_waiters(scheduler, position, &item);
     if (item_is_last(&item) || !block_cache_has(scheduler->cache, position)) {
         /* Reading on is no use, and a waiter further on must be approached directly. */
-        scheduler->credit = scheduler->gap_bytes = 0;
+        scheduler->credit = 0;
         scheduler->head = G_MAXUINT64;
     }
     g_cond_broadcast(&scheduler->changed);
@@ -258,7 +240,7 @@ guint64 scheduler_cache_room(Scheduler *scheduler)
 gboolean scheduler_is_all_cached(Scheduler *scheduler)
 {
     HOLD_LOCK(&scheduler->lock);
-    return block_cache_is_lasting(scheduler->cache) && scheduler->first_gap == G_MAXUINT64 &&
+    return block_cache_is_lasting(scheduler->cache) &&
            block_cache_next_missing(scheduler->cache, 0) >= scheduler->limit;
 }
 
@@ -271,13 +253,6 @@ void scheduler_note_read(Scheduler *scheduler, Position position, const Item *it
         block_cache_add(scheduler->cache, position, item);
     if (item_is_data(item))
         scheduler->limit = MAX(scheduler->limit, position + 1);
-}
-
-void scheduler_note_skipped(Scheduler *scheduler, Position position, guint64 bytes)
-{
-    HOLD_LOCK(&scheduler->lock);
-    scheduler->first_gap = MIN(scheduler->first_gap, position);
-    scheduler->gap_bytes += MIN(bytes, G_MAXUINT64 - scheduler->gap_bytes);
 }
 
 void scheduler_note_write(Scheduler *scheduler, Position position)

@@ -24,7 +24,6 @@ void scheduler_resume(Scheduler *scheduler, Position head);
 guint64 scheduler_cache_room(Scheduler *scheduler);
 gboolean scheduler_is_all_cached(Scheduler *scheduler);
 
-/* While it is paused, the caller says here what it has read, spaced over, or begun to overwrite. */
+/* While it is paused, the caller says here what it has read, or begun to overwrite. */
 void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item);
-void scheduler_note_skipped(Scheduler *scheduler, Position position, guint64 bytes);
 void scheduler_note_write(Scheduler *scheduler, Position position);

@@ -56,10 +56,9 @@ static void streamer_read(Medium *medium, Item *item)
     scheduler_note_read(streamer->scheduler, position, item);
 }
 
-static guint64 streamer_skip_file(Medium *medium, guint64 bytes, Item *item)
+static guint64 streamer_skip_file(Medium *medium, Item *item)
 {
     Streamer *streamer = (Streamer *)medium;
-    scheduler_note_skipped(streamer->scheduler, medium->position, bytes);
     drive_skip_file(streamer->drive, &medium->position, item);
     return 0;
 }

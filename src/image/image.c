@@ -117,7 +117,7 @@ static void image_preload(Medium *medium, Position from, Position to)
     window->error = 0; /* it may be about bytes that no read needs */
 }
 
-static guint64 image_skip_file(Medium *medium, guint64 bytes G_GNUC_UNUSED, Item *item)
+static guint64 image_skip_file(Medium *medium, Item *item)
 {
     guint64 blocks;
     medium->position =

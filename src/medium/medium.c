@@ -11,9 +11,9 @@ void medium_free(Medium *medium)
         medium_close(medium, FALSE, NULL);
 }
 
-guint64 medium_skip_file(Medium *medium, guint64 bytes, Item *item)
+guint64 medium_skip_file(Medium *medium, Item *item)
 {
-    return medium->ops->skip_file(medium, bytes, item);
+    return medium->ops->skip_file(medium, item);
 }
 
 gboolean medium_can_hold(const MediumFormat *format, const guint8 *data, gsize length)

@@ -77,7 +77,7 @@ typedef struct Medium Medium;
 
 typedef struct {
     void (*read)(Medium *medium, Item *item);
-    guint64 (*skip_file)(Medium *medium, guint64 bytes, Item *item);
+    guint64 (*skip_file)(Medium *medium, Item *item);
     gboolean (*write)(Medium *medium, const Item *item, GError **error);
     gboolean (*flush)(Medium *medium, gboolean with_mark, GError **error);
     gboolean (*claim)(Medium *medium, GError **error);
@@ -144,10 +144,10 @@ static inline void medium_read(Medium *medium, Item *item)
 }
 
 /*
- * Spaces over about `bytes`, and past a mark if nothing stops it first; `item` is what it came to.
+ * Spaces over blocks, and past a mark if nothing stops it first; `item` is what it came to.
  * A drive returns 0. An image returns how many blocks it took there to be, and may be mistaken.
  */
-guint64 medium_skip_file(Medium *medium, guint64 bytes, Item *item);
+guint64 medium_skip_file(Medium *medium, Item *item);
 
 /* Writing erases all that follows. Success proves nothing until medium_flush() succeeds. */
 gboolean medium_write(Medium *medium, const Item *item, GError **error);

@@ -70,13 +70,6 @@ static void start_check(Scanner *scanner, const SectionScan *scan, Noise noise)
         check_fault(scanner->check, "before block 1, in the header labels: %s", scan->header_fault);
 }
 
-static void space_over_data(Scanner *scanner, SectionScan *scan)
-{
-    scan->spaced_blocks = medium_skip_file(
-        scanner->medium, cache_cost(&scanner->labeled->description), &scanner->item);
-    scanner->item_cost = 0;
-}
-
 /* Keeps count of what may have to be left out, once the trailer has been seen. */
 static void note_oddities(const Scanner *scanner, SectionScan *scan, Position *short_block)
 {
@@ -141,10 +134,12 @@ static void take_data(Scanner *scanner, SectionScan *scan)
         start_check(scanner, scan, NOISE_NONE);
     else if (scan->header_fault)
         check_fault(scanner->check, "in a later section's header labels: %s", scan->header_fault);
-    if (scan->spaced)
-        space_over_data(scanner, scan);
-    else
+    if (scan->spaced) {
+        scan->spaced_blocks = medium_skip_file(scanner->medium, &scanner->item);
+        scanner->item_cost = 0;
+    } else {
         read_data(scanner, scan, G_MAXUINT64);
+    }
 }
 
 /* Whether spacing over the data has come to this very file's EOF1, where the count allows it. */
