@@ -26,6 +26,7 @@ src_libltffs_a_SOURCES = \
 	src/base/prefetch.c src/base/prefetch.h \
 	src/base/progress.c src/base/progress.h \
 	src/base/report.c src/base/report.h \
+	src/base/scratch.c src/base/scratch.h \
 	src/base/sources.c src/base/sources.h \
 	src/base/tar.c src/base/tar.h \
 	src/base/thread.c src/base/thread.h \

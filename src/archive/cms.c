@@ -207,10 +207,10 @@ static gboolean recognizes_dump(const Sample *sample)
 }
 
 /* Whether the waiting blocks have the records, and no whole block more. */
-static gboolean fits(Backlog *backlog, Remainder rest)
+static gboolean fits(Collector *collector, Remainder rest)
 {
     guint64 place = 0;
-    for (Block block; backlog_next(backlog, &place, &block);) {
+    for (Block block; backlog_next(collector, &place, &block);) {
         if (is_done(&rest))
             return FALSE;
         consume(&rest, block.data + PREFIX, block.length - PREFIX);
@@ -219,13 +219,12 @@ static gboolean fits(Backlog *backlog, Remainder rest)
 }
 
 /* `bad` is the last block with a fault since the descriptor before; only later ones wait. */
-static gboolean take_dumped_file(Backlog *backlog, const Block *descriptor, const Block *bad)
+static gboolean take_dumped_file(Collector *collector, const Block *descriptor, const Block *bad)
 {
-    Collector *collector = backlog->collector;
     Remainder rest =
         begin_member(collector, descriptor,
                      descriptor->length < DUMP_DESCRIPTOR_OLD ? &dump_offsets : &old_dump_offsets);
-    gboolean is_whole = fits(backlog, rest);
+    gboolean is_whole = fits(collector, rest);
     if (is_whole && bad->number)
         note_lost_file(collector, bad);
     else if (bad->number)
@@ -233,36 +232,34 @@ static gboolean take_dumped_file(Backlog *backlog, const Block *descriptor, cons
     else if (!is_whole)
         member_fault(collector, "its blocks do not hold the records that its descriptor counts");
     Block block;
-    for (guint64 place = 0; backlog_next(backlog, &place, &block);)
+    for (guint64 place = 0; backlog_next(collector, &place, &block);)
         take_data(collector, &rest, &block);
     member_end(collector);
-    backlog_empty(backlog);
+    scratch_clear(&collector->backlog);
     return is_whole;
 }
 
 static void parse_dump(Feed *feed, Collector *collector)
 {
-    g_auto(Backlog) backlog = {0};
-    backlog_init(&backlog, collector);
     Block bad = {0};
     gboolean is_confirmed = FALSE;
     for (Block block; !collector->is_stopped && feed_next(feed, &block);) {
         if (is_dump_data(&block)) {
-            backlog_add(&backlog, &block);
+            backlog_add(collector, &block);
         } else if (is_dump_descriptor(&block)) {
-            is_confirmed |= take_dumped_file(&backlog, &block, &bad) || bad.fault;
+            is_confirmed |= take_dumped_file(collector, &block, &bad) || bad.fault;
             bad = (Block){0};
         } else {
             /* It may have been a descriptor, so what came before it has no known name. */
             if (bad.number)
                 note_lost_file(collector, &bad);
             bad = block;
-            backlog_empty(&backlog);
+            scratch_clear(&collector->backlog);
         }
     }
     if (!is_confirmed)
         collector_refuse(collector, "no descriptor in it fits the data");
-    else if (bad.number || backlog_end(&backlog))
+    else if (bad.number || scratch_size(&collector->backlog))
         collector_note(collector, NOTE_LOSS,
                        "its last member is lost, with the block that names it");
 }

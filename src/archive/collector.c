@@ -3,7 +3,6 @@
 #include <sys/stat.h>
 
 #include "base/calendar.h"
-#include "base/io.h"
 
 enum {
     LONGEST_MEMBER_PATH = 2048,
@@ -220,12 +219,8 @@ char *collector_ebcdic_name(const guint8 *name, gsize length)
 gboolean collector_keep_patch(Collector *collector, const guint8 *data, gsize length,
                               guint64 *offset)
 {
-    MemberStore *store = collector->store;
-    if (store->patches < 0)
-        store->patches = io_open_scratch(collector->options->medium.cache_directory);
-    *offset = store->patches_size | IN_PATCHES;
-    store->patches_size += length;
-    return store->patches >= 0 && io_write_at(store->patches, data, length, *offset - IN_PATCHES);
+    *offset = scratch_size(&collector->store->patches) | IN_PATCHES;
+    return scratch_add(&collector->store->patches, data, length);
 }
 
 gint64 collector_time(guint year, guint month, guint day, guint hour, guint minute, guint second)

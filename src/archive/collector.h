@@ -22,6 +22,8 @@ typedef struct {
     Member *member;     /* whose data is being given, or NULL */
     guint32 chunks;     /* of that member */
     gint is_past_trial; /* it can no longer stay one file; the scan's thread reads this too */
+    Scratch backlog;    /* see backlog.h */
+    Buffer loaded;      /* the block last taken from there */
     GPtrArray *suspects;
     GPtrArray *notes; /* Problem */
     guint repairs;

@@ -57,12 +57,12 @@ static Member *add_member(Collector *collector, const Block *label)
 }
 
 /* Keeps blocks for as long as they have XXDP's link words. Returns whether all do. */
-static gboolean keep_linked_blocks(Feed *feed, Backlog *backlog)
+static gboolean keep_linked_blocks(Feed *feed, Collector *collector)
 {
     guint32 link = 0xffff;
     gboolean any = FALSE;
     for (Block block; feed_next(feed, &block); any |= !block.fault) {
-        backlog_add(backlog, &block);
+        backlog_add(collector, &block);
         if (block.fault)
             continue;
         if (!link || block.length != XXDP_BLOCK ||
@@ -83,21 +83,19 @@ static void take_block(Collector *collector, const Block *block, gsize skip)
 
 static void parse(Feed *feed, Collector *collector)
 {
-    g_auto(Backlog) backlog = {0};
-    backlog_init(&backlog, collector);
     Block block;
     if (!feed_next(feed, &block))
         return;
     Member *member = add_member(collector, &block);
     View view = collector->options->view.view;
-    gboolean is_xxdp = !block.data[8] && view != VIEW_RAW && keep_linked_blocks(feed, &backlog);
+    gboolean is_xxdp = !block.data[8] && view != VIEW_RAW && keep_linked_blocks(feed, collector);
     ViewPlan plan = collector_plain_plan(collector);
     if (view == VIEW_TEXT) {
         plan.shown.decoding.framing = FRAMING_DEC_ASCII;
         plan.shown.decoding.output = OUTPUT_LINES;
     }
     member_begin(collector, member, &plan);
-    for (guint64 place = 0; backlog_next(&backlog, &place, &block);)
+    for (guint64 place = 0; backlog_next(collector, &place, &block);)
         take_block(collector, &block, is_xxdp ? XXDP_LINK : 0);
     while (feed_next(feed, &block))
         take_block(collector, &block, 0);

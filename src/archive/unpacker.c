@@ -99,6 +99,7 @@ static void start_parsing(Unpacker *unpacker)
                              .store = volume->catalog.members,
                              .archive = archive,
                              .check = collector->check,
+                             .backlog = SCRATCH_IN(volume->options.medium.cache_directory),
                              .suspects = g_ptr_array_new(),
                              .notes = g_ptr_array_new_with_free_func(problem_free)};
     unpacker->decoder.decoding = &archive->decoding;
@@ -169,6 +170,8 @@ static void end_parsing(Unpacker *unpacker, gboolean keeps)
         index_free(archive->index);
         g_free(archive);
     }
+    scratch_clear(&collector->backlog);
+    buffer_clear(&collector->loaded);
     g_ptr_array_unref(collector->suspects);
     g_ptr_array_unref(collector->notes);
     unpacker->stage = STAGE_IDLE;

@@ -6,11 +6,11 @@ void problem_free(gpointer problem)
     g_free(problem);
 }
 
-void catalog_init(Catalog *catalog, gboolean has_members)
+void catalog_init(Catalog *catalog, MemberStore *members)
 {
     catalog->entries = g_ptr_array_new_with_free_func((GDestroyNotify)entry_free);
     catalog->problems = g_ptr_array_new_with_free_func(problem_free);
-    catalog->members = has_members ? member_store_new() : NULL;
+    catalog->members = members;
     catalog->unopened = g_ptr_array_new();
 }
 

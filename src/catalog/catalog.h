@@ -1,6 +1,6 @@
 /*
  * What one scan has learned of a volume, or of a set. scan/ fills it in, and write/ extends it. It
- * is plain data: it holds no medium, lock or thread, and nothing here does any I/O.
+ * is plain data: it points to no medium, reader or thread.
  */
 #pragma once
 
@@ -67,7 +67,7 @@ typedef struct {
     GPtrArray *unopened;  /* without it: the ArchiveKind of each file that seems to be an archive */
 } Catalog;
 
-void catalog_init(Catalog *catalog, gboolean has_members);
+void catalog_init(Catalog *catalog, MemberStore *members);
 void catalog_clear(Catalog *catalog);
 
 const char *catalog_dialect_name(const Catalog *catalog);

@@ -1,7 +1,5 @@
 #include "catalog/members.h"
 
-#include "base/io.h"
-
 enum {
     SLAB_MEMBERS = 256,
     TEXT_CHUNK = 16 * 1024,
@@ -14,14 +12,14 @@ static void archive_free(gpointer data)
     g_free(archive);
 }
 
-MemberStore *member_store_new(void)
+MemberStore *member_store_new(const char *scratch_directory)
 {
     MemberStore *store = g_new0(MemberStore, 1);
     store->archives = g_hash_table_new_full(NULL, NULL, NULL, archive_free);
     store->slabs = g_ptr_array_new_with_free_func(g_free);
     store->runs = g_array_new(FALSE, FALSE, sizeof(Run));
     store->texts = g_string_chunk_new(TEXT_CHUNK);
-    store->patches = -1;
+    store->patches = SCRATCH_IN(scratch_directory);
     return store;
 }
 
@@ -32,7 +30,7 @@ void member_store_free(MemberStore *store)
     g_ptr_array_unref(store->slabs);
     g_array_unref(store->runs);
     g_string_chunk_free(store->texts);
-    io_close(store->patches);
+    scratch_clear(&store->patches);
     g_free(store);
 }
 

@@ -5,12 +5,13 @@
  */
 #pragma once
 
+#include "base/scratch.h"
 #include "catalog/entry.h"
 
 #define MOST_MEMBERS 5000000U
 #define MOST_RUNS 20000000U
 
-/* In an offset: the bytes were rebuilt, and lie in the store's file of patches. */
+/* In an offset: the bytes were rebuilt, and lie in the store's patches. */
 #define IN_PATCHES (G_GUINT64_CONSTANT(1) << 63)
 
 /* The offset of a chunk that lies in a hole of a sparse member, and the most bytes that it has. */
@@ -70,13 +71,12 @@ typedef struct {
     guint32 count;
     GArray *runs;
     GStringChunk *texts; /* the paths and targets of members too */
-    int patches;         /* a temporary file, or -1 */
-    guint64 patches_size;
+    Scratch patches;
     guint64 hole_bytes;
     guint repairs;
 } MemberStore;
 
-MemberStore *member_store_new(void);
+MemberStore *member_store_new(const char *scratch_directory);
 void member_store_free(MemberStore *store);
 
 /* A zeroed member, which never moves. */

@@ -1,58 +1,31 @@
 #include "read/label_store.h"
 
-#include "base/io.h"
 #include "read/reader.h"
 
-/* A nameless file, made when the first labels are kept. */
-struct LabelStore {
-    int fd;
-    guint64 size;
-};
-
-LabelStore *label_store_new(void)
+static gboolean pack(Scratch *store, const LabelGroup *group)
 {
-    return g_memdup2(&(LabelStore){.fd = -1}, sizeof(LabelStore));
-}
-
-void label_store_free(LabelStore *store)
-{
-    io_close(store->fd);
-    g_free(store);
-}
-
-static void pack(const LabelGroup *group, Buffer *out)
-{
-    buffer_append(out, &group->count, sizeof group->count);
-    buffer_append(out, group->labels, group->count * sizeof(Label));
+    return scratch_add(store, &group->count, sizeof group->count) &&
+           scratch_add(store, group->labels, group->count * sizeof(Label));
 }
 
 gboolean label_store_keep(Volume *volume, Entry *entry, const FileLabels *labels, GError **error)
 {
+    Scratch *store = &volume->label_store;
     if (!volume->last_reel->is_drive)
         return TRUE;
-    if (volume->label_store->fd < 0)
-        volume->label_store->fd = io_open_scratch(volume->options.medium.cache_directory);
-    g_auto(Buffer) record = {0};
-    pack(&labels->header, &record);
-    pack(&labels->trailer, &record);
-    entry->stored_at = volume->label_store->size;
-    if (volume->label_store->fd < 0 ||
-        !io_write_at(volume->label_store->fd, record.data, record.length, entry->stored_at)) {
-        entry->has_labels = FALSE;
-        return fail_errno(error, "cannot keep the labels in a temporary file");
-    }
-    volume->label_store->size += record.length;
-    return TRUE;
+    entry->stored_at = scratch_size(store);
+    entry->has_labels = pack(store, &labels->header) && pack(store, &labels->trailer);
+    return entry->has_labels || fail_errno(error, "cannot keep the labels in a temporary file");
 }
 
-static gboolean unpack(int fd, guint64 *offset, LabelGroup *group)
+static gboolean unpack(Scratch *store, guint64 *offset, LabelGroup *group)
 {
-    if (io_read_at(fd, &group->count, sizeof group->count, *offset) != sizeof group->count ||
+    if (!scratch_read(store, &group->count, sizeof group->count, *offset) ||
         group->count > LABEL_GROUP_LIMIT)
         return FALSE;
     gsize length = group->count * sizeof(Label);
     *offset += sizeof group->count + length;
-    return io_read_at(fd, group->labels, length, *offset - length) == (gssize)length;
+    return scratch_read(store, group->labels, length, *offset - length);
 }
 
 static void read_group(Volume *volume, Reader *reader, guint reel, Position position, guint most,
@@ -76,8 +49,8 @@ gboolean label_store_load(Volume *volume, const Entry *entry, FileLabels *labels
         return FALSE;
     if (volume->last_reel->is_drive) {
         guint64 offset = entry->stored_at;
-        if (!unpack(volume->label_store->fd, &offset, &labels->header) ||
-            !unpack(volume->label_store->fd, &offset, &labels->trailer))
+        if (!unpack(&volume->label_store, &offset, &labels->header) ||
+            !unpack(&volume->label_store, &offset, &labels->trailer))
             return FALSE;
     } else {
         const Section *first = &entry->section, *last = entry_last_section(entry);

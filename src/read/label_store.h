@@ -6,9 +6,6 @@
 
 #include "read/volume.h"
 
-LabelStore *label_store_new(void);
-void label_store_free(LabelStore *store);
-
 /* On a drive, saves a copy for label_store_load(). */
 gboolean label_store_keep(Volume *volume, Entry *entry, const FileLabels *labels, GError **error);
 

@@ -42,8 +42,7 @@ static const Run *find_run(const ChunkMedium *chunks, Position chunk)
 static const guint8 *fetch_patch(ChunkMedium *chunks, guint64 offset, gsize length)
 {
     guint8 *data = buffer_reserve(&chunks->patch, length);
-    if (io_read_at(chunks->volume->catalog.members->patches, data, length, offset) ==
-        (gssize)length)
+    if (scratch_read(&chunks->volume->catalog.members->patches, data, length, offset))
         return data;
     fail_errno(&chunks->error, "cannot read a rebuilt block from its temporary file");
     return NULL;

@@ -27,7 +27,6 @@ typedef struct {
  * What reading keeps between requests. Each is private to the unit in read/ that it is named for.
  */
 typedef struct ReaderPool ReaderPool;
-typedef struct LabelStore LabelStore;
 typedef struct DeferredChecks DeferredChecks;
 typedef struct Rechecks Rechecks;
 
@@ -43,7 +42,7 @@ typedef struct {
     guint64 capacity;   /* of the last reel, in bytes; 0 if unknown */
 
     ReaderPool *readers;
-    LabelStore *label_store;
+    Scratch label_store;
     DeferredChecks *deferred_checks;
     Rechecks *rechecks;
 } Volume;

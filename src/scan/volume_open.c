@@ -1,7 +1,6 @@
 #include "scan/volume_open.h"
 
 #include "read/deferred_check.h"
-#include "read/label_store.h"
 #include "read/recheck.h"
 #include "scan/scan.h"
 #include "scan/torn_end.h"
@@ -37,12 +36,13 @@ static gboolean open_reels(Volume *volume, GError **error)
 Volume *volume_open(const char *source, const VolumeOptions *options, GError **error)
 {
     g_autoptr(Volume) volume = g_new0(Volume, 1);
+    const char *scratch_directory = options->medium.cache_directory;
     volume->source = g_strdup(source);
     volume->options = *options;
     volume->reels = g_ptr_array_new_with_free_func((GDestroyNotify)medium_free);
-    catalog_init(&volume->catalog, options->unpack);
+    catalog_init(&volume->catalog, options->unpack ? member_store_new(scratch_directory) : NULL);
     volume->readers = reader_pool_new();
-    volume->label_store = label_store_new();
+    volume->label_store = SCRATCH_IN(scratch_directory);
     volume->deferred_checks = deferred_checks_new();
     volume->rechecks = rechecks_new();
     if (!open_reels(volume, error) || !scan_volume(volume, error))
@@ -89,7 +89,7 @@ gboolean volume_close(Volume *volume, gboolean eject, GError **error)
     g_ptr_array_unref(volume->reels);
     g_clear_error(&volume->stopped_by);
     catalog_clear(&volume->catalog);
-    label_store_free(volume->label_store);
+    scratch_clear(&volume->label_store);
     g_free(volume->source);
     g_free(volume);
     return closed;
