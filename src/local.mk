@@ -52,6 +52,7 @@ src_libltffs_a_SOURCES = \
 	src/drive/device.c src/drive/device.h \
 	src/drive/drive.c src/drive/drive.h \
 	src/drive/head.c src/drive/head.h \
+	src/drive/item_sums.c src/drive/item_sums.h \
 	src/drive/landmarks.c src/drive/landmarks.h \
 	src/drive/position.h \
 	src/drive/scheduler.c src/drive/scheduler.h \

@@ -25,6 +25,7 @@ struct Scheduler {
     GThread *thread;
     Drive *drive;
     BlockCache *cache;
+    ItemSums *sums;
     GPtrArray *waiters;
     gboolean stopping;
     gboolean paused;
@@ -39,11 +40,12 @@ struct Scheduler {
     gint64 last_wanted_time;
 };
 
-Scheduler *scheduler_new(Drive *drive, BlockCache *cache)
+Scheduler *scheduler_new(Drive *drive, BlockCache *cache, ItemSums *sums)
 {
     Scheduler *scheduler = g_new0(Scheduler, 1);
     scheduler->drive = drive;
     scheduler->cache = cache;
+    scheduler->sums = sums;
     scheduler->waiters = g_ptr_array_new();
     return scheduler;
 }
@@ -57,6 +59,7 @@ void scheduler_free(Scheduler *scheduler)
     if (scheduler->thread)
         g_thread_join(scheduler->thread);
     block_cache_free(scheduler->cache);
+    item_sums_free(scheduler->sums);
     g_ptr_array_unref(scheduler->waiters);
     g_free(scheduler);
 }
@@ -150,6 +153,7 @@ static void read_one(Scheduler *scheduler, Position position)
     drive_read(scheduler->drive, &after, &item);
     g_mutex_lock(&scheduler->lock);
     scheduler->moving = FALSE;
+    item_sums_confirm(scheduler->sums, position, &item);
 
     guint64 cost = item.length + ITEM_COST;
     scheduler->head = after;
@@ -247,6 +251,8 @@ gboolean scheduler_is_all_cached(Scheduler *scheduler)
 void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item)
 {
     HOLD_LOCK(&scheduler->lock);
+    if (!item_sums_learn(scheduler->sums, position, item))
+        block_cache_forget_from(scheduler->cache, position);
     /* A full cache keeps the start of the tape, which is what a copy of it will ask for first. */
     if (!block_cache_is_lasting(scheduler->cache) ||
         block_cache_free_space(scheduler->cache) >= item->length + ITEM_COST)
@@ -259,5 +265,12 @@ void scheduler_note_write(Scheduler *scheduler, Position position)
 {
     HOLD_LOCK(&scheduler->lock);
     block_cache_forget_from(scheduler->cache, position);
+    item_sums_forget_from(scheduler->sums, position);
     scheduler->limit = G_MAXUINT64;
+}
+
+void scheduler_note_written(Scheduler *scheduler, Position position, const Item *item)
+{
+    HOLD_LOCK(&scheduler->lock);
+    item_sums_learn(scheduler->sums, position, item);
 }

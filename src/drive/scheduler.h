@@ -6,11 +6,12 @@
 
 #include "drive/block_cache.h"
 #include "drive/drive.h"
+#include "drive/item_sums.h"
 
 typedef struct Scheduler Scheduler;
 
-/* Takes over `cache`, but not `drive`. */
-Scheduler *scheduler_new(Drive *drive, BlockCache *cache);
+/* Takes over `cache` and `sums`, but not `drive`. */
+Scheduler *scheduler_new(Drive *drive, BlockCache *cache, ItemSums *sums);
 void scheduler_free(Scheduler *scheduler);
 
 /* Gives the item at `position` through `run`, waiting for the drive only if it is not cached. */
@@ -24,6 +25,7 @@ void scheduler_resume(Scheduler *scheduler, Position head);
 guint64 scheduler_cache_room(Scheduler *scheduler);
 gboolean scheduler_is_all_cached(Scheduler *scheduler);
 
-/* While it is paused, the caller says here what it has read, or begun to overwrite. */
+/* While it is paused, the caller says here what it has read, begun to overwrite, or written. */
 void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item);
 void scheduler_note_write(Scheduler *scheduler, Position position);
+void scheduler_note_written(Scheduler *scheduler, Position position, const Item *item);

@@ -80,11 +80,14 @@ static gboolean end_write(Streamer *streamer, gboolean written)
 static gboolean streamer_write(Medium *medium, const Item *item, GError **error)
 {
     Streamer *streamer = (Streamer *)medium;
+    Position position = medium->position;
     start_write(streamer);
-    return end_write(streamer,
-                     item->kind == ITEM_MARK
-                         ? drive_write_marks(streamer->drive, &medium->position, 1, FALSE, error)
-                         : drive_write_block(streamer->drive, &medium->position, item, error));
+    gboolean written = item->kind == ITEM_MARK
+                           ? drive_write_marks(streamer->drive, &medium->position, 1, FALSE, error)
+                           : drive_write_block(streamer->drive, &medium->position, item, error);
+    if (written)
+        scheduler_note_written(streamer->scheduler, position, item);
+    return end_write(streamer, written);
 }
 
 static gboolean streamer_flush(Medium *medium, gboolean with_mark, GError **error)
@@ -162,6 +165,6 @@ Medium *streamer_open(const char *path, const MediumOptions *options, GError **e
     if (options->access != MEDIUM_READ && drive_is_write_protected(drive))
         streamer->medium.why_unwritable = "the tape is write-protected";
     streamer->drive = drive;
-    streamer->scheduler = scheduler_new(drive, cache);
+    streamer->scheduler = scheduler_new(drive, cache, item_sums_new(options->cache_directory));
     return &streamer->medium;
 }

@@ -64,7 +64,8 @@ gboolean slice_decode(Volume *volume, const Entry *entry, guint64 start, guint64
             medium = reader_seek(volume, slice->reader, section->reel, section->data, wanted);
             point.block = 0;
         } else {
-            decode_finish(decoder);
+            if (item.kind != ITEM_FAILED)
+                decode_finish(decoder);
             fault = item.fault;
             ended = TRUE;
         }
