@@ -126,7 +126,8 @@ static Remainder begin_member(Collector *collector, const Block *descriptor, con
                          time == -1 ? collector->mtime : time,
                          is_variable ? "V" : "F",
                          record_length,
-                         NULL};
+                         NULL,
+                         0};
     member_begin(collector, member_add(collector, &facts), &plan);
     if (!is_variable && fields[at->letter] != EBCDIC_F)
         member_condemn(collector, collector->member, "its record format is neither F nor V");

@@ -65,6 +65,30 @@ static void name_member(Collector *collector, Member *member, const MemberFacts 
             : g_string_chunk_insert_len(texts, recorded, (gssize)strnlen(recorded, PATH_MAX));
 }
 
+static void show_version(gpointer data, gpointer collector)
+{
+    Member *member = data;
+    g_autofree char *path = g_strdup_printf("%s;%u", member->entry.path, member->version - 1);
+    member->entry.path = g_string_chunk_insert(((Collector *)collector)->store->texts, path);
+}
+
+/* The highest version of a file has the plain name, and the others end in ";N". */
+static void rank_version(Collector *collector, Member *member)
+{
+    GSList *rivals = g_hash_table_lookup(collector->newest, member->entry.path);
+    guint32 highest = rivals ? ((const Member *)rivals->data)->version : 0;
+    if (member->version < highest) {
+        show_version(member, collector);
+        return;
+    }
+    g_hash_table_steal(collector->newest, member->entry.path);
+    if (member->version > highest) {
+        g_autoptr(GSList) outranked = g_slist_reverse(g_steal_pointer(&rivals));
+        g_slist_foreach(outranked, show_version, collector);
+    }
+    g_hash_table_insert(collector->newest, member->entry.path, g_slist_prepend(rivals, member));
+}
+
 Member *member_add(Collector *collector, const MemberFacts *facts)
 {
     MemberStore *store = collector->store;
@@ -83,6 +107,8 @@ Member *member_add(Collector *collector, const MemberFacts *facts)
     member->entry.info = (FileInfo){
         .mode = S_IFREG | 0644, .uid = OWNER_UNKNOWN, .gid = OWNER_UNKNOWN, .mtime = facts->mtime};
     name_member(collector, member, facts);
+    if (*member->entry.path && (member->version = facts->version))
+        rank_version(collector, member);
     return member;
 }
 

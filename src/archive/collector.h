@@ -24,6 +24,7 @@ typedef struct {
     gint is_past_trial; /* it can no longer stay one file; the scan's thread reads this too */
     Scratch backlog;    /* see backlog.h */
     Buffer loaded;      /* the block last taken from there */
+    GHashTable *newest; /* by path, a GSList of the members that have its highest version */
     GPtrArray *suspects;
     GPtrArray *notes; /* Problem */
     guint repairs;
@@ -40,6 +41,7 @@ typedef struct {
     const char *record_format;
     guint32 record_length;
     const char *owner;
+    guint32 version; /* as a Member has it */
 } MemberFacts;
 
 /*

@@ -246,17 +246,20 @@ static gboolean take_data(Stream *stream, struct archive *archive, Member *membe
 static void join_names(Stream *stream, Member *member, const char *first_path, guint64 size)
 {
     Member *first = g_hash_table_lookup(stream->by_path, first_path);
-    if (first && first->same_as)
+    if (first && first->same_as && !first->brings_data)
         first = first->same_as;
     if (!first && !size)
         member_condemn(stream->collector, member, "it is a link to a file that the archive lacks");
     if (!first || S_ISDIR(first->entry.info.mode) || member->entry.damage)
         return;
     if (!size || (!stream->is_tar && !first->entry.damage && size == first->entry.info.size &&
-                  member->entry.checksum == first->entry.checksum))
+                  member->entry.checksum == first->entry.checksum)) {
         member->same_as = first;
-    else if (!first->entry.info.size && S_ISREG(first->entry.info.mode))
-        first->same_as = member;
+    } else if (!first->entry.info.size && S_ISREG(first->entry.info.mode)) {
+        member->same_as = first;
+        member->brings_data = TRUE;
+        g_hash_table_insert(stream->by_path, (gpointer)first->recorded_path, member);
+    }
 }
 
 static Member *add_member(Stream *stream, struct archive_entry *header)

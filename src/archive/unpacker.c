@@ -100,6 +100,8 @@ static void start_parsing(Unpacker *unpacker)
                              .archive = archive,
                              .check = collector->check,
                              .backlog = SCRATCH_IN(volume->options.medium.cache_directory),
+                             .newest = g_hash_table_new_full(g_str_hash, g_str_equal, NULL,
+                                                             (GDestroyNotify)g_slist_free),
                              .suspects = g_ptr_array_new(),
                              .notes = g_ptr_array_new_with_free_func(problem_free)};
     unpacker->decoder.decoding = &archive->decoding;
@@ -172,6 +174,7 @@ static void end_parsing(Unpacker *unpacker, gboolean keeps)
     }
     scratch_clear(&collector->backlog);
     buffer_clear(&collector->loaded);
+    g_hash_table_unref(collector->newest);
     g_ptr_array_unref(collector->suspects);
     g_ptr_array_unref(collector->notes);
     unpacker->stage = STAGE_IDLE;

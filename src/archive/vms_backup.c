@@ -168,12 +168,15 @@ static void add_file(SaveSet *set, Bytes record, guint32 flags)
     const guint8 *bits = find_item(record, ITEM_CHARACTERISTICS, 2).data;
     guint32 characteristics = bits ? read_le16(bits) : 0;
     gboolean is_directory = (characteristics & IS_DIRECTORY) != 0;
-    g_autofree char *path = vms_path(set->name, is_directory, !collector->options->keep_case);
+    guint32 version = 0;
+    g_autofree char *path =
+        vms_path(set->name, is_directory, !collector->options->keep_case, &version);
     g_autofree char *owner =
         uic ? g_strdup_printf("[%o,%o]", read_le16(uic + 2), read_le16(uic)) : NULL;
     gint64 time = time_of(record, ITEM_REVISED, time_of(record, ITEM_CREATED, collector->mtime));
     MemberFacts facts = {
-        path, set->name, FALSE, time, format_name(attributes), read_le16(attributes + 2), owner};
+        path,  set->name, FALSE, time, format_name(attributes), read_le16(attributes + 2),
+        owner, version};
     Member *member = member_add(collector, &facts);
     if (member && is_directory)
         member->entry.info.mode = S_IFDIR | 0755;
@@ -319,7 +322,6 @@ static void parse(Feed *feed, Collector *collector)
     SaveSet set = {.collector = collector, .receiver = {take_block, &set, -1}};
     vms_read_blocks(feed, collector, &set.receiver);
     end_file(&set, "the save set ends before this member does");
-    vms_drop_highest_versions(collector);
     g_free(set.name);
 }
 

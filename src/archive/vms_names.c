@@ -1,9 +1,5 @@
 #include "archive/vms_names.h"
 
-#include <sys/stat.h>
-
-#include "base/checksum.h"
-
 /* The first of `signs` that no circumflex escapes, or the end. */
 static const char *find_unescaped(const char *text, const char *end, const char *signs)
 {
@@ -76,7 +72,7 @@ static void fold_parts(char *path)
     }
 }
 
-char *vms_path(const char *name, gboolean is_directory, gboolean folds)
+char *vms_path(const char *name, gboolean is_directory, gboolean folds, guint32 *number)
 {
     GString *path = g_string_new(NULL);
     const char *end = strchr(name, '\0'), *file = append_directories(path, name, end);
@@ -90,54 +86,6 @@ char *vms_path(const char *name, gboolean is_directory, gboolean folds)
     defuse(path, start);
     if (folds)
         fold_parts(path->str);
-    if (!is_directory)
-        g_string_append_printf(path, ";%u",
-                               (guint)g_ascii_strtoull(MIN(version + 1, end), NULL, 10) & 0xffff);
+    *number = is_directory ? 0 : (g_ascii_strtoull(MIN(version + 1, end), NULL, 10) & 0xffff) + 1;
     return g_string_free(path, FALSE);
-}
-
-static gsize stem_length(const char *path)
-{
-    return (gsize)(strrchr(path, ';') - path);
-}
-
-static guint stem_hash(gconstpointer path)
-{
-    return (guint)checksum_chain(0, path, stem_length(path));
-}
-
-static gboolean stem_equal(gconstpointer a, gconstpointer b)
-{
-    return stem_length(a) == stem_length(b) && memcmp(a, b, stem_length(a)) == 0;
-}
-
-static gboolean has_version(const Entry *entry)
-{
-    return S_ISREG(entry->info.mode) && strchr(entry->path, ';');
-}
-
-static guint version_of(const char *path)
-{
-    return (guint)g_ascii_strtoull(path + stem_length(path) + 1, NULL, 10);
-}
-
-void vms_drop_highest_versions(Collector *collector)
-{
-    const Archive *archive = collector->archive;
-    g_autoptr(GHashTable) highest = g_hash_table_new(stem_hash, stem_equal);
-    g_autoptr(GPtrArray) chosen = g_ptr_array_new();
-    for (guint32 i = 0; i < archive->member_count; i++) {
-        const Entry *entry = &member_store_at(collector->store, archive->first_member + i)->entry;
-        const char *known = has_version(entry) ? g_hash_table_lookup(highest, entry->path) : NULL;
-        if (has_version(entry) && (!known || version_of(known) < version_of(entry->path)))
-            g_hash_table_add(highest, entry->path);
-    }
-    for (guint32 i = 0; i < archive->member_count; i++) {
-        const Entry *entry = &member_store_at(collector->store, archive->first_member + i)->entry;
-        if (has_version(entry) &&
-            version_of(entry->path) == version_of(g_hash_table_lookup(highest, entry->path)))
-            g_ptr_array_add(chosen, entry->path + stem_length(entry->path));
-    }
-    for (guint i = 0; i < chosen->len; i++)
-        *(char *)chosen->pdata[i] = '\0';
 }

@@ -57,7 +57,9 @@ typedef struct Member Member;
 struct Member {
     Entry entry; /* its path and number are those in the archive */
     const Archive *archive;
-    Member *same_as; /* the member that has the data, if this is only another name */
+    Member *same_as;      /* an earlier name of the same file, or NULL */
+    gboolean brings_data; /* which that name lacked */
+    guint32 version;      /* from 1; 0 if its system has none */
     const char *recorded_path;
     const char *traits; /* its record format, record length and owner, joined with tabs */
     guint32 first_run;

@@ -35,11 +35,9 @@ static gboolean is_for_outbox(const Entry *entry, void *context)
     g_autofree char *path = g_build_path("/", member->archive->directory, inner, NULL);
     if (pass->has_one_chance || entry->has_aliases || one_pass_may_want(path, patterns))
         return TRUE;
-    /* A VMS file loses its version if that turns out to be the highest. */
-    char *version = strrchr(path, ';');
-    if (version)
-        *version = '\0';
-    return version && one_pass_may_want(path, patterns);
+    /* A VMS file gets its version if a higher one turns up. */
+    g_autofree char *versioned = g_strdup_printf("%s;%u", path, member->version - 1);
+    return member->version && one_pass_may_want(versioned, patterns);
 }
 
 static void name_early(Outbox *outbox, const Entry *entry, void *context)

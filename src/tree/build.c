@@ -40,6 +40,14 @@ void node_set_entry(Node *node, Entry *entry)
     node->info = &entry->info;
 }
 
+static void move(Tree *tree, Link *link, Node *parent, const char *name)
+{
+    if (tree->mover)
+        tree->mover(tree->mover_context, link, parent, name);
+    else
+        tree_move(tree, link, parent, name);
+}
+
 static void displace(Tree *tree, Link *link)
 {
     int stem = (int)strlen(link->name);
@@ -51,7 +59,7 @@ static void displace(Tree *tree, Link *link)
         g_free(name);
         name = g_strdup_printf("%.*s.~%u.%u~", stem, link->name, link->number, tries);
     }
-    tree_move(tree, link, link->parent, name);
+    move(tree, link, link->parent, name);
 }
 
 /* The directory of this name, if there is one and it may stay; anything else moves aside. */
@@ -88,13 +96,23 @@ Node *tree_make_way(Tree *tree, Node *top, const char *path, gboolean merges, co
     return parent;
 }
 
-typedef struct {
-    const Volume *volume;
-    Tree *tree;
-    GPtrArray *links;   /* of each tape file */
-    GHashTable *shared; /* the nodes of members that may have more names, by their Entry */
-    GArray *placed;
-} Builder;
+void tree_builder_init(TreeBuilder *builder, Tree *tree)
+{
+    *builder = (TreeBuilder){tree, g_ptr_array_new(), g_ptr_array_new(), NULL, NULL, NULL, 0};
+}
+
+void tree_builder_clear(TreeBuilder *builder)
+{
+    g_ptr_array_unref(builder->file_links);
+    g_ptr_array_unref(builder->member_links);
+    g_free(builder->archive_path);
+}
+
+Link *tree_builder_link_of(const TreeBuilder *builder, const Member *member)
+{
+    guint32 number = member->entry.number;
+    return number <= builder->member_links->len ? builder->member_links->pdata[number - 1] : NULL;
+}
 
 /* Every name has the data again, so names share a node only while both copies are sound. */
 static Node *find_first_name(const GPtrArray *links, const Entry *entry)
@@ -109,32 +127,23 @@ static Node *find_first_name(const GPtrArray *links, const Entry *entry)
     return same && !S_ISDIR(entry->info.mode) ? link->node : NULL;
 }
 
-static Entry *entry_with_data(Entry *entry)
+static Node *node_for(TreeBuilder *builder, Entry *entry)
 {
-    while (entry->is_member && entry_as_member(entry)->same_as)
-        entry = &entry_as_member(entry)->same_as->entry;
-    return entry;
-}
-
-static Node *node_for(Builder *builder, Entry *entry)
-{
-    if (member_store_archive(builder->volume->catalog.members, entry)) {
-        FileInfo info = {.mode = TREE_IMPLIED_MODE,
-                         .uid = entry->info.uid,
-                         .gid = entry->info.gid,
-                         .mtime = entry->info.mtime};
-        Node *directory = tree_add_node(builder->tree, NULL, &info);
+    const Member *member = entry_as_member(entry);
+    if (member && member->same_as) {
+        Node *node = tree_builder_link_of(builder, member->same_as)->node;
+        if (member->brings_data)
+            node_set_entry(node, entry);
+        return node;
+    }
+    if (!member && builder->archive) {
+        Node *directory =
+            tree_add_node(builder->tree, NULL, &(FileInfo){.mode = TREE_IMPLIED_MODE});
         directory->entry = entry;
         return directory;
     }
-    entry = entry_with_data(entry);
-    gboolean is_shared = g_hash_table_contains(builder->shared, entry);
-    Node *node = is_shared ? g_hash_table_lookup(builder->shared, entry)
-                           : find_first_name(builder->links, entry);
-    node = node ? node : tree_add_node(builder->tree, entry, NULL);
-    if (is_shared)
-        g_hash_table_insert(builder->shared, entry, node);
-    return node;
+    Node *node = find_first_name(builder->file_links, entry);
+    return node ? node : tree_add_node(builder->tree, entry, NULL);
 }
 
 static gboolean check_limits(const Tree *tree, const Entry *entry, const char *path, GError **error)
@@ -155,85 +164,145 @@ static gboolean check_limits(const Tree *tree, const Entry *entry, const char *p
            fail(error, ERROR_LIMIT, "the paths imply more than the limit of %d files", MOST_NODES);
 }
 
-static Link *link_entry(Builder *builder, Node *top, Entry *entry, const char *path, guint32 number)
+/* The number that tells a file from others of its name. */
+static guint32 number_of(const Entry *entry)
 {
-    Link *link = NULL;
-    if (!*path) {
-        node_set_entry(top, entry);
-        return top->links;
-    }
-    Node *parent = tree_make_way(builder->tree, top, path, S_ISDIR(entry->info.mode), &entry->info,
-                                 number, &link);
-    if (link) {
-        node_set_entry(link->node, entry);
+    const Archive *archive = entry->is_member ? entry_as_member(entry)->archive : NULL;
+    return archive && archive->kind->at_root ? archive->file->number : entry->number;
+}
+
+static Node *top_of(const TreeBuilder *builder, const Entry *entry)
+{
+    return entry->is_member && builder->archive_link ? builder->archive_link->node
+                                                     : tree_node(builder->tree, TREE_ROOT);
+}
+
+char *tree_path_of(const Entry *entry)
+{
+    char *path = tree_clean_path(entry->path);
+    if (*path || S_ISDIR(entry->info.mode))
+        return path;
+    g_free(path);
+    return g_strdup_printf("file%04u", number_of(entry));
+}
+
+static const char *last_name(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}
+
+static gboolean link_entry(TreeBuilder *builder, Entry *entry, Link **result, GError **error)
+{
+    g_autofree char *path = tree_path_of(entry);
+    Node *top = top_of(builder, entry);
+    Link *link = *result = top->links;
+    if (!check_limits(builder->tree, entry, path, error))
+        return FALSE;
+    Node *parent = *path ? tree_make_way(builder->tree, top, path, S_ISDIR(entry->info.mode),
+                                         &entry->info, number_of(entry), &link)
+                         : NULL;
+    if (link || !parent) {
+        node_set_entry(parent ? link->node : top, entry);
     } else {
-        const char *slash = strrchr(path, '/'), *name = slash ? slash + 1 : path;
-        gboolean borrowed = g_str_has_suffix(entry->path, name);
+        const char *name = last_name(path);
+        /* An archive's own path may be replaced when its trailer labels are read. */
+        gboolean borrowed =
+            g_str_has_suffix(entry->path, name) && (entry->is_member || !builder->archive);
         link = tree_link(builder->tree, parent,
                          borrowed ? strchr(entry->path, '\0') - strlen(name) : name, borrowed,
                          node_for(builder, entry));
     }
-    link->number = number;
-    link->recorded = TRUE;
+    if (parent) {
+        link->number = number_of(entry);
+        link->recorded = TRUE;
+    }
+    *result = link;
+    return TRUE;
+}
+
+gboolean tree_builder_begin_archive(TreeBuilder *builder, const Archive *archive, GError **error)
+{
+    builder->archive = archive;
+    builder->archive_link = NULL;
+    builder->links_before = builder->tree->links_made;
+    g_ptr_array_set_size(builder->member_links, 0);
+    g_free(builder->archive_path);
+    builder->archive_path = g_strdup(archive->file->path);
+    return archive->kind->at_root ||
+           link_entry(builder, archive->file, &builder->archive_link, error);
+}
+
+void tree_builder_rename(TreeBuilder *builder, const Entry *entry)
+{
+    Link *link = entry->is_member ? tree_builder_link_of(builder, entry_as_member(entry))
+                                  : builder->archive_link,
+         *existing;
+    g_autofree char *path = tree_path_of(entry);
+    g_autofree char *now = link ? link_path(link) : NULL;
+    if (link && strcmp(path, now) != 0 && check_limits(builder->tree, entry, path, NULL))
+        move(builder->tree, link,
+             tree_make_way(builder->tree, top_of(builder, entry), path, FALSE, &entry->info,
+                           link->number, &existing),
+             last_name(path));
+}
+
+static Link *end_archive(TreeBuilder *builder, const Entry *file)
+{
+    Link *link = builder->archive_link;
+    if (strcmp(file->path, builder->archive_path) != 0)
+        tree_builder_rename(builder, file);
+    if (link && link->node->entry == file) /* else a member stands for the directory itself */
+        *link->node->info = (FileInfo){.mode = TREE_IMPLIED_MODE,
+                                       .uid = file->info.uid,
+                                       .gid = file->info.gid,
+                                       .mtime = file->info.mtime};
+    builder->archive = NULL;
     return link;
 }
 
-/* `number` is the number that tells it from other files of its name. */
-static gboolean add_entry(Builder *builder, Node *top, Entry *entry, guint32 number, Link **link,
-                          GError **error)
+gboolean tree_builder_add(TreeBuilder *builder, Entry *entry, Link **link, GError **error)
 {
-    g_autofree char *path = tree_clean_path(entry->path);
-    if (!*path && !S_ISDIR(entry->info.mode)) {
-        g_free(path);
-        path = g_strdup_printf("file%04u", number);
-    }
-    if (!check_limits(builder->tree, entry, path, error))
+    if (!entry->is_member && builder->archive)
+        *link = end_archive(builder, entry);
+    else if (!link_entry(builder, entry, link, error))
         return FALSE;
-    *link = link_entry(builder, top, entry, path, number);
-    if (builder->placed)
-        g_array_append_vals(builder->placed, &(Placed){entry, *link}, 1);
+    g_ptr_array_add(entry->is_member ? builder->member_links : builder->file_links, *link);
     return TRUE;
 }
 
-static gboolean add_members(Builder *builder, Node *top, const Archive *archive, GError **error)
+static gboolean add_and_note(TreeBuilder *builder, Entry *entry, GArray *placed, GError **error)
 {
-    const MemberStore *store = builder->volume->catalog.members;
-    g_hash_table_remove_all(builder->shared);
-    for (guint32 i = 0; i < archive->member_count; i++) {
-        Member *member = member_store_at(store, archive->first_member + i);
-        if (member->same_as)
-            g_hash_table_insert(builder->shared, entry_with_data(&member->entry), NULL);
-    }
-    for (guint32 i = 0; i < archive->member_count; i++) {
-        Entry *entry = &member_store_at(store, archive->first_member + i)->entry;
-        guint32 number = archive->kind->at_root ? archive->file->number : entry->number;
-        Link *link;
-        if (!add_entry(builder, top, entry, number, &link, error))
-            return FALSE;
-    }
-    return TRUE;
+    Placed file = {entry, NULL};
+    gboolean added = tree_builder_add(builder, entry, &file.link, error);
+    if (placed)
+        g_array_append_val(placed, file);
+    return added;
 }
 
-static gboolean add_tape_file(Builder *builder, Entry *entry, GError **error)
+static gboolean add_archive(TreeBuilder *builder, const MemberStore *store, const Archive *archive,
+                            GArray *placed, GError **error)
 {
-    const Archive *archive = member_store_archive(builder->volume->catalog.members, entry);
-    Node *root = tree_node(builder->tree, TREE_ROOT);
-    Link *link = NULL;
-    if ((!archive || !archive->kind->at_root) &&
-        !add_entry(builder, root, entry, entry->number, &link, error))
-        return FALSE;
-    g_ptr_array_add(builder->links, link);
-    return !archive || add_members(builder, link ? link->node : root, archive, error);
+    gboolean added = tree_builder_begin_archive(builder, archive, error);
+    if (placed && !archive->kind->at_root)
+        g_array_append_vals(placed, &(Placed){archive->file, builder->archive_link}, 1);
+    for (guint32 i = 0; added && i < archive->member_count; i++)
+        added = add_and_note(builder, &member_store_at(store, archive->first_member + i)->entry,
+                             placed, error);
+    return added && add_and_note(builder, archive->file, NULL, error);
 }
 
 Tree *tree_build(const Volume *volume, GArray *placed, GError **error)
 {
+    const Catalog *catalog = &volume->catalog;
     g_autoptr(Tree) tree = tree_new();
-    g_autoptr(GPtrArray) links = g_ptr_array_new();
-    g_autoptr(GHashTable) shared = g_hash_table_new(NULL, NULL);
-    Builder builder = {volume, tree, links, shared, placed};
-    for (guint i = 0; i < volume->catalog.entries->len; i++) {
-        if (!add_tape_file(&builder, volume->catalog.entries->pdata[i], error)) {
+    g_auto(TreeBuilder) builder = {0};
+    tree_builder_init(&builder, tree);
+    for (guint i = 0; i < catalog->entries->len; i++) {
+        Entry *entry = catalog->entries->pdata[i];
+        const Archive *archive = member_store_archive(catalog->members, entry);
+        if (archive ? !add_archive(&builder, catalog->members, archive, placed, error)
+                    : !add_and_note(&builder, entry, placed, error)) {
             g_prefix_error(error, "%s: ", volume->source);
             return NULL;
         }

@@ -71,6 +71,9 @@ typedef struct {
     gsize links_made;
     GHashTable *links;
     guint32 uid, gid; /* for files whose owner the tape does not give */
+    /* If not NULL, build.c calls this in place of tree_move() when a name has to give way. */
+    void (*mover)(void *context, Link *link, Node *parent, const char *name);
+    void *mover_context;
 } Tree;
 
 Tree *tree_new(void);
