@@ -18,7 +18,7 @@ tests_fake_ltffs_SOURCES = $(src_ltffs_SOURCES) $(FAKES)
 
 command_tests = tests/test_round_trip.py tests/test_drive.py tests/test_drive_families.py tests/test_integrity.py tests/test_staging.py tests/test_ultrix.py \
 	tests/test_dialects.py tests/test_damage.py tests/test_writing.py tests/test_commit.py \
-	tests/test_one_pass.py tests/test_habits.py tests/test_examples.py tests/test_unpack.py tests/test_images.py tests/test_old_readers.py tests/test_mount.py tests/test_tools.py tests/test_peers.py
+	tests/test_routes.py tests/test_one_pass.py tests/test_habits.py tests/test_examples.py tests/test_unpack.py tests/test_images.py tests/test_old_readers.py tests/test_mount.py tests/test_tools.py tests/test_peers.py
 
 TESTS = $(command_tests) $(unit_tests)
 TEST_EXTENSIONS = .test .py
@@ -56,6 +56,6 @@ fuzz-archive fuzz-container fuzz-label fuzz-record: $(fuzzers) fuzz-seeds
 
 .PHONY: bench fuzz-seeds fuzz-archive fuzz-container fuzz-label fuzz-record
 CLEANFILES = $(EXTRA_PROGRAMS)
-EXTRA_DIST += $(command_tests) tests/archives.py tests/harness.py tests/samples.py tests/tapes.py \
+EXTRA_DIST += $(command_tests) tests/archives.py tests/harness.py tests/routes.py tests/samples.py tests/tapes.py \
 	tests/bench/bench.py tests/fuzz/seeds.py tests/system/test_install.py \
 	tests/system/test_reference.py tests/system/test_real_drive.py tests/system/test_power_cuts.py
