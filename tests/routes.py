@@ -38,6 +38,26 @@ def good_bytes(path):
     return bytes(good), False
 
 
+def pieces_of(path):
+    """Each read of a file as (offset, bytes), with None for EIO, which does not end the reading."""
+    pieces = []
+    with open(path, "rb", buffering=0) as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        for at in range(0, os.fstat(file.fileno()).st_size, 16384):
+            try:
+                pieces.append((at, os.pread(file.fileno(), 16384, at)))
+            except OSError as error:
+                if error.errno != errno.EIO:
+                    raise
+                pieces.append((at, None))
+    return pieces
+
+
+def wrong_pieces(pieces, expected):
+    return [at for at, piece in pieces
+            if piece is not None and not (piece and expected.startswith(piece, at))]
+
+
 def damage_of(path):
     try:
         return os.fsdecode(os.getxattr(path, "user.ltffs.damage", follow_symlinks=False))

@@ -11,7 +11,8 @@ import tarfile
 import archives
 import samples
 import tapes
-from routes import VIEWS, Routes, exactly, files_of
+from harness import Case
+from routes import VIEWS, Routes, exactly, files_of, good_bytes, pieces_of, wrong_pieces
 from tapes import MARK, Bad, hdr2, section
 
 SEED = int(os.environ.get("SEED", 1))
@@ -312,3 +313,77 @@ class Kinds(Routes):
     def test_frozen_samples(self):
         self.check([*samples.OWN, b"old data beyond the logical end", MARK],
                    {"d/a b": b"hello\n", "abc": b"abc"})
+
+
+def worn_tape():
+    """A tape too large for the memory of a mount, its files, and by name an item within each."""
+    rng = random.Random(SEED)
+    lines = some_lines(rng, 6000)
+    members = [("before", rng.randbytes(50000)), ("worn", rng.randbytes(200000)),
+               ("after", rng.randbytes(200000)), ("between", rng.randbytes(2 << 20)),
+               ("far", rng.randbytes(50000))]
+    save_set = archives.vms_backup([(f"[]{name.upper()}.;1", data[:200000], 1)
+                                    for name, data in members[:3]], 8192, group=0, crc=False)
+    plain = [("text", as_text(lines), {"kind": "asc"}), ("binary", rng.randbytes(200000), {}),
+             ("filler", (b"x" * 9000 + b"\n") * 3300, {"kind": "asc", "block": 64000}),
+             ("last", b"last\n", {"kind": "asc"})]
+    items = list(tapes.ultrix_tape([
+        *plain[:2], ("tar", b"".join(archives.tar(members)), {"block": 10240}),
+        ("vms", b"".join(save_set), {"block": 8192}), *plain[2:]]))
+    files = {**{name: data for name, data, _ in plain},
+             **{"tar/" + name: data for name, data in members},
+             **{"vms/" + name: data for name, data in members[:3]}}
+    starts = [at + 1 for at, item in enumerate(items) if item is MARK][::3]
+    return items, files, {"text": starts[0] + 50, "binary": starts[1] + 50,
+                          "tar/worn": starts[2] + 12, "vms/worn": starts[3] + 15}
+
+
+class Worn(Case):
+    """A block that has left the cache does not read as it did before."""
+    fake = True
+
+    def check(self, quirk):
+        items, files, places = worn_tape()
+        tapes.write("t.drive", items)
+        for (name, at), salvage in itertools.product(places.items(), (False, True)):
+            if (quirk, name, salvage) == ("bad-once", "binary", True):
+                continue  # the scan spaces over this file, and salvage then fills the gap
+            options = "ro,cache_size=0" + ",unpack" * ("/" in name) + ",salvage" * salvage
+            near = [name, name.replace("worn", "after")]
+            far = [other for other in ("text", "binary", "last", "tar/far")
+                   if other != name and ("/" in name or "/" not in other)]
+            seen = files
+            if quirk == "bad-once" and name != "binary":
+                tapes.write("t.tap", [*items[:at], Bad(b""), *items[at + 1:at + 500]])
+                with self.mounted("t.tap", options):
+                    seen = {path: good_bytes(self.mnt / path)[0] for path in near}
+            self.env["FAKE_DRIVE"] = f"{quirk}={at}"
+            with self.subTest(f"{name} {options}"):
+                self.mount("t.drive", options)
+                try:
+                    self.read_twice(near, seen, must_fail=quirk != "bad-once")
+                    for path in far:
+                        self.assertTrue(good_bytes(self.mnt / path) == (files[path], False), path)
+                finally:
+                    self.umount()
+
+    def read_twice(self, near, seen, must_fail):
+        def read_near():
+            found = {path: pieces_of(self.mnt / path) for path in near}
+            for path, pieces in found.items():
+                self.assertEqual(wrong_pieces(pieces, seen[path]), [], f"wrong bytes in {path}")
+            return [piece for _, piece in found[near[0]]]
+        read_near()
+        self.assertFalse(good_bytes("mnt/filler")[1])
+        again = read_near()
+        if must_fail:
+            self.assertIn(None, again, "the block never left the cache")
+
+    def test_bad_once(self):
+        self.check("bad-once")
+
+    def test_bad_later(self):
+        self.check("bad-later")
+
+    def test_other_bytes_later(self):
+        self.check("differs-later")

@@ -37,6 +37,7 @@ static struct {
         refuse_next;
     gboolean sili;
     guint64 size;
+    GHashTable *tried; /* the items that have been read, whether well or not */
 } drive;
 
 /* The value of a setting in $FAKE_DRIVE: 1 if it has none, and `otherwise` if it is absent. */
@@ -260,6 +261,7 @@ int sys_tape_open(const char *path, int flags)
     drive.size = setting("size", G_MAXUINT64);
     drive.sili = has("sili");
     drive.starts = g_array_new(FALSE, TRUE, sizeof(guint64));
+    drive.tried = g_hash_table_new(NULL, NULL);
     load(fd);
     map_counters();
     return fd;
@@ -274,10 +276,25 @@ static gssize read_at_end(void)
     return extra_zero || drive.at_physical_end ? 0 : refuse(EIO);
 }
 
+/* Whether a setting names the item under the head. */
+static gboolean is_here(const char *name)
+{
+    return drive.at == setting(name, G_MAXUINT64);
+}
+
+static void wait_at_gate(void)
+{
+    if (is_here("wait") && has_file(".gate")) {
+        g_autofree char *name = g_strconcat(drive.path, ".waiting", NULL);
+        close(open(name, O_WRONLY | O_CREAT | O_CLOEXEC, 0666));
+    }
+    while ((has("gate") || is_here("wait")) && has_file(".gate"))
+        g_usleep(1000);
+}
+
 gssize sys_tape_read(int fd, void *data, gsize length)
 {
-    while (has("gate") && has_file(".gate"))
-        g_usleep(1000);
+    wait_at_gate();
     drive.mark_pending = FALSE;
     if (length > setting("max-transfer", G_MAXUINT32) * 1024)
         return refuse(EBUSY);
@@ -290,8 +307,9 @@ gssize sys_tape_read(int fd, void *data, gsize length)
     guint32 word = word_of(drive.at);
     if (drive.fixed && word && word != FIXED_BLOCK)
         return refuse(EIO);
-    gboolean silent = drive.at == setting("bad-ili", G_MAXUINT64);
-    gboolean bad = word & FLAG_BAD || drive.at == setting("bad", G_MAXUINT64);
+    gboolean again = !g_hash_table_add(drive.tried, GUINT_TO_POINTER(drive.at));
+    gboolean silent = is_here("bad-ili"), differs = again && is_here("differs-later");
+    gboolean bad = word & FLAG_BAD || is_here("bad") || is_here(again ? "bad-later" : "bad-once");
     if (!(bad && has("stays")))
         move_to(drive.at + 1);
     if (bad || silent)
@@ -301,7 +319,10 @@ gssize sys_tape_read(int fd, void *data, gsize length)
     if (word == 0)
         count_mark(1);
     drive.motion->bytes_read += word;
-    return io_read_at(fd, data, MIN(word, length), start_of(drive.at - 1) + sizeof word);
+    gssize got = io_read_at(fd, data, MIN(word, length), start_of(drive.at - 1) + sizeof word);
+    if (differs && got > 0)
+        ((guchar *)data)[got / 2] ^= 1;
+    return got;
 }
 
 static gboolean may_write_here(void)
@@ -479,6 +500,7 @@ int sys_tape_close(int fd)
 {
     write_pending_mark();
     g_array_unref(drive.starts);
+    g_hash_table_unref(drive.tried);
     g_free(drive.path);
     munmap(drive.motion, sizeof(Motion));
     close(fd);

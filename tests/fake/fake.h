@@ -5,7 +5,8 @@
  *
  * $FAKE_DRIVE is a comma-separated list of: empty, protected, rewinding, fixed (block mode is left
  * on), noseek, notell, stays (before a bad block), closefails, limit=BYTES (the largest read),
- * size=BYTES (before early warning), and gate (reads wait while PATH.gate exists).
+ * size=BYTES (before early warning), and gate (reads wait while PATH.gate exists). With
+ * wait=N, only the reading of item N waits for that, and makes PATH.waiting when it does.
  * It also takes the ways in which real drives and hosts differ:
  *   dat              addresses do not count marks
  *   exabyte          no write between two blocks
@@ -14,6 +15,8 @@
  *   no-locate        no MTIOCPOS or MTSEEK
  *   fixed-512        only 512-byte blocks
  *   bad=N            item N is unreadable; with bad-ili=N, reading it gives 0
+ *   bad-once=N       item N is unreadable only the first time; with bad-later=N, ever after it
+ *   differs-later=N  after the first time, item N reads with no error and one bit changed
  *   recorded-to-end  the tape ends where its data does
  *   loading=N        not ready for the first 3 * N times that it is opened
  *   button           PATH.other is swapped in once PATH.button exists, unless the door is locked

@@ -1,13 +1,17 @@
 """Linux's st driver, under $REFERENCE/tools/with-tape-drive. Needs the build that is in the current directory."""
 import os
+import pickle
 import random
 import re
 import shutil
 from pathlib import Path
 
+import harness
+import routes
 import samples
 import tapes
 import test_one_pass
+import test_routes
 from harness import Case, snapshot
 
 REFERENCE = Path(os.environ["REFERENCE"]).resolve()
@@ -243,3 +247,41 @@ class OnePass(Guest):
                 ltffs copy --resume /dev/nst0 t.tap; truncate -s $length t.tap
             done; ltffs copy --resume --verify /dev/nst0 t.tap""")
         self.assertTrue(Path("t.tap").read_bytes() == image)
+
+
+READ_NEAR_AND_FAR = """
+import pickle, routes
+with open("pieces", "wb") as file:
+    names = "tar/worn", "tar/after", "tar/far", "last"
+    pickle.dump({name: routes.pieces_of("/mnt/tape/" + name) for name in names}, file)
+"""
+
+
+class RightBytes(Guest):
+    def test_spanned_records(self):
+        records = test_routes.some_records(random.Random(3), 1975, 1, 32000, 40)
+        unformatted, as_fuf = test_routes.fortran(records, 512)
+        spanned = tapes.ibm_file("VBS", tapes.v_blocks(records, 500, 492), "V", 500, 32756, "R")
+        tapes.write("tape", [tapes.ibm_volume(), *spanned, tapes.MARK])
+        tapes.write("ultrix.tap", tapes.ultrix_tape([("fortran", unformatted, as_fuf)]))
+        self.guest("""ltffs extract /dev/nst0 out; ltffs extract /dev/nst0 - >output
+                      ltffs copy -f ultrix.tap /dev/nst0; ltffs extract /dev/nst0 out""")
+        expected = test_routes.with_length_words(records)
+        self.assertEqual(routes.differences(
+            {**snapshot("out"), "output": Path("output").read_bytes()},
+            {"vbs": expected, "output": expected, "fortran": unformatted}), [])
+
+    def test_a_block_that_fails_when_it_is_read_again(self):
+        items, files, places = test_routes.worn_tape()
+        tapes.write("tape", items)
+        for module in harness, routes:
+            shutil.copy(module.__file__, ".")
+        Path("read.py").write_text(READ_NEAR_AND_FAR)
+        self.guest("""mount.ltffs /dev/nst0 /mnt/tape -o ro,unpack,cache_size=0
+                      cat /mnt/tape/filler >/dev/null; python3 -B read.py; umount /mnt/tape""",
+                   "--quirk", f"bad-later={places['tar/worn']}")
+        found = pickle.loads(Path("pieces").read_bytes())
+        for name, pieces in found.items():
+            self.assertEqual(routes.wrong_pieces(pieces, files[name]), [], f"wrong bytes in {name}")
+        failed = {name for name, pieces in found.items() if None in dict(pieces).values()}
+        self.assertEqual(failed - {"tar/after"}, {"tar/worn"})
