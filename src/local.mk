@@ -58,14 +58,15 @@ src_libltffs_a_SOURCES = \
 	src/drive/scheduler.c src/drive/scheduler.h \
 	src/drive/streamer.c src/drive/streamer.h \
 	src/files/browse.c src/files/browse.h \
+	src/files/delivery.c src/files/delivery.h \
 	src/files/destination.c src/files/destination.h \
-	src/files/early_names.c src/files/early_names.h \
+	src/files/draft.c src/files/draft.h \
 	src/files/edit.c src/files/edit.h \
 	src/files/extract.c src/files/extract.h \
-	src/files/extract_file.c src/files/extract_file.h \
 	src/files/filesystem_open.c src/files/filesystem_open.h \
 	src/files/handle.c src/files/handle.h \
-	src/files/one_pass.c src/files/one_pass.h \
+	src/files/maker.c src/files/maker.h \
+	src/files/patterns.c src/files/patterns.h \
 	src/fs/control.c src/fs/control.h \
 	src/fs/mount_table.c src/fs/mount_table.h \
 	src/fs/processes.c src/fs/processes.h \
@@ -96,10 +97,10 @@ src_libltffs_a_SOURCES = \
 	src/read/fields.c src/read/fields.h \
 	src/read/label_hash.c src/read/label_hash.h \
 	src/read/label_store.c src/read/label_store.h \
-	src/read/member_slice.c src/read/member_slice.h \
-	src/read/outbox.c src/read/outbox.h \
+	src/read/pipeline.c src/read/pipeline.h \
 	src/read/read.c src/read/read.h \
 	src/read/reader.c src/read/reader.h \
+	src/read/receiver.h \
 	src/read/recheck.c src/read/recheck.h \
 	src/read/slice.c src/read/slice.h \
 	src/read/volume.c src/read/volume.h \

@@ -127,7 +127,7 @@ static Remainder begin_member(Collector *collector, const Block *descriptor, con
                          is_variable ? "V" : "F",
                          record_length,
                          NULL,
-                         0};
+                         .version = 0};
     member_begin(collector, member_add(collector, &facts), &plan);
     if (!is_variable && fields[at->letter] != EBCDIC_F)
         member_condemn(collector, collector->member, "its record format is neither F nor V");

@@ -32,7 +32,7 @@ static void stop(Collector *collector, const char *why)
 
 void collector_refuse(Collector *collector, const char *why)
 {
-    if (!collector->is_stopped && !collector->is_past_trial)
+    if (!collector->is_stopped && !collector->archive->is_certain)
         collector->refusal = why;
     stop(collector, why);
 }
@@ -65,11 +65,12 @@ static void name_member(Collector *collector, Member *member, const MemberFacts 
             : g_string_chunk_insert_len(texts, recorded, (gssize)strnlen(recorded, PATH_MAX));
 }
 
-static void show_version(gpointer data, gpointer collector)
+static void show_version(Collector *collector, Member *member)
 {
-    Member *member = data;
     g_autofree char *path = g_strdup_printf("%s;%u", member->entry.path, member->version - 1);
-    member->entry.path = g_string_chunk_insert(((Collector *)collector)->store->texts, path);
+    member->entry.path = g_string_chunk_insert(collector->store->texts, path);
+    if (collector->receiver)
+        collector->receiver->rename(collector->receiver, member);
 }
 
 /* The highest version of a file has the plain name, and the others end in ";N". */
@@ -78,13 +79,14 @@ static void rank_version(Collector *collector, Member *member)
     GSList *rivals = g_hash_table_lookup(collector->newest, member->entry.path);
     guint32 highest = rivals ? ((const Member *)rivals->data)->version : 0;
     if (member->version < highest) {
-        show_version(member, collector);
+        show_version(collector, member);
         return;
     }
     g_hash_table_steal(collector->newest, member->entry.path);
     if (member->version > highest) {
         g_autoptr(GSList) outranked = g_slist_reverse(g_steal_pointer(&rivals));
-        g_slist_foreach(outranked, show_version, collector);
+        for (const GSList *link = outranked; link; link = link->next)
+            show_version(collector, link->data);
     }
     g_hash_table_insert(collector->newest, member->entry.path, g_slist_prepend(rivals, member));
 }
@@ -92,6 +94,8 @@ static void rank_version(Collector *collector, Member *member)
 Member *member_add(Collector *collector, const MemberFacts *facts)
 {
     MemberStore *store = collector->store;
+    if (!facts->same_as)
+        member_end(collector);
     if (store->count >= MOST_MEMBERS)
         stop(collector, "the volume has reached the limit of 5,000,000 members");
     if (collector->is_stopped)
@@ -102,6 +106,7 @@ Member *member_add(Collector *collector, const MemberFacts *facts)
                facts->owner ? facts->owner : "");
     Member *member = member_store_add(store);
     member->archive = collector->archive;
+    member->same_as = facts->same_as;
     member->traits = g_string_chunk_insert_const(store->texts, traits);
     member->entry.number = ++collector->archive->member_count;
     member->entry.info = (FileInfo){
@@ -114,12 +119,12 @@ Member *member_add(Collector *collector, const MemberFacts *facts)
 
 void member_begin(Collector *collector, Member *member, const ViewPlan *plan)
 {
-    member_end(collector);
     if (!member || collector->is_stopped)
         return;
     collector->member = member;
     collector->chunks = 0;
     member->first_run = collector->store->runs->len;
+    member->entry.decoding = plan->shown.decoding;
     check_start(collector->check, &member->entry, plan);
 }
 
@@ -138,8 +143,8 @@ void member_chunk(Collector *collector, guint64 offset, const guint8 *data, gsiz
 {
     GArray *runs = collector->store->runs;
     if (offset >= COLLECTOR_TRIAL && offset < IN_PATCHES && !collector->is_stopped &&
-        !collector->is_past_trial)
-        g_atomic_int_set(&collector->is_past_trial, TRUE);
+        !collector->archive->is_certain)
+        g_atomic_int_set(&collector->archive->is_certain, TRUE);
     if (runs->len >= MOST_RUNS || collector->chunks == G_MAXUINT32)
         stop(collector, "the members of the volume are in more than the limit of pieces");
     Member *member = collector->member;
@@ -172,6 +177,11 @@ void member_end(Collector *collector)
     Member *member = g_steal_pointer(&collector->member);
     if (member)
         member->entry.info.size = check_finish(collector->check);
+    for (const Archive *archive = collector->archive;
+         collector->delivered < archive->member_count;) {
+        member = member_store_at(collector->store, archive->first_member + collector->delivered++);
+        check_deliver(collector->check, &member->entry);
+    }
 }
 
 void member_fault(Collector *collector, const char *format, ...)
@@ -189,6 +199,12 @@ void member_fault_at(Collector *collector, guint64 number, const char *fault)
     member_fault(collector, "block %" G_GUINT64_FORMAT " of the archive: %s", number, fault);
 }
 
+gboolean member_is_damaged(const Collector *collector, const Member *member)
+{
+    return member == collector->member ? check_has_fault(collector->check)
+                                       : member->entry.damage != NULL;
+}
+
 void member_condemn(Collector *collector, Member *member, const char *cause)
 {
     if (member && member == collector->member) {
@@ -198,12 +214,15 @@ void member_condemn(Collector *collector, Member *member, const char *cause)
     if (!member || member == collector->member || !S_ISREG(member->entry.info.mode))
         return;
     Entry *entry = &member->entry;
+    gboolean is_known = entry->damage && !entry->good_bytes;
     entry->damage = entry->damage ? entry->damage : g_strdup(cause);
     entry->decoding.salvage = collector->options->view.salvage != FALSE;
-    if (entry->decoding.salvage)
+    if (entry->decoding.salvage || is_known)
         return;
     entry->good_bytes = 0;
     entry->info.size = MAX(entry->info.size, 1);
+    if (collector->receiver)
+        collector->receiver->condemn(collector->receiver, member);
 }
 
 void member_suspect(Collector *collector, Member *member)

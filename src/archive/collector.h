@@ -18,10 +18,11 @@ typedef struct {
 
     MemberStore *store;
     Archive *archive;
+    Receiver *receiver; /* or NULL */
+    guint32 delivered;  /* how many members that has */
     DataCheck *check;
     Member *member;     /* whose data is being given, or NULL */
     guint32 chunks;     /* of that member */
-    gint is_past_trial; /* it can no longer stay one file; the scan's thread reads this too */
     Scratch backlog;    /* see backlog.h */
     Buffer loaded;      /* the block last taken from there */
     GHashTable *newest; /* by path, a GSList of the members that have its highest version */
@@ -42,16 +43,20 @@ typedef struct {
     guint32 record_length;
     const char *owner;
     guint32 version; /* as a Member has it */
+    Member *same_as; /* the member just added, if this is another name for it */
 } MemberFacts;
 
 /*
- * Adds an empty regular file. NULL once the archive is stopped, as it is at the limit of members.
+ * Ends the member before, and adds an empty regular file. NULL once the archive is stopped, as it
+ * is at the limit of members.
  */
 Member *member_add(Collector *collector, const MemberFacts *facts);
 
 /* Starts on a member's data. These do nothing while there is no member. */
 void member_begin(Collector *collector, Member *member, const ViewPlan *plan);
 void member_chunk(Collector *collector, guint64 offset, const guint8 *data, gsize length);
+
+/* The members so far are complete, and only member_condemn() may still change them. */
 void member_end(Collector *collector);
 
 /* Gives the member `length` zeros that the archive does not store. */
@@ -62,6 +67,9 @@ void member_fault(Collector *collector, const char *format, ...) G_GNUC_PRINTF(2
 
 /* The same for a block with a fault, whose number in the tape file is `number`. */
 void member_fault_at(Collector *collector, guint64 number, const char *fault);
+
+/* Whether a fault is known by now. */
+gboolean member_is_damaged(const Collector *collector, const Member *member);
 
 /* None of the member's bytes can be trusted. It may be the present one, or an earlier one. */
 void member_condemn(Collector *collector, Member *member, const char *cause);

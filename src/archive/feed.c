@@ -16,6 +16,7 @@ typedef struct {
 struct Feed {
     void (*parse)(Feed *feed, void *context);
     void *context;
+    guint batch_blocks;
     GThread *thread;
     Batch batches[BATCHES];
 
@@ -31,11 +32,12 @@ struct Feed {
     gsize next_byte;
 };
 
-Feed *feed_new(void (*parse)(Feed *feed, void *context), void *context)
+Feed *feed_new(void (*parse)(Feed *feed, void *context), void *context, gboolean is_prompt)
 {
     Feed *feed = g_new0(Feed, 1);
     feed->parse = parse;
     feed->context = context;
+    feed->batch_blocks = is_prompt ? 1 : BATCH_BLOCKS;
     for (gsize i = 0; i < BATCHES; i++)
         feed->batches[i].blocks = g_array_new(FALSE, FALSE, sizeof(Block));
     return feed;
@@ -71,7 +73,7 @@ void feed_push(Feed *feed, const Block *block)
 {
     Batch *batch = &feed->batches[feed->filled % BATCHES];
     g_array_append_vals(batch->blocks, block, 1);
-    if (batch->bytes.length < BATCH_BYTES && batch->blocks->len < BATCH_BLOCKS)
+    if (batch->bytes.length < BATCH_BYTES && batch->blocks->len < feed->batch_blocks)
         return;
     if (!feed->thread)
         feed->thread = thread_start("unpack", run_parser, feed);

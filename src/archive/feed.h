@@ -1,6 +1,6 @@
 /*
  * Carries an archive's blocks from the scan to the format's parser. The scan pushes and a parser
- * pulls, so the parser of a large archive runs in a thread of its own. Only a little is ever held
+ * pulls, so the parser of a large archive runs in a thread of its own. Only a little ever waits
  * in between, so a drive makes one pass however large the archive is.
  */
 #pragma once
@@ -19,8 +19,11 @@ typedef struct {
 
 typedef struct Feed Feed;
 
-/* `parse` is called once: in another thread, or from feed_finish(). */
-Feed *feed_new(void (*parse)(Feed *feed, void *context), void *context);
+/*
+ * `parse` is called once: in another thread, or from feed_finish(). With `is_prompt`, no block
+ * waits for the next, which may be long in coming.
+ */
+Feed *feed_new(void (*parse)(Feed *feed, void *context), void *context, gboolean is_prompt);
 
 /* Where the next block's bytes are to be appended, before feed_push() says what they are. */
 Buffer *feed_space(Feed *feed);

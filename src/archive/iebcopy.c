@@ -198,14 +198,16 @@ static void end_directory(Unload *unload)
     unload->in_directory = FALSE;
 }
 
-static Member *add_member(Unload *unload, const char *name, const char *user, gint64 mtime)
+static Member *add_member(Unload *unload, const char *name, const char *user, gint64 mtime,
+                          Member *same_as)
 {
     return member_add(unload->collector, &(MemberFacts){.path = name,
                                                         .folds = TRUE,
                                                         .mtime = mtime,
                                                         .record_format = unload->format,
                                                         .record_length = unload->record_length,
-                                                        .owner = user});
+                                                        .owner = user,
+                                                        .same_as = same_as});
 }
 
 /* The first entry whose TTR is `address`, or NULL. */
@@ -234,10 +236,8 @@ static void begin_member(Unload *unload, DirectoryEntry *entry)
     for (guint32 ttr = entry->ttr; entry < end && entry->ttr == ttr; entry++) {
         g_autofree char *name = collector_ebcdic_name(entry->name, NAME_SIZE);
         g_autofree char *user = collector_ebcdic_name(entry->user, NAME_SIZE);
-        Member *member = add_member(unload, name, user, entry->mtime);
+        Member *member = add_member(unload, name, user, entry->mtime, first);
         entry->order = G_MAXUINT32;
-        if (member)
-            member->same_as = first;
         if (first)
             first->entry.has_aliases = TRUE;
         first = first ? first : member;
@@ -259,7 +259,8 @@ static void start_at(Unload *unload, guint64 address)
         begin_member(unload, entry);
     } else if (!collector->member && unload->at_start && unload->lost_names) {
         g_autofree char *name = g_strdup_printf("ttr%06" G_GINT64_MODIFIER "x", address & 0xffffff);
-        member_begin(collector, add_member(unload, name, NULL, collector->mtime), &unload->plan);
+        member_begin(collector, add_member(unload, name, NULL, collector->mtime, NULL),
+                     &unload->plan);
     } else if (!collector->member && unload->at_start) {
         collector_note(collector, NOTE_LOSS,
                        "block %" G_GUINT64_FORMAT " has data that belongs to no name",

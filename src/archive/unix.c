@@ -43,6 +43,7 @@ typedef struct {
 
     GHashTable *by_path; /* Member, for hard links */
     Member *last;
+    guint64 sum; /* cpio: of its data */
 } Stream;
 
 static gboolean recognizes_tar(const Sample *sample)
@@ -236,8 +237,7 @@ static gboolean take_data(Stream *stream, struct archive *archive, Member *membe
         member_fault(collector, "the archive ends before this member does");
     if (is_whole && size && sum.recorded != sum.as_unsigned && sum.recorded != sum.as_signed)
         member_condemn(collector, member, "its checksum fails");
-    member_end(collector);
-    member->entry.checksum = checksum ? checksum_value(checksum) : 0;
+    stream->sum = checksum ? checksum_value(checksum) : 0;
     stream->to_skip = is_whole ? 0 : stored - taken + (stream->is_tar ? -stored % TAR_BLOCK : 0);
     return is_whole;
 }
@@ -250,10 +250,10 @@ static void join_names(Stream *stream, Member *member, const char *first_path, g
         first = first->same_as;
     if (!first && !size)
         member_condemn(stream->collector, member, "it is a link to a file that the archive lacks");
-    if (!first || S_ISDIR(first->entry.info.mode) || member->entry.damage)
+    if (!first || S_ISDIR(first->entry.info.mode) || member_is_damaged(stream->collector, member))
         return;
     if (!size || (!stream->is_tar && !first->entry.damage && size == first->entry.info.size &&
-                  member->entry.checksum == first->entry.checksum)) {
+                  stream->sum == first->entry.checksum)) {
         member->same_as = first;
     } else if (!first->entry.info.size && S_ISREG(first->entry.info.mode)) {
         member->same_as = first;
@@ -299,10 +299,13 @@ static gboolean take_member(Stream *stream, struct archive *archive, struct arch
         return FALSE;
     gboolean has_data = S_ISREG(member->entry.info.mode) && !member->entry.damage;
     guint64 size = has_data ? (guint64)MAX(library->entry_size(header), 0) : 0;
+    member->entry.has_aliases = !stream->is_tar && library->entry_hardlink(header);
     gboolean whole =
         !has_data || take_data(stream, archive, member, size, stored_size(library, header, size));
     if (library->entry_hardlink(header) && !S_ISDIR(member->entry.info.mode))
         join_names(stream, member, library->entry_hardlink(header), size);
+    member_end(stream->collector);
+    member->entry.checksum = stream->sum;
     if (whole)
         library->read_data_skip(archive);
     g_hash_table_insert(stream->by_path, (gpointer)member->recorded_path, member);

@@ -24,12 +24,13 @@ typedef enum {
 } Stage;
 
 struct Unpacker {
-    CheckListener listener;
+    Sink sink; /* appends to `out` */
+    Buffer *out;
     Volume *volume;
     Stage stage;
     Entry *file;
     Decoding decoding; /* which gives the bytes that were written to the tape */
-    Decoder decoder;
+    Pipeline pipeline;
 
     /* The file's first items, kept until its format is known. */
     Buffer sample_bytes;
@@ -51,33 +52,36 @@ static void parse(Feed *feed, void *context)
     member_end(&unpacker->collector);
 }
 
-/* Appends the item's bytes to `out`, just as a later read of the archive will find them. */
-static Block decode(Decoder *decoder, const Item *item, Buffer *out)
+static void put_bytes(Sink *sink, guint64 offset G_GNUC_UNUSED, const guint8 *data, gsize length)
 {
-    gsize before = out->length;
-    Buffer own = decoder->out;
-    decoder->out = *out;
-    const char *fault = check_decode(decoder, item);
-    *out = decoder->out;
-    decoder->out = own;
-    return (Block){
-        .length = out->length - before, .fault = fault, .continues = decoder->state.in_record};
+    buffer_append(((Unpacker *)sink)->out, data, length);
+}
+
+static void start_decoding(Unpacker *unpacker, const Decoding *decoding)
+{
+    pipeline_start(&unpacker->pipeline, &(Reading){*decoding, SIZE_UNLIMITED}, NULL);
+    unpacker->pipeline.sink = &unpacker->sink;
+}
+
+/* Appends the item's bytes to `out`. */
+static Block decode(Unpacker *unpacker, const Checkpoint *place, const Item *item, Buffer *out)
+{
+    Pipeline *pipeline = &unpacker->pipeline;
+    Block block = {.offset = pipeline->offset};
+    unpacker->out = out;
+    block.fault = pipeline_feed(pipeline, place, item);
+    block.length = (gsize)(pipeline->offset - block.offset);
+    block.continues = pipeline->decoder.state.in_record;
+    return block;
 }
 
 static void pass_on(Unpacker *unpacker, const Checkpoint *place, const Item *item)
 {
-    Archive *archive = unpacker->collector.archive;
-    Checkpoint point = *place;
-    point.offset = archive->size;
-    point.state = unpacker->decoder.state;
-    index_offer(&archive->index, unpacker->volume->last_reel->is_drive, &point);
-    Block block = decode(&unpacker->decoder, item, feed_space(unpacker->feed));
-    block.offset = archive->size;
+    Block block = decode(unpacker, place, item, feed_space(unpacker->feed));
     block.number = ++unpacker->blocks;
-    archive->size += block.length;
+    unpacker->collector.archive->size += block.length;
     unpacker->faults += block.fault != NULL;
     feed_push(unpacker->feed, &block);
-    unpacker->listener.has_opened = g_atomic_int_get(&unpacker->collector.is_past_trial);
 }
 
 static void start_parsing(Unpacker *unpacker)
@@ -89,25 +93,27 @@ static void start_parsing(Unpacker *unpacker)
                          .file = unpacker->file,
                          .decoding = unpacker->decoding,
                          .first_member = volume->catalog.members->count};
-    g_autofree char *name = entry_display_name(unpacker->file);
-    archive->directory =
-        g_string_chunk_insert(volume->catalog.members->texts, archive->kind->at_root ? "" : name);
     if (unpacker->format->framing)
         archive->decoding.framing = (guint8)unpacker->format->framing;
     *collector = (Collector){.options = &volume->options,
                              .mtime = unpacker->file->info.mtime,
                              .store = volume->catalog.members,
                              .archive = archive,
+                             .receiver = collector->receiver,
                              .check = collector->check,
                              .backlog = SCRATCH_IN(volume->options.medium.cache_directory),
                              .newest = g_hash_table_new_full(g_str_hash, g_str_equal, NULL,
                                                              (GDestroyNotify)g_slist_free),
                              .suspects = g_ptr_array_new(),
                              .notes = g_ptr_array_new_with_free_func(problem_free)};
-    unpacker->decoder.decoding = &archive->decoding;
-    unpacker->decoder.state = (DecodeState){0};
+    start_decoding(unpacker, &archive->decoding);
+    unpacker->pipeline.index = &archive->index;
+    unpacker->pipeline.spacing = volume_index_spacing(volume);
+    if (collector->receiver)
+        collector->receiver->begin_archive(collector->receiver, archive);
     unpacker->blocks = unpacker->faults = 0;
-    unpacker->feed = feed_new(parse, unpacker);
+    unpacker->feed =
+        feed_new(parse, unpacker, collector->receiver && medium_is_slow(volume->last_reel));
     unpacker->stage = STAGE_PARSING;
     for (guint i = 0; i < unpacker->item_count; i++)
         pass_on(unpacker, &unpacker->places[i], &unpacker->items[i]);
@@ -121,15 +127,14 @@ static void recognize(Unpacker *unpacker)
                      !volume->catalog.dialect &&
                          unpacker->file->number == volume->catalog.entries->len};
     g_auto(Buffer) decoded = {0};
-    unpacker->decoder.decoding = &unpacker->decoding;
-    unpacker->decoder.state = (DecodeState){0};
+    start_decoding(unpacker, &unpacker->decoding);
     gboolean is_raw = unpacker->decoding.framing == FRAMING_BLOCK;
     Buffer *bytes = is_raw ? &unpacker->sample_bytes : &decoded;
     for (gsize i = 0, at = 0; i < sample.count; at += unpacker->items[i++].length) {
         Item *item = &unpacker->items[i];
         item->data = unpacker->sample_bytes.data + at;
         blocks[i] = is_raw ? (Block){.length = item->length, .fault = item->fault}
-                           : decode(&unpacker->decoder, item, bytes);
+                           : decode(unpacker, NULL, item, bytes);
     }
     buffer_reserve(bytes, 0);
     for (gsize i = 0, at = 0; i < sample.count; at += blocks[i++].length) {
@@ -144,9 +149,10 @@ static void recognize(Unpacker *unpacker)
         start_parsing(unpacker);
 }
 
-static void take_item(CheckListener *listener, const Checkpoint *place, const Item *item)
+void unpacker_feed(Unpacker *unpacker, const Checkpoint *place, const Item *item)
 {
-    Unpacker *unpacker = (Unpacker *)listener;
+    if (pipeline_is_noise(&unpacker->decoding, item))
+        return;
     if (unpacker->stage == STAGE_PARSING)
         pass_on(unpacker, place, item);
     if (unpacker->stage != STAGE_SAMPLING)
@@ -168,6 +174,8 @@ static void end_parsing(Unpacker *unpacker, gboolean keeps)
     if (keeps) {
         g_hash_table_insert(collector->store->archives, archive->file, archive);
     } else {
+        if (collector->receiver)
+            collector->receiver->drop_archive(collector->receiver);
         member_store_truncate(collector->store, archive->first_member);
         index_free(archive->index);
         g_free(archive);
@@ -190,19 +198,17 @@ static void abandon(Unpacker *unpacker)
     end_parsing(unpacker, FALSE);
 }
 
-static void start_file(CheckListener *listener, Entry *entry, const ViewPlan *plan)
+void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan)
 {
-    Unpacker *unpacker = (Unpacker *)listener;
     const Decoding *original = &plan->original.decoding;
     abandon(unpacker);
-    listener->has_opened = FALSE;
-    unpacker->file = entry;
+    unpacker->file = file;
     unpacker->format = NULL;
-    unpacker->stage = S_ISREG(entry->info.mode) ? STAGE_SAMPLING : STAGE_IDLE;
+    unpacker->stage = S_ISREG(file->info.mode) ? STAGE_SAMPLING : STAGE_IDLE;
     unpacker->sample_bytes.length = unpacker->item_count = unpacker->sound_items = 0;
     /* Our own files may be bytes in counted records. */
     gboolean is_counted =
-        entry->commit_id && original->output == OUTPUT_BYTES && original->framing > FRAMING_FIXED;
+        file->commit_id && original->output == OUTPUT_BYTES && original->framing > FRAMING_FIXED;
     unpacker->decoding = (Decoding){.framing = is_counted ? original->framing : FRAMING_BLOCK,
                                     .ebcdic = original->ebcdic,
                                     .salvage = TRUE,
@@ -260,9 +266,8 @@ static void weigh_labels(Unpacker *unpacker, gboolean is_condemned)
         collector_note(collector, NOTE_LOSS, "it is damaged, so members may be missing");
 }
 
-static void finish_file(CheckListener *listener, gboolean is_condemned)
+void unpacker_finish(Unpacker *unpacker, gboolean is_condemned)
 {
-    Unpacker *unpacker = (Unpacker *)listener;
     Collector *collector = &unpacker->collector;
     Volume *volume = unpacker->volume;
     const Entry *file = unpacker->file;
@@ -292,17 +297,16 @@ static void finish_file(CheckListener *listener, gboolean is_condemned)
                             g_strdup_printf("file %u (%s): %s", file->number, name, note->text));
     }
     volume->catalog.members->repairs += collector->repairs;
-    listener->has_opened = TRUE;
     end_parsing(unpacker, TRUE);
 }
 
-Unpacker *unpacker_new(Volume *volume)
+Unpacker *unpacker_new(Volume *volume, Receiver *receiver)
 {
     Unpacker *unpacker = g_new0(Unpacker, 1);
-    unpacker->listener = (CheckListener){start_file, take_item, finish_file, FALSE};
+    unpacker->sink.put = put_bytes;
     unpacker->volume = volume;
-    /* As on a drive, a member needs no sum of its blocks, and a sparser index will do. */
-    unpacker->collector.check = check_new(TRUE, volume->options.outbox);
+    unpacker->collector.receiver = receiver;
+    unpacker->collector.check = check_new(INDEX_SPARSE, receiver);
     return unpacker;
 }
 
@@ -310,12 +314,7 @@ void unpacker_free(Unpacker *unpacker)
 {
     abandon(unpacker);
     check_free(unpacker->collector.check);
-    decoder_clear(&unpacker->decoder);
+    decoder_clear(&unpacker->pipeline.decoder);
     buffer_clear(&unpacker->sample_bytes);
     g_free(unpacker);
-}
-
-CheckListener *unpacker_listener(Unpacker *unpacker)
-{
-    return &unpacker->listener;
 }

@@ -5,13 +5,16 @@
  */
 #pragma once
 
-#include "read/check.h"
+#include "read/receiver.h"
 #include "read/volume.h"
 
 typedef struct Unpacker Unpacker;
 
-Unpacker *unpacker_new(Volume *volume);
+/* `receiver` may be NULL. */
+Unpacker *unpacker_new(Volume *volume, Receiver *receiver);
 void unpacker_free(Unpacker *unpacker);
 
-/* For the scan's DataCheck. */
-CheckListener *unpacker_listener(Unpacker *unpacker);
+/* The scan gives each tape file to these as it does to the check, which it finishes first. */
+void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan);
+void unpacker_feed(Unpacker *unpacker, const Checkpoint *place, const Item *item);
+void unpacker_finish(Unpacker *unpacker, gboolean is_condemned);

@@ -175,8 +175,8 @@ static void add_file(SaveSet *set, Bytes record, guint32 flags)
         uic ? g_strdup_printf("[%o,%o]", read_le16(uic + 2), read_le16(uic)) : NULL;
     gint64 time = time_of(record, ITEM_REVISED, time_of(record, ITEM_CREATED, collector->mtime));
     MemberFacts facts = {
-        path,  set->name, FALSE, time, format_name(attributes), read_le16(attributes + 2),
-        owner, version};
+        path,  set->name,         FALSE, time, format_name(attributes), read_le16(attributes + 2),
+        owner, .version = version};
     Member *member = member_add(collector, &facts);
     if (member && is_directory)
         member->entry.info.mode = S_IFDIR | 0755;

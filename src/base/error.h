@@ -20,6 +20,7 @@ typedef enum {
     ERROR_REFUSED,        /* possible, but it would harm or lose something */
     ERROR_LIMIT,          /* beyond a limit that ltffs(5) states */
     ERROR_CANCELLED,      /* interrupted by the user */
+    ERROR_NO_READER,      /* standard output is a pipe that has been closed */
     ERROR_BETWEEN_BLOCKS, /* the drive will not start writing there */
 } ErrorCode;
 

@@ -37,6 +37,8 @@ void progress_init_terminal(Progress *progress)
     interrupted = 0;
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
+    if (signal(SIGHUP, SIG_IGN) != SIG_IGN) /* as nohup leaves it */
+        sigaction(SIGHUP, &action, NULL);
     *progress = (Progress){.show = show_on_terminal};
 }
 

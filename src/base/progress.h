@@ -18,7 +18,7 @@ struct Progress {
     gboolean cancelled;
 };
 
-/* A Progress that draws on the terminal, and that SIGINT and SIGTERM cancel. */
+/* A Progress that draws on the terminal, and that SIGINT, SIGTERM and SIGHUP cancel. */
 void progress_init_terminal(Progress *progress);
 
 /* Each of these accepts a NULL `progress`. */

@@ -8,6 +8,8 @@ void entry_describe(Entry *entry, const Description *description, gboolean keep_
         description->folds && !keep_case ? g_ascii_strdown(path->str, -1) : g_strdup(path->str);
     entry->info = description->info;
     entry->link_number = description->link_number;
+    entry->has_aliases =
+        description->hard_linked && !description->link_sequence && !description->commit_id;
     entry->checksum = description->checksum;
     entry->has_checksum = description->has_checksum != FALSE;
     entry->commit_id = description->commit_id;

@@ -68,7 +68,7 @@ typedef struct {
     guint8 recheck;   /* a Recheck */
 
     guint is_member : 1;   /* of an archive: see members.h */
-    guint has_aliases : 1; /* a member that is known to have more names, before its data is read */
+    guint has_aliases : 1; /* other names will need its bytes, as is known before they pass */
     guint has_labels : 1;
     guint has_checksum : 1;
     guint has_data : 1; /* at least one readable block */

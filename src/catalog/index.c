@@ -3,29 +3,23 @@
 #include "base/thread.h"
 
 enum {
-    /* A random read decodes half of this for nothing. A drive has time to spare for that. */
-    IMAGE_SPACING = 32 * 1024,
-    DRIVE_SPACING = 256 * 1024,
     MOST_POINTS = 256 * 1024,
 };
 
+/* One for all indexes, which are many, and seldom grow while they are in use. */
+static GMutex lock;
+
 struct Index {
-    GMutex lock;
     GArray *points;
     guint64 spacing;
     guint64 next_offset;
 };
 
-static guint64 first_spacing(gboolean on_drive)
-{
-    return on_drive ? DRIVE_SPACING : IMAGE_SPACING;
-}
-
-Index *index_new(gboolean on_drive)
+Index *index_new(guint32 spacing)
 {
     Index *index = g_new0(Index, 1);
     index->points = g_array_new(FALSE, FALSE, sizeof(Checkpoint));
-    index->next_offset = index->spacing = first_spacing(on_drive);
+    index->next_offset = index->spacing = spacing;
     return index;
 }
 
@@ -46,14 +40,14 @@ static void thin_out(Index *index)
     index->spacing *= 2;
 }
 
-void index_offer(Index **index_pointer, gboolean on_drive, const Checkpoint *point)
+void index_offer(Index **index_pointer, guint32 spacing, const Checkpoint *point)
 {
     Index *index = *index_pointer;
-    if (point->offset < (index ? index->next_offset : first_spacing(on_drive)))
+    if (point->offset < (index ? index->next_offset : spacing))
         return;
     if (!index)
-        index = *index_pointer = index_new(on_drive);
-    HOLD_LOCK(&index->lock);
+        index = *index_pointer = index_new(spacing);
+    HOLD_LOCK(&lock);
     if (index->points->len == MOST_POINTS)
         thin_out(index);
     g_array_append_vals(index->points, point, 1);
@@ -64,7 +58,7 @@ void index_find(Index *index, guint64 offset, Checkpoint *point)
 {
     if (!index)
         return;
-    HOLD_LOCK(&index->lock);
+    HOLD_LOCK(&lock);
     guint low = 0, high = index->points->len;
     while (low < high) {
         guint middle = low + (high - low) / 2;

@@ -16,14 +16,18 @@ typedef struct {
     guint32 block; /* how many of the section come before */
 } Checkpoint;
 
+/* The bytes between two checkpoints, of which a random read decodes half for nothing. */
+#define INDEX_DENSE (32 * 1024)
+#define INDEX_SPARSE (256 * 1024)
+
 /* One thread may add while others look up. */
 typedef struct Index Index;
 
-Index *index_new(gboolean on_drive);
+Index *index_new(guint32 spacing);
 void index_free(Index *index);
 
 /* Keeps `point` if it is far enough from the last, creating `*index` when first needed. */
-void index_offer(Index **index, gboolean on_drive, const Checkpoint *point);
+void index_offer(Index **index, guint32 spacing, const Checkpoint *point);
 
 /* Moves `*point` to the last checkpoint at or before `offset`, if there is one. */
 void index_find(Index *index, guint64 offset, Checkpoint *point);

@@ -1,7 +1,7 @@
 /*
  * The files inside archives, as the unpack option shows them. archive/ finds them during the scan.
  * A member is an Entry whose blocks are chunks of its archive, so that reading it needs no
- * knowledge of the archive's format: see read/member_slice.h.
+ * knowledge of the archive's format: see read/slice.h.
  */
 #pragma once
 
@@ -36,12 +36,12 @@ typedef struct {
 typedef struct {
     const ArchiveKind *kind;
     Entry *file;
-    const char *directory; /* its members' likely place, since the scan may still change `file` */
     Decoding decoding;
     Index *index;
     guint64 size;
     guint32 first_member;
     guint32 member_count;
+    gint is_certain; /* it can no longer turn out to stay one file; set and read atomically */
 } Archive;
 
 /* Chunks of one length, evenly spaced. Most members need one or two of these. */
@@ -103,5 +103,7 @@ static inline const Member *entry_as_member(const Entry *entry)
 /* The file of the tape that holds the entry's bytes. */
 static inline Entry *entry_tape_file(Entry *entry)
 {
-    return entry->is_member ? entry_as_member(entry)->archive->file : entry;
+    while (entry->is_member)
+        entry = entry_as_member(entry)->archive->file;
+    return entry;
 }

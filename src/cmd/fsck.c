@@ -144,7 +144,7 @@ int main(int argc, char **argv)
     if (!settings_parse(&settings, FOR_FSCK, argv[1], lists, &error))
         return command_fail(error, FSCK_USAGE);
     VolumeOptions *volume_options = &settings.filesystem.volume;
-    volume_options->wants_data = volume_wants_all_data;
+    volume_options->reads_all = TRUE;
     volume_options->medium.cache_size = 0;
     repairs = repairs && !assume_no && !settings.read_only;
     volume_options->medium.access = repairs ? MEDIUM_APPEND : MEDIUM_READ;

@@ -1,4 +1,5 @@
 /* ltffs extract */
+#include <signal.h>
 #include <stdlib.h>
 
 #include "base/report.h"
@@ -6,48 +7,32 @@
 #include "cmd/settings.h"
 #include "cmd/subcommands.h"
 #include "files/extract.h"
-#include "files/one_pass.h"
-#include "medium/syscalls.h"
-#include "tree/build.h"
 
-static int run(ExtractOptions *options, Settings *settings, const char *source)
+static int run(const ExtractOptions *options, Settings *settings, const char *source)
 {
     VolumeOptions *reading = &settings->filesystem.volume;
     g_autoptr(GError) error = NULL;
-    g_autoptr(OnePass) pass = NULL;
-    /* A drive gives up each file as it passes the head. An image is simply read again. */
-    if (sys_is_device(source) && !(pass = one_pass_new(options, reading, &error)))
-        return command_fail(error, EXIT_FAILURE);
-    reading->wants_data = one_pass_may_want;
-    reading->wants_data_context = options->patterns;
     reading->medium.cache_size = 0;
     if (!reading->medium.cache_directory)
         reading->medium.cache_directory = options->directory;
-    g_autoptr(Volume) volume = settings_open_volume(settings, source, &error);
-    progress_init_terminal(&settings->progress);
-    g_autoptr(GArray) placed = pass ? g_array_new(FALSE, FALSE, sizeof(Placed)) : NULL;
-    g_autoptr(Tree) tree = volume ? tree_build(volume, placed, &error) : NULL;
-    if (!tree)
+    progress_init_terminal(reading->progress = options->progress);
+    /* A pass over the tape is worth more than its messages. */
+    void (*on_closed_pipe)(int) = signal(SIGPIPE, SIG_IGN);
+    g_autoptr(Volume) volume = volume_open_unscanned(source, reading, &error);
+    if (!volume)
         return command_fail(error, EXIT_FAILURE);
-    if (pass) {
-        one_pass_end_scan(pass, placed);
-        /* What is left takes moments, and stopping would lose files that the tape has given. */
-        options->progress = options->directory ? NULL : options->progress;
-    }
-
-    /* Damage is reported as it is reached, unless salvage reads it without an error. */
-    guint failures = volume_report_structure(volume, G_MAXUINT);
+    guint failures = 0;
+    if (extract_volume(volume, options, &failures, &error))
+        settings_warn_for_volume(settings, volume, FALSE);
+    /* Damage has been reported as it was reached, unless salvage read it without an error. */
+    failures += volume_report_structure(volume, G_MAXUINT);
     if (reading->view.salvage)
         volume_report_files(volume, G_MAXUINT);
-    if (!extract_tree(tree, volume, NULL, options, &failures, &error))
-        return command_fail(error, EXIT_FAILURE);
-    if (volume->stopped_by) {
-        report("%s; the files before that are extracted", volume->stopped_by->message);
-        return EXIT_FAILURE;
-    }
-    if (!volume_close(g_steal_pointer(&volume), settings->eject, &error))
-        return command_fail(error, EXIT_FAILURE);
-    return failures ? EXIT_FAILURE : EXIT_SUCCESS;
+    volume_close(g_steal_pointer(&volume), settings->eject && !error, error ? NULL : &error);
+    signal(SIGPIPE, on_closed_pipe);
+    if (error_is(error, ERROR_NO_READER))
+        raise(SIGPIPE);
+    return error ? command_fail(error, EXIT_FAILURE) : failures ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 int subcommand_extract(int argc, char **argv)

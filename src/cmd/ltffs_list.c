@@ -8,7 +8,7 @@
 #include "cmd/command.h"
 #include "cmd/settings.h"
 #include "cmd/subcommands.h"
-#include "files/extract.h"
+#include "files/patterns.h"
 #include "read/fields.h"
 #include "read/label_store.h"
 #include "tree/build.h"
@@ -239,7 +239,7 @@ int subcommand_list(int argc, char **argv)
     for (guint i = 0, printed = 0; i < placed->len; i++) {
         g_auto(Row) row = {0};
         make_row(volume, tree, &g_array_index(placed, Placed, i), &settings.filesystem, &row);
-        if (!extract_selects(patterns, row.path, used))
+        if (!patterns_select(patterns, row.path, used))
             continue;
         if (json) {
             fputs(printed++ ? ",\n" : "\n", stdout);
@@ -253,7 +253,7 @@ int subcommand_list(int argc, char **argv)
     fflush(stdout);
     volume_report_problems(volume, G_MAXUINT);
     volume_suggest_unpack(volume);
-    int status = extract_report_unused(patterns, used) ? EXIT_FAILURE : EXIT_SUCCESS;
+    int status = patterns_report_unused(patterns, used) ? EXIT_FAILURE : EXIT_SUCCESS;
     return volume_close(g_steal_pointer(&volume), settings.eject, &error)
                ? status
                : command_fail(error, EXIT_FAILURE);

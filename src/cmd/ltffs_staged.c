@@ -81,7 +81,7 @@ static gboolean export_area(const Area *area, Journal *journal, const ExtractOpt
     area_verify(area, journal);
     add_names(tree, journal->lost, TRUE, nodes);
     add_names(tree, journal->names, FALSE, nodes);
-    return extract_tree(tree, NULL, area, &guarded, &failures, error) &&
+    return extract_staged(tree, area, &guarded, &failures, error) &&
            (!failures ||
             fail(error, ERROR_IO, "%u file%s could not be exported", failures, plural(failures)));
 }
@@ -105,7 +105,8 @@ static int change_area(const char *root, const char *name, const ExtractOptions 
 int subcommand_staged(int argc, char **argv)
 {
     g_autofree char *staging = NULL;
-    ExtractOptions export = {.ownership = OWNERSHIP_AS_RECORDED, .durable = TRUE};
+    ExtractOptions export = {
+        .patterns = (const char *[]){NULL}, .ownership = OWNERSHIP_AS_RECORDED, .durable = TRUE};
     const GOptionEntry options[] = {{"staging", 's', 0, G_OPTION_ARG_FILENAME, &staging,
                                      "The directory given to mount as staging=", "DIR"},
                                     {"overwrite", 'f', 0, G_OPTION_ARG_NONE, &export.overwrite,

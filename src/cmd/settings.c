@@ -173,6 +173,8 @@ Volume *settings_open_volume(Settings *settings, const char *source, GError **er
     Volume *volume = volume_open(source, options, error);
     signal(SIGINT, SIG_DFL);
     signal(SIGTERM, SIG_DFL);
+    if (signal(SIGHUP, SIG_IGN) != SIG_IGN)
+        signal(SIGHUP, SIG_DFL);
     if (volume)
         settings_warn_for_volume(settings, volume, FALSE);
     return volume;

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <unistd.h>
 
 #include "base/io.h"
@@ -17,10 +18,23 @@ gboolean destination_check_not_source(const Destination *destination, int parent
     return !is_source;
 }
 
-gboolean destination_remove(const Destination *destination, int parent, const char *name)
+gboolean destination_free_name(const Destination *destination, int parent, const char *name)
 {
-    return destination_check_not_source(destination, parent, name) &&
+    errno = EEXIST;
+    return destination->overwrite && destination_check_not_source(destination, parent, name) &&
            unlinkat(parent, name, 0) == 0;
+}
+
+gboolean destination_rename(const Destination *destination, int old_parent, const char *old_name,
+                            int parent, const char *name)
+{
+    struct stat status;
+    if (renameat2(old_parent, old_name, parent, name, RENAME_NOREPLACE) == 0)
+        return TRUE;
+    /* Some file systems, such as NFS, lack that flag. */
+    return (fstatat(parent, name, &status, AT_SYMLINK_NOFOLLOW) != 0 ||
+            destination_free_name(destination, parent, name)) &&
+           renameat(old_parent, old_name, parent, name) == 0;
 }
 
 int destination_open_below(int parent, const char *name)
@@ -36,13 +50,13 @@ static int make_directory(Destination *destination, int parent, const Node *dire
     gboolean made = mkdirat(parent, name, 0700) == 0;
     int cause = errno, fd = destination_open_below(parent, name);
     if (fd < 0 && (errno == ENOTDIR || errno == ELOOP) && destination->overwrite) {
-        made = destination_remove(destination, parent, name) && mkdirat(parent, name, 0700) == 0;
+        made = destination_free_name(destination, parent, name) && mkdirat(parent, name, 0700) == 0;
         fd = made ? destination_open_below(parent, name) : -1;
     } else if (fd < 0 && errno == ENOENT && !made) {
         errno = cause;
     }
     if (made)
-        g_ptr_array_add(destination->made, (gpointer)directory);
+        directory->links->is_on_disk = TRUE;
     return fd;
 }
 
@@ -65,6 +79,20 @@ int destination_open(Destination *destination, const Node *directory)
         return open_in(destination, destination->root, directory);
     g_auto(Fd) parent = destination_open(destination, link->parent);
     return open_in(destination, parent, directory);
+}
+
+int destination_find(const Destination *destination, const Node *directory)
+{
+    g_auto(Fd) parent =
+        directory->links ? destination_find(destination, directory->links->parent) : -1;
+    return directory->links ? destination_open_below(parent, directory->links->name)
+                            : dup(destination->root);
+}
+
+void cursor_leave(Cursor *cursor)
+{
+    io_close(cursor->fd);
+    cursor->fd = -1;
 }
 
 int cursor_enter(Cursor *cursor, const Node *directory)

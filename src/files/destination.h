@@ -14,7 +14,6 @@ typedef struct {
     const Sources *sources;      /* never replaced; or NULL */
     gboolean guards_directories; /* a source may be a directory, which is then never entered */
     GMutex lock;
-    GPtrArray *made; /* the Node of each directory that we made, parents first */
 } Destination;
 
 /*
@@ -34,10 +33,21 @@ int destination_open(Destination *destination, const Node *directory);
 
 /* The same, but the descriptor stays the cursor's. */
 int cursor_enter(Cursor *cursor, const Node *directory);
+void cursor_leave(Cursor *cursor);
 
-/* These two fail with ETXTBSY for what is being extracted from. */
+/* Opens the directory only if it exists. */
+int destination_find(const Destination *destination, const Node *directory);
+
+/* Fails with ETXTBSY for what is being extracted from. */
 gboolean destination_check_not_source(const Destination *destination, int parent, const char *name);
-gboolean destination_remove(const Destination *destination, int parent, const char *name);
+
+/* For a name that is taken: removes what has it, or fails with EEXIST if that may not be replaced.
+ */
+gboolean destination_free_name(const Destination *destination, int parent, const char *name);
+
+/* Renames, with the same care. */
+gboolean destination_rename(const Destination *destination, int old_parent, const char *old_name,
+                            int parent, const char *name);
 
 /* Gives an open file its owner, mode and time. */
 gboolean destination_set_attributes(int fd, const FileInfo *info);

@@ -1,212 +1,172 @@
 #include "files/extract.h"
 
-#include <fcntl.h>
-#include <fnmatch.h>
-#include <unistd.h>
+#include <errno.h>
 
-#include "base/io.h"
-#include "base/report.h"
-#include "base/thread.h"
-#include "files/extract_file.h"
+#include "files/delivery.h"
+#include "files/patterns.h"
+#include "read/read.h"
+#include "scan/scan.h"
 #include "tree/build.h"
 
-enum {
-    /* Making files is the kernel's work, and several threads get more of it done. */
-    MOST_THREADS = 4,
-    SHARE_FILES = 256,
-    SHARE_BYTES = 4 * 1024 * 1024,
-};
-
+/* The scan's Receiver. It adds each file to the tree, and gives its draft to the delivery. */
 typedef struct {
-    FileWriter writer; /* each thread has a copy */
-    GMutex lock;       /* guards the rest */
-    gboolean *used_patterns;
-    guint32 next_inode;
-    guint failures;
-    GError *error; /* stops all the work */
+    Delivery delivery;
+    TreeBuilder builder;
+    gboolean tree_has_failed;
 } Extraction;
 
-gboolean extract_selects(const char *const *patterns, const char *path, gboolean *used)
+static gboolean wants(Receiver *receiver, const Entry *entry)
 {
-    gboolean selected = !patterns || !*patterns;
-    for (gsize i = 0; patterns && patterns[i]; i++) {
-        g_autofree char *pattern = tree_clean_path(patterns[i]);
-        if (*pattern && fnmatch(pattern, path, FNM_LEADING_DIR) != 0)
-            continue;
-        selected = TRUE;
-        if (used)
-            used[i] = TRUE;
-    }
-    return selected;
+    const Extraction *extraction = (Extraction *)receiver;
+    const char *const *patterns = extraction->delivery.options->patterns;
+    /* A link to any member may follow, and by then its tape may have left the drive. */
+    gboolean has_one_chance = entry->is_member && extraction->delivery.volume->options.next_volume;
+    return !S_ISDIR(entry->info.mode) &&
+           (!*patterns || has_one_chance ||
+            patterns_may_select(patterns, entry,
+                                entry->is_member ? extraction->builder.archive_link : NULL));
 }
 
-guint extract_report_unused(const char *const *patterns, const gboolean *used)
+/* What is printed cannot be taken back, so an image is first checked, and then read again. */
+static Sink *open_sink(Receiver *receiver, const Entry *entry)
 {
-    guint count = 0;
-    for (gsize i = 0; patterns && patterns[i]; i++) {
-        if (!used[i])
-            report("nothing matches '%s'", patterns[i]);
-        count += used[i] ? 0 : 1;
-    }
-    return count;
+    Drafts *drafts = &((Delivery *)receiver)->drafts;
+    return drafts->root >= 0 || drafts->is_precious ? &draft_new(drafts, entry)->sink : NULL;
 }
 
-static gboolean is_selected(Extraction *extraction, const Link *link)
+static void stop_growing(Extraction *extraction, GError *error)
 {
-    const ExtractOptions *options = extraction->writer.options;
-    if (!options->verbose && (!options->patterns || !*options->patterns))
-        return TRUE;
-    g_autofree char *path = link_path(link);
-    HOLD_LOCK(&extraction->lock);
-    gboolean selected = extract_selects(options->patterns, path, extraction->used_patterns);
-    if (selected && options->verbose)
-        report("%s", path);
-    return selected;
+    extraction->tree_has_failed = TRUE;
+    g_prefix_error(&error, "%s: ", extraction->delivery.volume->source);
+    delivery_stop(&extraction->delivery, error);
 }
 
-/* Returns whether the work can go on. */
-static gboolean note_failure(Extraction *extraction, const Link *link, const GError *failure)
+static void keep_draft(Delivery *delivery, const Link *link, Draft *offered)
 {
-    g_autofree char *path = link_path(link);
-    HOLD_LOCK(&extraction->lock);
-    if (error_is(failure, ERROR_CANCELLED) || error_is(failure, ERROR_FULL)) {
-        if (!extraction->error)
-            g_propagate_prefixed_error(&extraction->error, g_error_copy(failure),
-                                       "%s is incomplete: ", path);
-        else
-            report("%s is incomplete: %s", path, failure->message);
-        return FALSE;
+    g_autoptr(Draft) draft = offered;
+    const Entry *entry = draft->entry;
+    if (draft->error) {
+        g_autofree char *path = link_path(link);
+        GError *error = NULL;
+        errno = draft->error;
+        fail_errno(&error, "stopped at %s: cannot write", path);
+        delivery_stop(delivery, error);
     }
-    if (error_is(failure, ERROR_DAMAGED))
-        report("%s", failure->message);
-    else
-        report("%s: %s", path, failure->message);
-    extraction->failures++;
+    /* A later name has a copy of the first one's bytes, which only a checksum shows to be the same.
+     */
+    gboolean is_the_file = link->node->entry == entry || entry->has_checksum;
+    draft->size = volume_read_will_fail(entry) ? entry->good_bytes : entry->info.size;
+    if (!draft->is_lost && is_the_file && S_ISREG(link->node->info->mode))
+        g_hash_table_insert(delivery->waiting, link->node, g_steal_pointer(&draft));
+}
+
+static void add(Receiver *receiver, Entry *entry, Sink *bytes)
+{
+    Extraction *extraction = (Extraction *)receiver;
+    Delivery *delivery = &extraction->delivery;
+    g_autoptr(Draft) draft = (Draft *)bytes;
+    GError *error = NULL;
+    Link *link = NULL;
+    if (!entry->is_member)
+        delivery->drafts.archive = NULL;
+    if (extraction->tree_has_failed ||
+        !tree_builder_add(&extraction->builder, entry, &link, &error)) {
+        if (error)
+            stop_growing(extraction, error);
+        return;
+    }
+    if (link && draft)
+        keep_draft(delivery, link, g_steal_pointer(&draft));
+    if (link && entry->is_member && entry_as_member(entry)->brings_data)
+        delivery_redo(delivery, link->node);
+    /* Until its archive ends a member may be condemned, and until the tape ends any file may be
+     * displaced. */
+    if (delivery->options->directory ||
+        (!entry->is_member && !*delivery->options->patterns && delivery->drafts.is_precious))
+        delivery_catch_up(delivery);
+    Draft *waiting = link ? g_hash_table_lookup(delivery->waiting, link->node) : NULL;
+    if (waiting && waiting->entry == entry &&
+        !(delivery->drafts.is_precious && draft_shelve(waiting)))
+        g_hash_table_remove(delivery->waiting, link->node);
+    if (!entry->is_member && !g_hash_table_size(delivery->waiting))
+        drafts_clear_shelf(&delivery->drafts);
+}
+
+static void begin_archive(Receiver *receiver, const Archive *archive)
+{
+    Extraction *extraction = (Extraction *)receiver;
+    GError *error = NULL;
+    extraction->delivery.drafts.archive = archive;
+    if (!extraction->tree_has_failed &&
+        !tree_builder_begin_archive(&extraction->builder, archive, &error))
+        stop_growing(extraction, error);
+}
+
+static void drop_archive(Receiver *receiver)
+{
+    Extraction *extraction = (Extraction *)receiver;
+    TreeBuilder *builder = &extraction->builder;
+    for (gsize i = builder->tree->links_made; builder->archive && i > builder->links_before; i--)
+        delivery_move(&extraction->delivery, tree_link_at(builder->tree, i - 1), NULL, NULL);
+    extraction->delivery.drafts.archive = builder->archive = NULL;
+}
+
+static void rename_member(Receiver *receiver, const Member *member)
+{
+    Extraction *extraction = (Extraction *)receiver;
+    if (!extraction->tree_has_failed)
+        tree_builder_rename(&extraction->builder, &member->entry);
+}
+
+static void condemn_member(Receiver *receiver, const Member *member)
+{
+    Extraction *extraction = (Extraction *)receiver;
+    const Link *link =
+        extraction->tree_has_failed ? NULL : tree_builder_link_of(&extraction->builder, member);
+    if (link && link->node->entry == &member->entry) {
+        g_hash_table_remove(extraction->delivery.waiting, link->node);
+        delivery_redo(&extraction->delivery, link->node);
+    }
+}
+
+/* The bytes that went out are those that were checked, but they may be of two different tapes. */
+static gboolean check_unchanged(const Volume *volume, GError **error)
+{
+    gboolean grown;
+    for (guint i = 0; i < volume->reels->len; i++) {
+        Medium *reel = volume->reels->pdata[i];
+        if (medium_change(reel, &grown))
+            return fail(error, ERROR_CHANGED, "%s has changed while it was read", reel->path);
+    }
     return TRUE;
 }
 
-static gboolean extract_node(Extraction *extraction, FileWriter *writer, const Node *node)
+gboolean extract_volume(Volume *volume, const ExtractOptions *options, guint *failures,
+                        GError **error)
 {
-    const Link *first = NULL;
-    for (const Link *link = node->links; link; link = link->next_of_node) {
-        g_autoptr(GError) failure = NULL;
-        if (is_selected(extraction, link) &&
-            !(extract_file(writer, link, &first, &failure) &&
-              progress_advance(writer->progress, 0, &failure)) &&
-            !note_failure(extraction, link, failure))
-            return FALSE;
-    }
-    return TRUE;
-}
-
-/*
- * Takes the next few files, from `*first` up to the result. There are none once the work is over.
- */
-static guint32 take_share(Extraction *extraction, guint32 *first)
-{
-    const Tree *tree = extraction->writer.tree;
-    HOLD_LOCK(&extraction->lock);
-    guint32 end = *first = extraction->next_inode;
-    for (guint64 bytes = 0; !extraction->error && end <= tree->node_count &&
-                            end - *first < SHARE_FILES && bytes < SHARE_BYTES;
-         end++)
-        bytes += tree_node(tree, end)->info->size;
-    return extraction->next_inode = end;
-}
-
-static void work(Extraction *extraction, Progress *progress)
-{
-    FileWriter writer = extraction->writer;
-    writer.progress = progress;
-    for (guint32 inode, end; end = take_share(extraction, &inode), inode < end;) {
-        while (inode < end && extract_node(extraction, &writer, tree_node(writer.tree, inode)))
-            inode++;
-    }
-    io_close(writer.cursor.fd);
-}
-
-static gboolean show_nothing(Progress *progress G_GNUC_UNUSED, const char *line G_GNUC_UNUSED)
-{
-    return TRUE;
-}
-
-static gpointer help(gpointer extraction)
-{
-    work(extraction, &(Progress){.show = show_nothing, .activity = "extracting"});
-    return NULL;
-}
-
-/* Order matters on standard output and to a drive, and to whoever watches the names go by. */
-static guint count_helpers(const FileWriter *writer)
-{
-    const ExtractOptions *options = writer->options;
-    gboolean needs_order = !options->directory || options->verbose || !writer->volume ||
-                           writer->volume->last_reel->is_drive;
-    return needs_order ? 0 : MIN(g_get_num_processors(), MOST_THREADS) - 1;
-}
-
-static void work_with_helpers(Extraction *extraction)
-{
-    GThread *helpers[MOST_THREADS];
-    guint count = count_helpers(&extraction->writer);
-    for (guint i = 0; i < count; i++)
-        helpers[i] = thread_start("extract", help, extraction);
-    work(extraction, extraction->writer.options->progress);
-    for (guint i = 0; i < count; i++)
-        g_thread_join(helpers[i]);
-}
-
-/* Children first, since a parent's mode may shut us out. */
-static void finish_directories(Extraction *extraction)
-{
-    FileWriter writer = extraction->writer;
-    const GPtrArray *made = writer.cursor.destination->made;
-    for (guint i = made->len; i-- > 0;) {
-        const Node *node = made->pdata[i];
-        g_autoptr(GError) error = NULL;
-        if (!extract_finish_directory(&writer, node, &error))
-            note_failure(extraction, node->links, error);
-    }
-    io_close(writer.cursor.fd);
-}
-
-int extract_open_directory(const char *directory, GError **error)
-{
-    int fd = g_mkdir_with_parents(directory, 0777) == 0
-                 ? open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC)
-                 : -1;
-    if (fd < 0)
-        fail_errno(error, "cannot extract into %s", directory);
-    return fd;
-}
-
-gboolean extract_tree(const Tree *tree, Volume *volume, const Area *area,
-                      const ExtractOptions *options, guint *failures, GError **error)
-{
-    const char *directory = options->directory;
-    g_auto(Fd) root = -1;
-    if (directory && (root = extract_open_directory(directory, error)) < 0)
+    g_autoptr(Tree) tree = tree_new();
+    Extraction extraction = {.delivery = {{wants, open_sink, add, begin_archive, drop_archive,
+                                           rename_member, condemn_member, FALSE},
+                                          options,
+                                          tree,
+                                          .volume = volume}};
+    Delivery *delivery = &extraction.delivery;
+    GError *failure = NULL;
+    if (!delivery_open(delivery, error))
         return FALSE;
-    guint patterns = options->patterns ? g_strv_length((GStrv)options->patterns) : 0;
-    g_autofree gboolean *used = g_new0(gboolean, patterns + 1);
-    g_autoptr(GPtrArray) made = g_ptr_array_new();
-    Destination destination = {root, options->overwrite, options->sources, area != NULL,
-                               .made = made};
-    Extraction extraction = {
-        .writer = {tree, volume, area, options, NULL, {&destination, NULL, -1}, -1},
-        .used_patterns = used,
-        .next_inode = TREE_ROOT};
-    if (directory && !destination_check_not_source(&destination, root, ""))
-        return fail(error, ERROR_REFUSED, "%s is the source itself", directory);
-    progress_begin(options->progress, "extracting", 0);
-    work_with_helpers(&extraction);
-    progress_end(options->progress);
-    finish_directories(&extraction);
-    *failures += extraction.failures;
-    if (extraction.error) {
-        g_propagate_error(error, extraction.error);
-        return FALSE;
-    }
-    *failures += extract_report_unused(options->patterns, used);
-    return !options->durable || syncfs(root) == 0 || fail_errno(error, "cannot sync %s", directory);
+    tree->mover = delivery_move;
+    tree->mover_context = delivery;
+    tree_builder_init(&extraction.builder, tree);
+    if (!scan_volume(volume, &delivery->receiver, &failure) ||
+        (options->directory && !check_unchanged(volume, &failure)))
+        delivery_stop(delivery, failure);
+    tree_builder_clear(&extraction.builder);
+    return delivery_close(delivery, failures, error);
+}
+
+gboolean extract_staged(Tree *tree, const Area *area, const ExtractOptions *options,
+                        guint *failures, GError **error)
+{
+    Delivery delivery = {.options = options, .tree = tree, .area = area};
+    return delivery_open(&delivery, error) && delivery_close(&delivery, failures, error);
 }

@@ -1,23 +1,31 @@
 /*
- * Writes a tree out to a directory, for `ltffs extract` and `ltffs staged export`. It follows no
- * symbolic link and writes nowhere else, whatever names the tape gives.
+ * Writes files out to a directory or to standard output, for `ltffs extract` and `ltffs staged
+ * export`. A file that fails is reported and counted in `*failures`; only what stops all the work
+ * is an error.
  */
 #pragma once
 
-#include "files/extract_file.h"
+#include "base/sources.h"
+#include "read/volume.h"
+#include "staging/area.h"
+#include "tree/tree.h"
 
-/* Whether a pattern matches the path or a directory above it. Sets `used[i]` for each that does. */
-gboolean extract_selects(const char *const *patterns, const char *path, gboolean *used);
+typedef struct {
+    const char *directory;       /* NULL for the contents of the files on standard output */
+    const char *const *patterns; /* empty for everything */
+    gboolean overwrite;
+    gboolean verbose;
+    gboolean durable; /* sync what was written before returning */
+    /* Files that are never replaced, and directories never entered; or NULL. */
+    const Sources *sources;
+    Ownership ownership;
+    Progress *progress;
+} ExtractOptions;
 
-/* Reports each pattern that has matched nothing, and returns how many there are. */
-guint extract_report_unused(const char *const *patterns, const gboolean *used);
+/* Scans the volume, and writes each file as it passes. */
+gboolean extract_volume(Volume *volume, const ExtractOptions *options, guint *failures,
+                        GError **error);
 
-/* Makes the directory if need be. Returns its descriptor, or -1. */
-int extract_open_directory(const char *directory, GError **error);
-
-/*
- * Extracts the files, taking recorded files from `volume` and staged ones from `area`. A file
- * that fails is reported and counted in `*failures`; only what stops all the work is an error.
- */
-gboolean extract_tree(const Tree *tree, Volume *volume, const Area *area,
-                      const ExtractOptions *options, guint *failures, GError **error);
+/* Writes a tree of staged files. */
+gboolean extract_staged(Tree *tree, const Area *area, const ExtractOptions *options,
+                        guint *failures, GError **error);

@@ -132,6 +132,18 @@ typedef struct {
     gboolean waits_for_tape; /* an empty drive is no error: someone is about to load it */
 } MediumOptions;
 
+/* Whether reading anything a second time, or out of order, takes long and wears a tape. */
+static inline gboolean medium_is_slow(const Medium *medium)
+{
+    return medium->is_drive;
+}
+
+/* Whether another program can change it while it is open: see medium_change(). */
+static inline gboolean medium_may_change(const Medium *medium)
+{
+    return medium->ops->change != NULL;
+}
+
 /* Frees the medium, even when it fails. */
 gboolean medium_close(Medium *medium, gboolean eject, GError **error);
 void medium_free(Medium *medium);

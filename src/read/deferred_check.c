@@ -2,6 +2,8 @@
 
 #include "base/thread.h"
 #include "read/check.h"
+#include "read/recheck.h"
+#include "read/slice.h"
 
 enum {
     MARGIN_BEFORE = 48 * 1024, /* decoding starts at a checkpoint */
@@ -15,7 +17,8 @@ enum {
 
 typedef struct {
     DataCheck *check;
-    Position position; /* of the first block that it has not seen */
+    Position position;    /* of the first block that it has not seen */
+    guint64 bytes_summed; /* for recheck.c */
 
     /* Under the lock of DeferredChecks: */
     GCond turn_ended;
@@ -52,14 +55,13 @@ void deferred_checks_free(DeferredChecks *checks)
 
 static DeferredCheck *start(const Volume *volume, Entry *entry)
 {
-    gboolean on_drive = volume->last_reel->is_drive;
     ViewPlan plan = {.shown = {entry->decoding, entry->info.size},
                      .verifies = entry->has_checksum != 0,
                      .shown_is_original = TRUE};
     DeferredCheck *deferred = g_new0(DeferredCheck, 1);
-    deferred->check = check_new(on_drive, NULL);
+    deferred->check = check_new(volume_index_spacing(volume), NULL);
     deferred->position = deferred->checked_to = entry->section.data;
-    entry->index = index_new(on_drive);
+    entry->index = index_new(volume_index_spacing(volume));
     check_start(deferred->check, entry, &plan);
     return deferred;
 }
@@ -127,7 +129,7 @@ static DeferredCheck *begin_turn(Volume *volume, Entry *entry, guint64 offset, g
 
 static void end_turn(Volume *volume, Entry *entry, DeferredCheck *deferred)
 {
-    check_free_buffers(deferred->check);
+    check_lend_sink(deferred->check, NULL);
     HOLD_LOCK(&volume->deferred_checks->lock);
     deferred->checked_bytes = check_decoded_bytes(deferred->check);
     deferred->checked_to = deferred->position;
@@ -147,6 +149,7 @@ static gboolean advance(Volume *volume, Entry *entry, DeferredCheck *deferred, R
     while (item_is_data(&item) && check_decoded_bytes(check) < end && !check_has_stopped(check)) {
         medium_read(medium, &item);
         if (item_is_data(&item)) {
+            recheck_note_block(entry, &deferred->bytes_summed, &item);
             check_item(check, deferred->position, &item);
             deferred->position = medium->position;
         }
@@ -158,38 +161,28 @@ static gboolean advance(Volume *volume, Entry *entry, DeferredCheck *deferred, R
         check_end_section(check, entry->section.block_count);
     if (item.kind == ITEM_MARK || check_has_stopped(check)) {
         check_finish(check);
+        if (entry->damage) /* the size cannot grow now, but reading must meet the error */
+            entry->good_bytes = MIN(entry->good_bytes, entry->info.size - 1);
         g_atomic_int_set(&entry->checked, TRUE);
     }
     return TRUE;
 }
 
-/* A block that the check has yet to see goes to it too, so that it is decoded only once. */
-static void take_decoded(void *context, Position position, const Medium *medium, const Item *item,
-                         const Decoder *decoder, gsize start, const char *fault)
+gboolean deferred_check_cover(Volume *volume, Entry *entry, Reader *reader, GError **error)
 {
-    DeferredCheck *deferred = context;
-    if (deferred->position != position || check_has_stopped(deferred->check))
-        return;
-    check_decoded_item(deferred->check, position, item, decoder, start, fault);
-    deferred->position = medium->position;
-}
-
-gboolean deferred_check_cover(Volume *volume, Entry *entry, guint64 offset, guint64 end,
-                              Slice *slice, GError **error)
-{
-    gboolean to_the_end = end == entry->info.size || entry->info.size <= CHECKED_FIRST;
-    preload(volume, entry, slice->reader, offset, end);
-    DeferredCheck *deferred = begin_turn(volume, entry, offset, to_the_end ? G_MAXUINT64 : end);
+    guint64 offset = reader->range.start, end = reader->range.end;
+    guint64 until =
+        end >= entry->info.size || entry->info.size <= CHECKED_FIRST ? G_MAXUINT64 : end;
+    preload(volume, entry, reader, offset, end);
+    DeferredCheck *deferred = begin_turn(volume, entry, offset, until);
     if (!deferred)
         return TRUE;
-    gboolean far_ahead =
-        !volume->last_reel->is_drive && offset > deferred->checked_bytes + FAR_AHEAD;
-    BlockObserver observer = {take_decoded, deferred};
-    if (far_ahead ||
-        (offset < end && !slice_decode(volume, entry, offset, end, &observer, slice, NULL)))
-        to_the_end = TRUE;
-    gboolean advanced =
-        advance(volume, entry, deferred, slice->reader, to_the_end ? G_MAXUINT64 : end, error);
+    if (!medium_is_slow(volume->last_reel) && offset > deferred->checked_bytes + FAR_AHEAD)
+        until = G_MAXUINT64;
+    /* The check gives the rest of the range as it goes, so that is decoded only once. */
+    slice_decode(volume, entry, reader, MIN(end, deferred->checked_bytes), NULL);
+    check_lend_sink(deferred->check, &reader->range.sink);
+    gboolean advanced = advance(volume, entry, deferred, reader, until, error);
     end_turn(volume, entry, deferred);
     return advanced;
 }

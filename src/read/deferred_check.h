@@ -5,14 +5,13 @@
  */
 #pragma once
 
-#include "read/slice.h"
+#include "read/reader.h"
 
 DeferredChecks *deferred_checks_new(void);
 void deferred_checks_free(DeferredChecks *checks);
 
-/* Checks all that can be checked about the bytes before `end`. It may fill the slice on its way. */
-gboolean deferred_check_cover(Volume *volume, Entry *entry, guint64 offset, guint64 end,
-                              Slice *slice, GError **error);
+/* Checks all that can be checked about the reader's range. It may fill that on its way. */
+gboolean deferred_check_cover(Volume *volume, Entry *entry, Reader *reader, GError **error);
 
 /* Checks the whole file, so that its `damage` is known. */
 gboolean deferred_check_complete(Volume *volume, Entry *entry, GError **error);

@@ -1,8 +1,8 @@
 #include "read/read.h"
 
 #include "read/deferred_check.h"
-#include "read/member_slice.h"
 #include "read/recheck.h"
+#include "read/slice.h"
 
 enum {
     MOST_TRIES = 5
@@ -21,9 +21,10 @@ gboolean volume_read_will_fail(const Entry *entry)
 static gboolean read_slice(Volume *volume, Entry *entry, guint64 offset, gsize size, Slice *slice,
                            GError **error)
 {
-    guint64 end = MIN(offset + size, entry->info.size);
+    guint64 end = MAX(offset, MIN(offset + size, entry->info.size));
+    reader_aim(slice->reader, entry->skip + offset, entry->skip + end);
     if (!g_atomic_int_get(&entry->checked) &&
-        !deferred_check_cover(volume, entry, offset, end, slice, error))
+        !deferred_check_cover(volume, entry, slice->reader, error))
         return FALSE;
     if (volume_read_will_fail(entry)) {
         if (offset >= entry->good_bytes) {
@@ -32,12 +33,10 @@ static gboolean read_slice(Volume *volume, Entry *entry, guint64 offset, gsize s
         }
         slice->before_damage = offset + size > entry->good_bytes;
         end = MIN(end, entry->good_bytes);
-        slice->length = (gsize)MIN(slice->length, end - offset);
     }
-    if (entry->is_member && offset < end)
-        return member_slice_decode(volume, entry_as_member(entry), offset, end, slice, error);
-    return slice->length || offset >= end ||
-           slice_decode(volume, entry, entry->skip + offset, entry->skip + end, NULL, slice, error);
+    slice->data = slice->reader->range.data;
+    slice->length = (gsize)(end - offset);
+    return slice_decode(volume, entry, slice->reader, entry->skip + end, error);
 }
 
 /*

@@ -1,10 +1,17 @@
 /*
- * Reads a recorded file at any offset, from any number of threads. The mount and extraction both
- * call this. It gives only bytes that have been checked, and fails where a file's damage begins.
+ * Reads a recorded file at any offset, from any number of threads. It gives only bytes that have
+ * been checked, and fails where a file's damage begins.
  */
 #pragma once
 
-#include "read/slice.h"
+#include "read/reader.h"
+
+typedef struct {
+    const guint8 *data;
+    gsize length;
+    gboolean before_damage; /* the next byte cannot be read, though the file has not ended */
+    Reader *reader;         /* owns `data` */
+} Slice;
 
 /*
  * Gives `size` bytes, or fewer at the end of the file or before damage. Fails at the damage itself.

@@ -4,12 +4,21 @@
  */
 #pragma once
 
+#include "read/pipeline.h"
 #include "read/volume.h"
+
+/* A sink that keeps a file's bytes from `start` up to `end`. It has come as far as `next`. */
+typedef struct {
+    Sink sink;
+    guint64 start, next, end;
+    guint8 *data;
+    Buffer storage;
+} Range;
 
 typedef struct {
     Medium *media[VOLUME_MAX_REELS];
-    Decoder decoder;
-    Medium *stand_in; /* if not NULL, it is read in place of every reel */
+    Pipeline pipeline;
+    Range range;
 } Reader;
 
 ReaderPool *reader_pool_new(void);
@@ -21,3 +30,6 @@ void reader_return(Volume *volume, Reader *reader);
 
 /* The reader's medium for a reel, at `position`, to read about `bytes` from. */
 Medium *reader_seek(Volume *volume, Reader *reader, guint reel, Position position, gsize bytes);
+
+/* Empties the reader's range, and makes room for these bytes. */
+void reader_aim(Reader *reader, guint64 start, guint64 end);

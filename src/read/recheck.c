@@ -32,6 +32,16 @@ void rechecks_free(Rechecks *rechecks)
     g_free(rechecks);
 }
 
+void recheck_note_block(Entry *entry, guint64 *bytes_summed, const Item *item)
+{
+    if (entry->recheck == RECHECK_BLOCKS && *bytes_summed >= RECHECK_START_BYTES &&
+        !entry->commit_id)
+        entry->recheck = RECHECK_START;
+    if (entry->recheck == RECHECK_BLOCKS)
+        entry->block_sum = checksum_chain(entry->block_sum, item->data, item->length);
+    *bytes_summed += item->length;
+}
+
 static guint64 state_of(Volume *volume, const Entry *entry, gboolean *only_grown)
 {
     guint64 state = 0;
@@ -54,12 +64,13 @@ guint64 recheck_state(Volume *volume, const Entry *entry)
 static gboolean has_same_contents(Volume *volume, const Entry *entry, Reader *reader)
 {
     g_autoptr(Checksum) checksum = checksum_new();
-    Slice slice = {.reader = reader};
+    const Range *range = &reader->range;
     guint64 end = entry->skip + entry->info.size;
     for (guint64 offset = entry->skip; offset < end; offset += PIECE) {
-        if (!slice_decode(volume, entry, offset, MIN(offset + PIECE, end), NULL, &slice, NULL))
+        reader_aim(reader, offset, MIN(offset + PIECE, end));
+        if (!slice_decode(volume, entry, reader, range->end, NULL))
             return FALSE;
-        checksum_add(checksum, slice.data, slice.length);
+        checksum_add(checksum, range->data, (gsize)(range->end - offset));
     }
     return checksum_value(checksum) == entry->checksum;
 }
@@ -94,7 +105,7 @@ static gboolean is_same(Volume *volume, const Entry *entry, Reader *reader)
     state_of(volume, entry, &only_grown);
     switch ((Recheck)entry->recheck) {
     case RECHECK_CONTENTS:
-        return has_same_contents(volume, entry, reader);
+        return !entry->damage && has_same_contents(volume, entry, reader);
     case RECHECK_BLOCKS:
         return has_same_blocks(volume, entry, reader, G_MAXUINT64);
     case RECHECK_START:

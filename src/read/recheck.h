@@ -9,6 +9,9 @@
 Rechecks *rechecks_new(void);
 void rechecks_free(Rechecks *rechecks);
 
+/* For each block of a file, the first time. `*bytes_summed` starts at 0. */
+void recheck_note_block(Entry *entry, guint64 *bytes_summed, const Item *item);
+
 /* 0 if the images that hold the file are as they were scanned; else a number for their state. */
 guint64 recheck_state(Volume *volume, const Entry *entry);
 

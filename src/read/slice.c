@@ -1,76 +1,145 @@
 #include "read/slice.h"
 
-#include "read/check.h"
-
 enum {
-    PAGE = 4096
+    LARGEST_WINDOW = 256 * 1024
 };
 
-/*
- * The kernel copies a reply page by page, and much faster from whole pages. So this moves what has
- * been decoded until the byte at `offset` starts one. Returns by how much.
- */
-static gsize align_to_page(Buffer *out, gsize offset, gsize expected)
+/* A file, and one way to decode it. An archive has a way of its own, whatever the view. */
+typedef struct {
+    const Entry *entry;
+    const Decoding *decoding;
+    Index *index;
+} Source;
+
+/* Gives a source's blocks in order. For a member, a position is the number of a chunk. */
+typedef struct {
+    Volume *volume;
+    const Entry *entry;
+    Reader *reader;
+    Checkpoint place;
+    gsize wanted; /* about how many bytes will be read */
+    const Section *section;
+    Medium *medium;
+    Reader *window; /* on a member's archive */
+} Blocks;
+
+static gboolean decode(Volume *volume, Source source, Reader *reader, guint64 until,
+                       GError **error);
+
+static void next_on_tape(Blocks *blocks, Item *item)
 {
-    buffer_reserve(out, expected + out->length + PAGE);
-    gsize padding = -(GPOINTER_TO_SIZE(out->data) + offset) % PAGE;
-    memmove(out->data + padding, out->data, out->length);
-    out->length += padding;
-    return padding;
+    while (TRUE) {
+        if (!blocks->medium)
+            blocks->medium = reader_seek(blocks->volume, blocks->reader, blocks->section->reel,
+                                         blocks->place.position, blocks->wanted);
+        medium_read(blocks->medium, item);
+        if (item->kind != ITEM_MARK || !blocks->section->next)
+            return;
+        blocks->section = blocks->section->next;
+        blocks->place = (Checkpoint){.position = blocks->section->data};
+        blocks->medium = NULL;
+    }
 }
 
-gboolean slice_decode(Volume *volume, const Entry *entry, guint64 start, guint64 end,
-                      const BlockObserver *observer, Slice *slice, GError **error)
+static int compare_with_run(const void *chunk, const void *element)
 {
-    Decoder *decoder = &slice->reader->decoder;
-    Buffer *out = &decoder->out;
-    Checkpoint point = {.position = entry->section.data};
-    index_find(entry->index, start, &point);
-    const Section *section = &entry->section;
-    for (guint32 i = 0; i < point.section; i++)
-        section = section->next;
-    gsize wanted = (gsize)(end - point.offset);
-    wanted += wanted / (entry->decoding.output == OUTPUT_BYTES ? 128 : 8) + 2048;
-    Medium *medium = reader_seek(volume, slice->reader, section->reel, point.position, wanted);
-    decoder->decoding = &entry->decoding;
-    decoder->state = point.state;
-    out->length = 0;
+    const Run *run = element;
+    Position number = *(const Position *)chunk;
+    return number < run->first_chunk ? -1 : number - run->first_chunk >= run->count;
+}
 
-    const char *fault = NULL;
-    gsize padding = 0;
-    gboolean ended = FALSE, aligned = FALSE;
-    while (point.offset + out->length < end + decoder->state.unsettled + padding) {
-        if (ended || (fault && !entry->decoding.salvage))
-            return volume_fail_at_block(volume, entry, point.block, fault, error);
-        if (point.offset + out->length <= start) {
-            point.offset += out->length;
-            out->length = 0;
-        } else if (!aligned) {
-            padding = align_to_page(out, (gsize)(start - point.offset), (gsize)(end - start));
-            aligned = TRUE;
-        }
-        Position position = medium->position;
-        Item item;
-        medium_read(medium, &item);
-        point.block++;
-        if (item_is_data(&item)) {
-            gsize before = out->length;
-            fault = check_decode(decoder, &item);
-            if (observer)
-                observer->decoded(observer->context, position, medium, &item, decoder, before,
-                                  fault);
-        } else if (item.kind == ITEM_MARK && section->next) {
-            section = section->next;
-            medium = reader_seek(volume, slice->reader, section->reel, section->data, wanted);
-            point.block = 0;
-        } else {
-            if (item.kind != ITEM_FAILED)
-                decode_finish(decoder);
-            fault = item.fault;
-            ended = TRUE;
+/* `end` is where the member's chunks end in the archive. */
+static const guint8 *fetch(Blocks *blocks, guint64 offset, gsize length, guint64 end,
+                           GError **error)
+{
+    const Archive *archive = entry_as_member(blocks->entry)->archive;
+    const Range *window = &blocks->window->range;
+    if (offset == IN_HOLE)
+        return member_zeros();
+    if (offset & IN_PATCHES) {
+        reader_aim(blocks->window, 0, length);
+        if (scratch_read(&blocks->volume->catalog.members->patches, window->data, length,
+                         offset - IN_PATCHES))
+            return window->data;
+        fail_errno(error, "cannot read a rebuilt block from its temporary file");
+        return NULL;
+    }
+    if (offset < window->start || offset + length > window->next) {
+        gsize size = CLAMP(blocks->wanted, LARGEST_WINDOW / 8, LARGEST_WINDOW);
+        end = MAX(MIN(MIN(offset + size, end), archive->size), offset + length);
+        blocks->wanted -= MIN(blocks->wanted, size);
+        reader_aim(blocks->window, offset, end);
+        Source parent = {archive->file, &archive->decoding, archive->index};
+        /* What fails further on in the window is no loss to this chunk. */
+        g_autoptr(GError) failure = NULL;
+        if (!decode(blocks->volume, parent, blocks->window, end, &failure) &&
+            window->next < offset + length) {
+            g_propagate_error(error, g_steal_pointer(&failure));
+            return NULL;
         }
     }
-    slice->data = out->data + padding + (start - point.offset);
-    slice->length = (gsize)(end - start);
+    return window->data + (offset - window->start);
+}
+
+static gboolean next_chunk(Blocks *blocks, Item *item, GError **error)
+{
+    const Member *member = entry_as_member(blocks->entry);
+    const Run *runs = &g_array_index(blocks->volume->catalog.members->runs, Run, member->first_run);
+    Position chunk = blocks->place.position++;
+    const Run *run = bsearch(&chunk, runs, member->run_count, sizeof *runs, compare_with_run);
+    *item = (Item){.kind = ITEM_MARK};
+    if (!run)
+        return TRUE;
+    const Run *last = runs + member->run_count - 1;
+    guint64 offset = run->offset + (chunk - run->first_chunk) * run->stride;
+    guint64 end = last->offset + (guint64)(last->count - 1) * last->stride + last->length;
+    *item = (Item){ITEM_BLOCK, fetch(blocks, offset, run->length, end, error), run->length, NULL};
+    return item->data != NULL;
+}
+
+static gboolean pump(Blocks *blocks, guint64 until, GError **error)
+{
+    Pipeline *pipeline = &blocks->reader->pipeline;
+    const char *fault = NULL;
+    for (gboolean has_ended = FALSE; blocks->reader->range.next < until; blocks->place.block++) {
+        Item item;
+        if (has_ended || (fault && !pipeline->reading.decoding.salvage))
+            return volume_fail_at_block(blocks->volume, blocks->entry, blocks->place.block, fault,
+                                        error);
+        if (!blocks->window)
+            next_on_tape(blocks, &item);
+        else if (!next_chunk(blocks, &item, error))
+            return FALSE;
+        has_ended = !item_is_data(&item);
+        fault = has_ended ? item.fault : pipeline_feed(pipeline, &blocks->place, &item);
+        if (has_ended && item.kind != ITEM_FAILED)
+            pipeline_finish(pipeline);
+    }
     return TRUE;
+}
+
+static gboolean decode(Volume *volume, Source source, Reader *reader, guint64 until, GError **error)
+{
+    const Section *first = &source.entry->section;
+    Blocks blocks = {volume, source.entry, reader, {.position = first->data}, .section = first};
+    index_find(source.index, reader->range.next, &blocks.place);
+    for (guint32 i = 0; i < blocks.place.section; i++)
+        blocks.section = blocks.section->next;
+    blocks.wanted = (gsize)(until - MIN(until, blocks.place.offset));
+    blocks.wanted += blocks.wanted / (source.decoding->output == OUTPUT_BYTES ? 128 : 8) + 2048;
+    pipeline_start(&reader->pipeline, &(Reading){*source.decoding, SIZE_UNLIMITED}, &blocks.place);
+    reader->pipeline.sink = &reader->range.sink;
+    if (source.entry->is_member)
+        reader_aim(blocks.window = reader_borrow(volume), 0, 0);
+    gboolean decoded = pump(&blocks, until, error);
+    if (blocks.window)
+        reader_return(volume, blocks.window);
+    return decoded;
+}
+
+gboolean slice_decode(Volume *volume, const Entry *entry, Reader *reader, guint64 until,
+                      GError **error)
+{
+    return reader->range.next >= until ||
+           decode(volume, (Source){entry, &entry->decoding, entry->index}, reader, until, error);
 }

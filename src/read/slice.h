@@ -1,27 +1,11 @@
 /*
- * Decodes a range of a recorded file from the nearest checkpoint before it. This is the whole of an
- * ordinary read; read.c decides what must be checked before or after.
+ * Decodes a range of a recorded file from the nearest checkpoint before it. A tape file's blocks
+ * come from its reels. A member's are chunks of its archive, which is read in this same way.
  */
 #pragma once
 
 #include "read/reader.h"
 
-typedef struct {
-    const guint8 *data;
-    gsize length;
-    gboolean before_damage; /* the next byte cannot be read, though the file has not ended */
-    Reader *reader;         /* owns `data` */
-} Slice;
-
-/* Is shown each block that has just been decoded, from `start` on in the decoder's output. */
-typedef struct {
-    void (*decoded)(void *context, Position position, const Medium *medium, const Item *item,
-                    const Decoder *decoder, gsize start, const char *fault);
-    void *context;
-} BlockObserver;
-
-/*
- * Points the slice, which has a reader, at the bytes from `start` to `end`. `observer` may be NULL.
- */
-gboolean slice_decode(Volume *volume, const Entry *entry, guint64 start, guint64 end,
-                      const BlockObserver *observer, Slice *slice, GError **error);
+/* Fills the reader's range with the entry's bytes, at least as far as `until`. */
+gboolean slice_decode(Volume *volume, const Entry *entry, Reader *reader, guint64 until,
+                      GError **error);

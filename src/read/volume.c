@@ -7,11 +7,6 @@ GStrv volume_split_source(const char *source)
     return g_strsplit(source, ":", g_file_test(source, G_FILE_TEST_EXISTS) ? 1 : -1);
 }
 
-gboolean volume_wants_all_data(const char *path G_GNUC_UNUSED, const void *context G_GNUC_UNUSED)
-{
-    return TRUE;
-}
-
 const char *volume_name(const Volume *volume)
 {
     return *volume->catalog.id ? volume->catalog.id : volume->source;

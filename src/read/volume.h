@@ -7,19 +7,14 @@
 #include "catalog/catalog.h"
 #include "catalog/view.h"
 
-typedef struct Outbox Outbox; /* see read/outbox.h */
-
 typedef struct {
     MediumOptions medium;
     ViewOptions view;
     gboolean keep_case;
     gboolean unpack;         /* find the members of archives */
     gboolean overwrite_tail; /* appending may erase what lies beyond the logical end */
-    /* On a drive: whether to read a file that could be spaced over. NULL for never. */
-    gboolean (*wants_data)(const char *path, const void *context);
-    const void *wants_data_context;
-    gboolean next_volume; /* on a drive: at an EOV, unload the tape and wait for the next */
-    Outbox *outbox;       /* or NULL; with one, a scan that is stopped keeps what it has found */
+    gboolean reads_all;      /* the scan spaces over no data */
+    gboolean next_volume;    /* on a drive: at an EOV, unload the tape and wait for the next */
     Progress *progress;
 } VolumeOptions;
 
@@ -38,8 +33,7 @@ typedef struct {
     Medium *last_reel;
 
     Catalog catalog;
-    GError *stopped_by; /* with an outbox: what ended the scan early, or NULL */
-    guint64 capacity;   /* of the last reel, in bytes; 0 if unknown */
+    guint64 capacity; /* of the last reel, in bytes; 0 if unknown */
 
     ReaderPool *readers;
     Scratch label_store;
@@ -50,8 +44,11 @@ typedef struct {
 /* The reels of a set. A string that names an existing file is never split. */
 GStrv volume_split_source(const char *source);
 
-/* A wants_data() for callers that will read every file. */
-gboolean volume_wants_all_data(const char *path, const void *context);
+/* A slow medium has time to spare for decoding, so its index may be sparse. */
+static inline guint32 volume_index_spacing(const Volume *volume)
+{
+    return medium_is_slow(volume->last_reel) ? INDEX_SPARSE : INDEX_DENSE;
+}
 
 /* The id, or the source for a volume that has none. */
 const char *volume_name(const Volume *volume);

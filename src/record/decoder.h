@@ -65,7 +65,7 @@ typedef struct {
 typedef struct {
     const Decoding *decoding;
     DecodeState state;
-    Buffer out; /* may be emptied between blocks, but not in part */
+    Buffer out; /* between blocks, all but its unsettled bytes may be taken */
     Buffer scratch;
 } Decoder;
 

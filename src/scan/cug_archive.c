@@ -94,7 +94,7 @@ static gboolean take_header(Stream *stream, FileInfo *info, Buffer *name, guint6
     return FALSE;
 }
 
-static void take_data(Stream *stream, Entry *entry, guint8 *last_byte)
+static void take_data(Stream *stream, Entry *entry, Sink *sink, guint8 *last_byte)
 {
     Scanner *scanner = stream->scanner;
     g_autoptr(Checksum) checksum = checksum_new();
@@ -111,9 +111,11 @@ static void take_data(Stream *stream, Entry *entry, guint8 *last_byte)
             break;
         Checkpoint point = {.offset = entry->skip + done, .position = scanner->at};
         if (stream->offset == 0)
-            index_offer(&entry->index, scanner->medium->is_drive, &point);
+            index_offer(&entry->index, volume_index_spacing(scanner->volume), &point);
         consume(stream, length);
         checksum_add(checksum, data, length);
+        if (sink)
+            sink->put(sink, done, data, length);
         if (S_ISLNK(entry->info.mode) && entry->info.size <= LONGEST_TARGET)
             g_string_append_len(target, (const char *)data, (gssize)length);
         *last_byte = data[length - 1];
@@ -148,7 +150,8 @@ static void take_member(Stream *stream, const Tail *before, const FileInfo *info
     entry->section.trailer = header_at;
     entry->trailer_hash = hash;
     entry->trailer_blocks = scanner->medium->format->unframed ? 0 : 1;
-    take_data(stream, entry, &last_byte);
+    Sink *sink = receiver_open(scanner->receiver, entry);
+    take_data(stream, entry, sink, &last_byte);
     stream->fault = NULL;
     stream->gap = FALSE;
     /* A diskette has no end: a member that was cut short runs on into the filler. */
@@ -165,6 +168,8 @@ static void take_member(Stream *stream, const Tail *before, const FileInfo *info
         entry->recheck = RECHECK_CONTENTS;
     entry->fingerprint = scanner->fingerprint =
         cug_fingerprint(scanner->fingerprint, name, entry->checksum);
+    if (scanner->receiver)
+        scanner->receiver->add(scanner->receiver, entry, sink);
     if (!entry->torn)
         note_whole(stream);
 }

@@ -1,17 +1,17 @@
 #include "scan/scan.h"
 
-#include "archive/unpacker.h"
 #include "scan/cug_archive.h"
 #include "scan/labeled.h"
 #include "scan/labeled_state.h"
 #include "scan/set.h"
 #include "scan/volume_labels.h"
 
-static Scanner *scanner_new(Volume *volume)
+static Scanner *scanner_new(Volume *volume, Receiver *receiver)
 {
     Scanner *scanner = g_new0(Scanner, 1);
     scanner->volume = volume;
-    scanner->check = check_new(volume->last_reel->is_drive, volume->options.outbox);
+    scanner->receiver = receiver;
+    scanner->check = check_new(volume_index_spacing(volume), receiver);
     scanner->next_number = volume->catalog.entries->len + 1;
     scanner->labeled = g_new0(LabeledScan, 1);
     scanner->labeled->first_names = g_hash_table_new(NULL, NULL);
@@ -22,6 +22,7 @@ static Scanner *scanner_new(Volume *volume)
 
 static void scanner_free(Scanner *scanner)
 {
+    g_clear_pointer(&scanner->unpacker, unpacker_free);
     check_free(scanner->check);
     g_hash_table_unref(scanner->labeled->first_names);
     description_clear(&scanner->labeled->description);
@@ -59,7 +60,7 @@ static void scan_reel(Scanner *scanner, guint reel)
         scan_labeled_files(scanner);
     } else if (volume->reels->len == 1 && scan_finds_cug(scanner)) {
         volume->catalog.dialect = &cug_dialect;
-        check_set_listener(scanner->check, NULL);
+        g_clear_pointer(&scanner->unpacker, unpacker_free);
         scan_cug(scanner);
     } else {
         scanner_take_numbered_files(scanner);
@@ -70,11 +71,10 @@ static void scan_reel(Scanner *scanner, guint reel)
     }
 }
 
-gboolean scan_volume(Volume *volume, GError **error)
+gboolean scan_volume(Volume *volume, Receiver *receiver, GError **error)
 {
-    Scanner *scanner = scanner_new(volume);
-    Unpacker *unpacker = unpacker_new(volume);
-    check_set_listener(scanner->check, unpacker_listener(unpacker));
+    Scanner *scanner = scanner_new(volume, receiver);
+    scanner->unpacker = unpacker_new(volume, receiver);
     guint64 total = 0;
     for (guint i = 0; i < volume->reels->len; i++)
         total += ((const Medium *)volume->reels->pdata[i])->size;
@@ -92,11 +92,7 @@ gboolean scan_volume(Volume *volume, GError **error)
         else if (medium->is_drive && volume->options.next_volume && scanner->labeled->continued)
             scan_load_next_reel(scanner);
     }
-    if (scanner->error && volume->options.outbox && volume->catalog.entries->len)
-        volume->stopped_by = g_steal_pointer(&scanner->error);
-    if (!scanner->error)
-        scan_end_of_set(scanner);
-    unpacker_free(unpacker);
+    scan_end_of_set(scanner);
     progress_end(volume->options.progress);
     gboolean scanned = scanner->error == NULL;
     if (!scanned)
@@ -107,7 +103,7 @@ gboolean scan_volume(Volume *volume, GError **error)
 
 void scan_tail(Volume *volume)
 {
-    Scanner *scanner = scanner_new(volume);
+    Scanner *scanner = scanner_new(volume, NULL);
     scanner->reads_everything = TRUE;
     scanner->labeled->files_on_reel = volume->catalog.entries->len;
     scanner->fingerprint = catalog_fingerprint(&volume->catalog, volume->catalog.entries->len);

@@ -5,9 +5,11 @@
  */
 #pragma once
 
+#include "read/receiver.h"
 #include "read/volume.h"
 
-gboolean scan_volume(Volume *volume, GError **error);
+/* `receiver` may be NULL. After a failure the catalog has the files so far. */
+gboolean scan_volume(Volume *volume, Receiver *receiver, GError **error);
 
 /* Scans again from the append point, reading all data. The caller has claimed the last reel. */
 void scan_tail(Volume *volume);

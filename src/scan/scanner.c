@@ -1,7 +1,7 @@
 #include "scan/scanner.h"
 
 #include "base/checksum.h"
-#include "read/outbox.h"
+#include "read/recheck.h"
 
 enum {
     SAMPLE_SIZE = 1024 * 1024
@@ -34,10 +34,10 @@ void scanner_advance(Scanner *scanner)
     scanner->used = medium->is_drive ? scanner->used + scanner->item_cost : scanner->at;
     medium_read(medium, &scanner->item);
     scanner->item_cost = medium->is_drive ? scanner->item.length : medium->position - scanner->at;
-    Outbox *outbox = scanner->volume->options.outbox;
-    if (!progress_advance(scanner->volume->options.progress, scanner->item_cost, &error) ||
-        (outbox && !outbox_check(outbox, &error)))
+    if (!progress_advance(scanner->volume->options.progress, scanner->item_cost, &error))
         scanner_take_error(scanner, error);
+    else if (scanner->receiver && g_atomic_int_get(&scanner->receiver->has_stopped))
+        scanner_fail(scanner, ERROR_CANCELLED, "the scan was stopped");
 }
 
 ScanPlace scanner_place(const Scanner *scanner)
@@ -76,6 +76,38 @@ Entry *scanner_add_entry(Scanner *scanner)
         scanner_fail(scanner, ERROR_LIMIT, "the volume has more than the limit of %u files",
                      VOLUME_MAX_FILES);
     return entry;
+}
+
+void scanner_start_data(Scanner *scanner, Entry *entry, const ViewPlan *plan)
+{
+    if (scanner->unpacker)
+        unpacker_start(scanner->unpacker, entry, plan);
+    g_clear_pointer(&entry->index, index_free);
+    entry->decoding = plan->shown.decoding;
+    entry->recheck = !medium_may_change(scanner->medium)           ? RECHECK_IMPOSSIBLE
+                     : entry->commit_id && plan->shown_is_original ? RECHECK_CONTENTS
+                                                                   : RECHECK_BLOCKS;
+    entry->block_sum = scanner->bytes_summed = 0;
+    check_start(scanner->check, scanner->entry = entry, plan);
+}
+
+void scanner_take_item(Scanner *scanner)
+{
+    const Item *item = &scanner->item;
+    Checkpoint place = check_place(scanner->check, scanner->at);
+    if (item->kind == ITEM_BLOCK)
+        scanner->entry->has_data = TRUE;
+    recheck_note_block(scanner->entry, &scanner->bytes_summed, item);
+    if (scanner->unpacker)
+        unpacker_feed(scanner->unpacker, &place, item);
+    check_item(scanner->check, scanner->at, item);
+}
+
+void scanner_finish_data(Scanner *scanner)
+{
+    scanner->entry->info.size = check_finish(scanner->check);
+    if (scanner->unpacker)
+        unpacker_finish(scanner->unpacker, check_has_condemned(scanner->check));
 }
 
 void scanner_sample(Scanner *scanner, const guint8 *data, gsize length)
@@ -121,9 +153,9 @@ void scanner_take_numbered_file(Scanner *scanner)
     }
     Entry *entry = scanner_add_entry(scanner);
     entry_describe(entry, &description, TRUE);
-    check_start(scanner->check, entry, &plan);
+    scanner_start_data(scanner, entry, &plan);
     for (; item_is_data(&scanner->item); scanner_advance(scanner))
-        check_item(scanner->check, scanner->at, &scanner->item);
+        scanner_take_item(scanner);
     /* Many images of unlabeled tapes just stop after their last block. */
     gboolean lacks_mark = scanner->item.kind == ITEM_END && !scanner->volume->catalog.dialect;
     if (lacks_mark)
@@ -134,7 +166,8 @@ void scanner_take_numbered_file(Scanner *scanner)
     if (entry->torn)
         check_fault(scanner->check, "block %" G_GUINT64_FORMAT ": %s before the file's tape mark",
                     check_block_count(scanner->check) + 1, scanner_item_fault(scanner));
-    entry->info.size = check_finish(scanner->check);
+    scanner_finish_data(scanner);
+    check_deliver(scanner->check, entry);
     entry->fingerprint = scanner->fingerprint;
     if (!entry->torn) {
         scanner_advance(scanner);

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "archive/unpacker.h"
 #include "read/check.h"
 #include "read/volume.h"
 
@@ -12,6 +13,7 @@ typedef struct LabeledScan LabeledScan;
 
 typedef struct {
     Volume *volume;
+    Receiver *receiver;        /* or NULL */
     gboolean reads_everything; /* it spaces over nothing, as when it reads back a failed commit */
     GError *error;             /* ends the scan: the item is ITEM_FAILED from then on */
 
@@ -24,7 +26,10 @@ typedef struct {
     guint64 item_cost; /* bytes of tape that the item takes */
 
     /* The entry in the making. */
+    Entry *entry;
     DataCheck *check;
+    Unpacker *unpacker;   /* or NULL */
+    guint64 bytes_summed; /* for recheck.c */
     guint32 next_number;
     guint64 fingerprint; /* of the volume so far */
     guint64 sampled;     /* bytes of the present file that are in the fingerprint */
@@ -56,6 +61,11 @@ void scanner_problem(Scanner *scanner, gboolean is_damage, const char *format, .
 
 /* Adds a nameless entry that starts at the present item. */
 Entry *scanner_add_entry(Scanner *scanner);
+
+/* Starts on an entry's data, or starts again; takes the present item; and settles its size. */
+void scanner_start_data(Scanner *scanner, Entry *entry, const ViewPlan *plan);
+void scanner_take_item(Scanner *scanner);
+void scanner_finish_data(Scanner *scanner);
 
 /* Puts the start of a file's data into the fingerprint. */
 void scanner_sample(Scanner *scanner, const guint8 *data, gsize length);

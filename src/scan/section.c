@@ -114,7 +114,7 @@ static void finish_entry(Scanner *scanner, const SectionScan *scan)
         entry->checked = FALSE;
         return;
     }
-    entry->info.size = check_finish(scanner->check);
+    scanner_finish_data(scanner);
     if (needs_to_be_regular(entry))
         entry->info.mode = S_IFREG | 0644;
     if (!entry->damage && !file->commit_id && file->has_size && file->original >= ORIGINAL_LINES &&
@@ -248,6 +248,8 @@ void scan_section(Scanner *scanner)
         pass_dummy(scanner);
         return;
     }
+    if (!goes_on)
+        check_deliver(scanner->check, scan.entry);
     scanner->labeled->continued = goes_on ? scan.entry : NULL;
     close_section(scanner, &scan);
 }

@@ -39,12 +39,11 @@ static gboolean may_space_over(const Scanner *scanner, const SectionScan *scan)
 {
     const Description *file = &scanner->labeled->description;
     const VolumeOptions *options = &scanner->volume->options;
-    return !scanner->reads_everything && !options->unpack && !scan->header_fault &&
-           S_ISREG(file->info.mode) && file->info.size && file->section <= 1 &&
-           is_spaceable(scanner, &options->view) &&
+    return !scanner->reads_everything && !options->reads_all && !options->unpack &&
+           !scan->header_fault && S_ISREG(file->info.mode) && file->info.size &&
+           file->section <= 1 && is_spaceable(scanner, &options->view) &&
            cache_cost(file) > medium_cache_room(scanner->medium) &&
-           !(options->wants_data &&
-             options->wants_data(scan->entry->path, options->wants_data_context));
+           !(scanner->receiver && scanner->receiver->wants(scanner->receiver, scan->entry));
 }
 
 static void start_check(Scanner *scanner, const SectionScan *scan, Noise noise)
@@ -59,8 +58,7 @@ static void start_check(Scanner *scanner, const SectionScan *scan, Noise noise)
     }
     plan.shown.decoding.noise = plan.fallback.decoding.noise = plan.original.decoding.noise =
         noise & 3U;
-    scan->entry->decoding = plan.shown.decoding;
-    check_start(scanner->check, scan->entry, &plan);
+    scanner_start_data(scanner, scan->entry, &plan);
     if (!scanner->labeled->files_on_reel && file->section > 1 && file->section != NUMBER_UNKNOWN)
         check_fault(scanner->check,
                     "before block 1: this is section %u, and the start is on an earlier volume of "
@@ -103,7 +101,7 @@ static void read_data(Scanner *scanner, SectionScan *scan, Position end)
             return;
         after_loss = scanner->item.kind == ITEM_LOST;
         note_oddities(scanner, scan, &short_block);
-        check_item(scanner->check, scanner->at, &scanner->item);
+        scanner_take_item(scanner);
         if (sampled)
             scanner_sample(scanner, scanner->item.data, scanner->item.length);
     }

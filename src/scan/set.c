@@ -22,7 +22,8 @@ void scan_abandon_continued(Scanner *scanner)
                 "after block %u: the rest, from section %u, is on the next volume of the set%s",
                 entry_last_section(entry)->block_count, scanner->labeled->previous.section + 1,
                 advice);
-    entry->info.size = check_finish(scanner->check);
+    scanner_finish_data(scanner);
+    check_deliver(scanner->check, entry);
 }
 
 /* Why a reel that starts with the file `now` cannot come next, or NULL. */

@@ -33,7 +33,7 @@ static gboolean open_reels(Volume *volume, GError **error)
     return TRUE;
 }
 
-Volume *volume_open(const char *source, const VolumeOptions *options, GError **error)
+Volume *volume_open_unscanned(const char *source, const VolumeOptions *options, GError **error)
 {
     g_autoptr(Volume) volume = g_new0(Volume, 1);
     const char *scratch_directory = options->medium.cache_directory;
@@ -45,7 +45,13 @@ Volume *volume_open(const char *source, const VolumeOptions *options, GError **e
     volume->label_store = SCRATCH_IN(scratch_directory);
     volume->deferred_checks = deferred_checks_new();
     volume->rechecks = rechecks_new();
-    if (!open_reels(volume, error) || !scan_volume(volume, error))
+    return open_reels(volume, error) ? g_steal_pointer(&volume) : NULL;
+}
+
+Volume *volume_open(const char *source, const VolumeOptions *options, GError **error)
+{
+    g_autoptr(Volume) volume = volume_open_unscanned(source, options, error);
+    if (!volume || !scan_volume(volume, NULL, error))
         return NULL;
     volume->options.progress = NULL;
     if (!volume->last_reel->is_drive) /* a drive would have to move, so that waits for a repair */
@@ -87,7 +93,6 @@ gboolean volume_close(Volume *volume, gboolean eject, GError **error)
         closed = medium_close(g_ptr_array_steal_index(volume->reels, volume->reels->len - 1), eject,
                               error);
     g_ptr_array_unref(volume->reels);
-    g_clear_error(&volume->stopped_by);
     catalog_clear(&volume->catalog);
     scratch_clear(&volume->label_store);
     g_free(volume->source);

@@ -6,6 +6,9 @@
 /* Opens and scans `source`: a drive, an image, or images joined with colons. */
 Volume *volume_open(const char *source, const VolumeOptions *options, GError **error);
 
+/* The same, but leaves scan_volume() to the caller. */
+Volume *volume_open_unscanned(const char *source, const VolumeOptions *options, GError **error);
+
 /*
  * A chmod that is undone again leaves only a new change time, just as a well hidden rewrite does.
  * If the last image shows any change, this scans it again to tell which it was.

@@ -84,6 +84,11 @@ Node *tree_node(const Tree *tree, guint64 inode)
     return (Node *)tree->node_chunks->pdata[(inode - 1) / CHUNK_ITEMS] + (inode - 1) % CHUNK_ITEMS;
 }
 
+Link *tree_link_at(const Tree *tree, gsize index)
+{
+    return (Link *)tree->link_chunks->pdata[index / CHUNK_ITEMS] + index % CHUNK_ITEMS;
+}
+
 Link *tree_lookup(const Tree *tree, const Node *parent, const char *name)
 {
     return g_hash_table_lookup(tree->links,

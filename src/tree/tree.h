@@ -61,6 +61,8 @@ struct Link {
     guint32 label_cost; /* the tape that its labels will take; 0 unless it is staged */
     guint8 recorded;    /* the tape has this name, or implies it */
     guint8 owns_name;
+    guint8 extraction; /* how far files/extract.c has come with it */
+    guint8 is_on_disk; /* extraction has made it, perhaps in another thread */
 };
 
 typedef struct {
@@ -96,6 +98,9 @@ static inline guint64 tree_most_implied(const Tree *tree)
 /* NULL if there is none. */
 Node *tree_node(const Tree *tree, guint64 inode);
 Link *tree_lookup(const Tree *tree, const Node *parent, const char *name);
+
+/* The links in the order that they were made, up to `links_made`. Removed ones are among them. */
+Link *tree_link_at(const Tree *tree, gsize index);
 
 /* Follows a path of plain components. The empty path gives the root. */
 Node *tree_resolve(const Tree *tree, const char *path);

@@ -24,7 +24,7 @@ static gboolean put_block(CugMember *member, gsize length, GError **error)
     Checkpoint point = {.offset = member->written, .position = writer->medium->position};
     if (member->written == 0)
         member->entry->trailer_hash = label_hash_add(0, member->pending.data, length);
-    index_offer(&member->entry->index, writer->medium->is_drive, &point);
+    index_offer(&member->entry->index, volume_index_spacing(writer->volume), &point);
     if (!writer_put_block(member->pending.data, length, writer, error))
         return FALSE;
     member->written += length;

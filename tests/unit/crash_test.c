@@ -97,7 +97,7 @@ static Filesystem *open_filesystem(const Case *test, MediumAccess access)
     FilesystemOptions options = {.staging = "staging", .ownership = OWNERSHIP_AS_RECORDED};
     options.volume.medium.access = access;
     options.volume.overwrite_tail = is_reel(test);
-    options.volume.wants_data = access == MEDIUM_READ ? volume_wants_all_data : NULL;
+    options.volume.reads_all = access == MEDIUM_READ;
     options.write.block_length = g_strcmp0(test->container, "ltf") == 0 ? 0 : 161;
     g_autoptr(GError) error = NULL;
     Filesystem *filesystem = filesystem_open(test->target, &options, &error);

@@ -34,7 +34,7 @@ static void test_index_stays_right_when_thinned(void)
     const guint64 step = 32768, count = 700000;
     Index *index = NULL;
     for (guint64 i = 0; i < count; i++)
-        index_offer(&index, FALSE, &(Checkpoint){.offset = i * step, .position = i});
+        index_offer(&index, INDEX_DENSE, &(Checkpoint){.offset = i * step, .position = i});
     for (guint64 i = 0; i < count; i += 997) {
         Checkpoint point = {0};
         index_find(index, i * step + 5, &point);

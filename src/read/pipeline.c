@@ -1,0 +1,66 @@
+#include "read/pipeline.h"
+
+void pipeline_start(Pipeline *pipeline, const Reading *reading, const Checkpoint *from)
+{
+    *pipeline = (Pipeline){*reading, pipeline->decoder, .offset = from ? from->offset : 0};
+    pipeline->decoder.decoding = &pipeline->reading.decoding;
+    pipeline->decoder.state = from ? from->state : (DecodeState){0};
+    pipeline->decoder.out.length = 0;
+}
+
+static void hand_on(Pipeline *pipeline, const guint8 *data, gsize length)
+{
+    guint64 offset = pipeline->offset, limit = pipeline->reading.limit;
+    gsize kept = (gsize)MIN(length, limit - MIN(limit, offset));
+    pipeline->offset += length;
+    if (pipeline->checksum)
+        checksum_add(pipeline->checksum, data, kept);
+    if (pipeline->sink && kept)
+        pipeline->sink->put(pipeline->sink, offset, data, kept);
+}
+
+/* A record waits until its length word is filled in, unless that lies before our checkpoint. */
+static void hand_on_settled(Pipeline *pipeline)
+{
+    Buffer *out = &pipeline->decoder.out;
+    guint32 unsettled = pipeline->decoder.state.unsettled;
+    gsize settled = unsettled <= out->length ? out->length - unsettled : out->length;
+    hand_on(pipeline, out->data, settled);
+    buffer_consume(out, settled);
+}
+
+static gboolean changes_nothing(const Decoding *decoding)
+{
+    return decoding->output == OUTPUT_BYTES && !decoding->buffer_offset && !decoding->codepage &&
+           !decoding->only_printable &&
+           (decoding->framing == FRAMING_BLOCK ||
+            (decoding->framing == FRAMING_FIXED && !decoding->padded));
+}
+
+const char *pipeline_feed(Pipeline *pipeline, const Checkpoint *place, const Item *item)
+{
+    Decoder *decoder = &pipeline->decoder;
+    const Decoding *decoding = decoder->decoding;
+    if (pipeline->index)
+        index_offer(pipeline->index, pipeline->spacing,
+                    &(Checkpoint){pipeline->offset + decoder->out.length, place->position,
+                                  decoder->state, place->section, place->block});
+    if (pipeline_is_noise(decoding, item))
+        return NULL;
+    if (item->fault && !(decoding->salvage && item->length))
+        return item->fault;
+    if (changes_nothing(decoding)) {
+        hand_on(pipeline, item->data, item->length);
+        return item->fault;
+    }
+    const char *fault = decode_block(decoder, item->data, item->length);
+    hand_on_settled(pipeline);
+    return item->fault && fault != decode_unprintable ? item->fault : fault;
+}
+
+const char *pipeline_finish(Pipeline *pipeline)
+{
+    const char *fault = decode_finish(&pipeline->decoder);
+    hand_on_settled(pipeline);
+    return fault;
+}
