@@ -1,11 +1,13 @@
 #include "cmd/command.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <locale.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/error.h"
 #include "base/escape.h"
@@ -58,6 +60,11 @@ gboolean command_parse(const Syntax *syntax, int *argc, char ***argv)
     g_autofree char *description = syntax->command ? help_for_options(syntax->command) : NULL;
     g_autoptr(GError) error = NULL;
     g_autoptr(GOptionContext) context = g_option_context_new(syntax->operands);
+    /* A file that took the place of a closed stream would get that stream's output. */
+    for (int fd = 0; fd <= STDERR_FILENO; fd++) {
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDONLY) != fd)
+            return FALSE;
+    }
     setlocale(LC_CTYPE, "");
     /* A file that may not grow is an error to handle, like a full disk. */
     signal(SIGXFSZ, SIG_IGN);
