@@ -1,13 +1,17 @@
 """Tapes that other systems wrote, from $REFERENCE/tapes, and a large real tree."""
+import itertools
 import os
+import random
 import re
 import shutil
 from pathlib import Path
 
 import tapes
 from harness import METADATA, Case, describe, snapshot
+from routes import VIEWS, Routes, exactly, files_of
 
 TAPES = Path(os.environ["REFERENCE"], "tapes").resolve()
+SEED = int(os.environ.get("SEED", 1))
 
 
 def cases(top, pattern="*.expect"):
@@ -103,3 +107,51 @@ class Reference(Case):
             for name in tools:
                 self.assert_same(snapshot(self.mnt / name, *METADATA), original)
         self.fsck()
+
+
+class EveryRoute(Routes):
+    """Each tape with its own options, and with others by $SEED, or with all if THOROUGH=1."""
+
+    def load_drive(self, source, options):
+        """Returns an image and a drive that hold the tape, or None if no drive can."""
+        if ":" in source or re.search("container=|member=", options):
+            return None
+        copy = Path("copy.tap")
+        copy.unlink(missing_ok=True)
+        self.call("ltffs", "copy", source, copy, status=None)  # a bad block gives 1
+        items = tapes.read_simh(copy) if copy.exists() else []
+        if not items or b"".join(map(tapes.simh_frame, items)) != copy.read_bytes():
+            return None  # it has extras, which were never on a tape
+        for name in "t.tap", "t.drive":
+            tapes.write(name, [tapes.Bad() if isinstance(item, tapes.Bad) else item
+                               for item in items])
+        return "t.tap", "t.drive"
+
+    def compare_all(self, folder, least):
+        found, in_drive = cases(TAPES.parent / folder), 0
+        for source, options in found:
+            rng = random.Random(f"{SEED} {os.path.basename(source)} {options}")
+            others = [f",view={view}{unpack}{salvage}" for view, unpack, salvage
+                      in itertools.product(VIEWS, ("", ",unpack"), ("", ",salvage"))]
+
+            def any_names(tree):
+                names = sorted(name for name in files_of(tree) if "\\" not in name)
+                return [[exactly(name) for name in rng.sample(names, min(2, len(names)))]]
+
+            copies = self.load_drive(source, options)
+            in_drive += bool(copies)
+            with self.subTest(f"{os.path.basename(source)} {options}"):
+                self.compare_routes(source, None, options + ",ro", choose=any_names)
+            for more in "", *(others if os.environ.get("THOROUGH") else rng.sample(others, 1)):
+                with self.subTest(f"SEED={SEED} {os.path.basename(source)} {options}{more}"):
+                    self.compare_routes(*copies or (source, None), f"{options},ro{more}")
+        self.assertGreater(in_drive, least)
+
+    def test_tapes(self):
+        self.compare_all("tapes", 50)
+
+    def test_field(self):
+        self.compare_all("field", 10)
+
+    def test_archives(self):
+        self.compare_all("archives", 20)
