@@ -62,6 +62,8 @@ static void check_trailer(Scanner *scanner, SectionScan *scan)
     /* Some systems leave the count at zero. ltf and we never do. */
     gboolean counted = file->block_count != 0 || file->original;
     scan->section->block_count = counted ? file->block_count : NUMBER_UNKNOWN;
+    if (scan->spaced && !file->has_checksum && (file->commit_id || file->fault))
+        scan_read_spaced(scanner, scan); /* it is damaged, and only its data can tell from where */
     if (scan->spaced) {
         scanner->used += (guint64)file->block_count * file->block_length;
     } else {
@@ -109,7 +111,7 @@ static void finish_entry(Scanner *scanner, const SectionScan *scan)
     /* Only a checksum that holds can vouch for bytes that were decoded by faulty labels. */
     if (file->fault && !file->has_checksum)
         check_condemn(scanner->check, file->fault);
-    if (scan->spaced && !scan->incomplete && !(file->fault && !file->has_checksum)) {
+    if (scan->spaced) {
         entry->has_data = TRUE;
         entry->checked = FALSE;
         return;

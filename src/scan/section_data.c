@@ -214,6 +214,19 @@ void scan_take_data(Scanner *scanner, SectionScan *scan)
         mend_framing(scanner, scan);
 }
 
+static void read_again_and_return(Scanner *scanner, SectionScan *scan, Noise noise)
+{
+    ScanPlace place = scanner_place(scanner);
+    read_again(scanner, scan, noise, G_MAXUINT64);
+    scanner_go_to(scanner, place);
+}
+
+void scan_read_spaced(Scanner *scanner, SectionScan *scan)
+{
+    read_again_and_return(scanner, scan, NOISE_NONE);
+    scan->spaced = FALSE;
+}
+
 void scan_drop_noise(Scanner *scanner, SectionScan *scan)
 {
     guint32 count = scan->section->block_count;
@@ -222,10 +235,8 @@ void scan_drop_noise(Scanner *scanner, SectionScan *scan)
     if (count == NUMBER_UNKNOWN || !surplus || scanner->labeled->continued ||
         (surplus != scan->flagged_short_blocks && surplus != scan->short_blocks))
         return;
-    ScanPlace place = scanner_place(scanner);
-    read_again(scanner, scan, surplus == scan->flagged_short_blocks ? NOISE_FLAGGED : NOISE_ALL,
-               G_MAXUINT64);
-    scanner_go_to(scanner, place);
+    read_again_and_return(scanner, scan,
+                          surplus == scan->flagged_short_blocks ? NOISE_FLAGGED : NOISE_ALL);
     scanner_problem(
         scanner, FALSE, "file %u (%s) has %s that its trailer does not count, left out as noise",
         scan->entry->number, scan->entry->path, surplus == 1 ? "a short block" : "short blocks");

@@ -27,5 +27,8 @@ typedef struct {
 /* From the mark after the header, goes on to where the trailer should start. */
 void scan_take_data(Scanner *scanner, SectionScan *scan);
 
+/* Once the trailer is described: reads data that was spaced over after all. */
+void scan_read_spaced(Scanner *scanner, SectionScan *scan);
+
 /* Once the trailer is described: leaves out the short blocks that its count shows to be noise. */
 void scan_drop_noise(Scanner *scanner, SectionScan *scan);
