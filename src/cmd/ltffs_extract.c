@@ -1,4 +1,5 @@
 /* ltffs extract */
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 
@@ -12,6 +13,9 @@ static int run(const ExtractOptions *options, Settings *settings, const char *so
 {
     VolumeOptions *reading = &settings->filesystem.volume;
     g_autoptr(GError) error = NULL;
+    /* Each file's buffer would otherwise go back to the kernel, and be faulted in again. */
+    mallopt(M_MMAP_THRESHOLD, 16 * 1024 * 1024);
+    mallopt(M_TRIM_THRESHOLD, 64 * 1024 * 1024);
     reading->medium.cache_size = 0;
     if (!reading->medium.cache_directory)
         reading->medium.cache_directory = options->directory;
