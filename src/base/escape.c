@@ -23,7 +23,12 @@ static gboolean is_harmless(gunichar character)
 char *escape_for_terminal(const char *text, gssize length)
 {
     const char *end = text + (length < 0 ? strlen(text) : (gsize)length);
-    GString *out = g_string_sized_new((gsize)(end - text));
+    const char *plain = text;
+    while (text < end && *text >= ' ' && *text <= '~' && *text != '\\')
+        text++;
+    if (text == end)
+        return g_strndup(plain, (gsize)(end - plain));
+    GString *out = g_string_new_len(plain, text - plain);
     gunichar character;
     for (gsize width; text < end; text += width) {
         if (!next_character(text, end, &character, &width) || !is_harmless(character)) {

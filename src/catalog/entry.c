@@ -10,6 +10,9 @@ void entry_describe(Entry *entry, const Description *description, gboolean keep_
     entry->link_number = description->link_number;
     entry->has_aliases =
         description->hard_linked && !description->link_sequence && !description->commit_id;
+    entry->section.format = description->format;
+    entry->section.blocking = description->blocking;
+    memcpy(entry->file_type, description->file_type, sizeof entry->file_type);
     entry->checksum = description->checksum;
     entry->has_checksum = description->has_checksum != FALSE;
     entry->commit_id = description->commit_id;

@@ -18,6 +18,7 @@ struct Section {
     Section *next;
     guint32 block_count; /* as the trailer gives it, or NUMBER_UNKNOWN */
     guint16 reel;
+    char format, blocking; /* as in a Description; set in the first section only */
 };
 
 /* How a file can be shown to be unchanged, after its image has changed. */
@@ -65,8 +66,9 @@ typedef struct {
     };
     guint16 trailer_blocks;
     guint16 sequence; /* as HDR1 has it */
-    guint8 recheck;   /* a Recheck */
 
+    char file_type[3];     /* as ULTRIX's HDR2 has it, with no final NUL */
+    guint recheck : 2;     /* a Recheck */
     guint is_member : 1;   /* of an archive: see members.h */
     guint has_aliases : 1; /* other names will need its bytes, as is known before they pass */
     guint has_labels : 1;

@@ -10,7 +10,6 @@
 #include "cmd/subcommands.h"
 #include "files/patterns.h"
 #include "read/fields.h"
-#include "read/label_store.h"
 #include "tree/build.h"
 
 typedef struct {
@@ -49,17 +48,9 @@ static void row_clear(Row *row)
 
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Row, row_clear)
 
-/* A node's names are chained from the last to the first. */
-static const Link *first_name_of(const Node *node)
-{
-    const Link *link = node->links;
-    while (link->next_of_node)
-        link = link->next_of_node;
-    return link;
-}
-
+/* `first_names` has the first Link so far of each Node that has several. */
 static void make_row(const Volume *volume, const Tree *tree, const Placed *placed,
-                     const FilesystemOptions *options, Row *row)
+                     GHashTable *first_names, const FilesystemOptions *options, Row *row)
 {
     const Link *link = placed->link;
     const Entry *entry = row->entry = placed->entry;
@@ -70,7 +61,9 @@ static void make_row(const Volume *volume, const Tree *tree, const Placed *place
     ownership_apply(&options->ownership, &row->info);
     row->path = link ? link_path(link) : g_strdup(".");
     if (link && link->next_of_node)
-        row->first_name = link_path(first_name_of(link->node));
+        row->first_name = link_path(g_hash_table_lookup(first_names, link->node));
+    else if (link && link != link->node->links)
+        g_hash_table_insert(first_names, link->node, (gpointer)link);
     time_t time = row->info.mtime;
     struct tm parts;
     if (!gmtime_r(&time, &parts) ||
@@ -91,23 +84,45 @@ static void format_mode(guint32 mode, char text[11])
     text[10] = '\0';
 }
 
-static void print_row(Volume *volume, const Row *row, FileLabels *labels)
+/* Appends a column and a blank. A negative width sets it to the left. printf() takes four times as
+ * long. */
+static char *put_column(char *at, const char *text, gsize length, int width)
 {
-    g_auto(Description) description = {0};
+    gsize padding = (gsize)ABS(width) - MIN((gsize)ABS(width), length);
+    memset(at, ' ', length + padding + 1);
+    memcpy(at + (width > 0 ? padding : 0), text, length);
+    return at + length + padding + 1;
+}
+
+/* Writes the digits so that they end at `end`, and returns their start. */
+static char *digits_before(char *end, guint64 number)
+{
+    do
+        *--end = (char)('0' + number % 10);
+    while (number /= 10);
+    return end;
+}
+
+static void print_row(const Row *row)
+{
     const Entry *entry = row->entry;
-    char mode[11], owner[24], format[8] = "";
+    char columns[128], mode[11], format[4], digits[24], *end = digits + sizeof digits;
     format_mode(row->info.mode, mode);
-    g_snprintf(owner, sizeof owner, "%u/%u", row->info.uid, row->info.gid);
-    const char *traits = entry->is_member ? entry_as_member(entry)->traits : NULL;
-    if (traits)
-        g_strlcpy(format, traits, MIN(sizeof format, strcspn(traits, "\t") + 1));
-    else if (label_store_load(volume, entry, labels, &description))
-        description_record_format(&description, format);
+    description_record_format(entry->section.format, entry->section.blocking, format);
+    const char *traits = entry->is_member ? entry_as_member(entry)->traits : format;
+    gsize format_length = MIN(strcspn(traits, "\t"), 7), type_length = strnlen(entry->file_type, 3);
+    char *start = digits_before(end, entry_tape_file((Entry *)entry)->number);
+    char *at = put_column(put_column(columns, start, (gsize)(end - start), 5), mode, 10, 0);
+    *(start = digits_before(end, row->info.gid) - 1) = '/';
+    start = digits_before(start, row->info.uid);
+    at = put_column(put_column(at, start, (gsize)(end - start), -11), row->date, strlen(row->date),
+                    0);
+    start = digits_before(end, row->info.size);
+    at = put_column(at, start, (gsize)(end - start), 11);
+    at = put_column(at, format_length ? traits : "-", MAX(format_length, 1), -3);
+    *put_column(at, type_length ? entry->file_type : "-", MAX(type_length, 1), -4) = '\0';
     const char *target = entry->target ? entry->target : row->first_name;
-    command_print("%5u %s %-11s %s %11" G_GUINT64_FORMAT " %-3s %-4s %s%s%s%s",
-                  entry_tape_file((Entry *)entry)->number, mode, owner, row->date, row->info.size,
-                  *format ? format : "-", *description.file_type ? description.file_type : "-",
-                  row->path,
+    command_print("%s%s%s%s%s", columns, row->path,
                   entry->target ? " -> "
                   : target      ? " link to "
                                 : "",
@@ -232,20 +247,21 @@ int subcommand_list(int argc, char **argv)
     if (!tree)
         return command_fail(error, EXIT_FAILURE);
 
-    g_autofree FileLabels *labels = g_new(FileLabels, 1);
+    g_autoptr(GHashTable) first_names = g_hash_table_new(NULL, NULL);
     print_heading(volume, json);
     const char *const *patterns = (const char *const *)argv + 2;
     g_autofree gboolean *used = g_new0(gboolean, (gsize)argc);
     for (guint i = 0, printed = 0; i < placed->len; i++) {
         g_auto(Row) row = {0};
-        make_row(volume, tree, &g_array_index(placed, Placed, i), &settings.filesystem, &row);
+        make_row(volume, tree, &g_array_index(placed, Placed, i), first_names, &settings.filesystem,
+                 &row);
         if (!patterns_select(patterns, row.path, used))
             continue;
         if (json) {
             fputs(printed++ ? ",\n" : "\n", stdout);
             print_object(volume, &row);
         } else {
-            print_row(volume, &row, labels);
+            print_row(&row);
         }
     }
     if (json)

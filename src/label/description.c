@@ -36,18 +36,20 @@ void description_clear(Description *description)
     description->path = NULL;
 }
 
-void description_record_format(const Description *description, char text[8])
+void description_record_format(char format, char blocking, char text[4])
 {
-    char blocking = description->blocking;
-    g_snprintf(text, 8, "%c%s%s", description->format,
-               blocking == 'B' || blocking == 'R' ? "B" : "",
-               blocking == 'S' || blocking == 'R' ? "S" : "");
+    const char *suffix = blocking == 'B'   ? "B"
+                         : blocking == 'S' ? "S"
+                         : blocking == 'R' ? "BS"
+                                           : "";
+    text[0] = format;
+    g_strlcpy(text + 1, suffix, 3);
 }
 
 static void visit_texts(const Description *file, FieldVisitor visit, void *context)
 {
-    char format[8], checksum[24] = "", control[] = {file->control, '\0'};
-    description_record_format(file, format);
+    char format[4], checksum[24] = "", control[] = {file->control, '\0'};
+    description_record_format(file->format, file->blocking, format);
     if (file->has_checksum)
         g_snprintf(checksum, sizeof checksum, "xxh3:%016" G_GINT64_MODIFIER "x", file->checksum);
     const char *const texts[][2] = {

@@ -105,4 +105,4 @@ typedef void (*FieldVisitor)(const char *name, const char *text, gint64 number, 
 void description_visit(const Description *file, FieldVisitor visit, void *context);
 
 /* "D", "FBA", "VS" and so on; empty with no HDR2. */
-void description_record_format(const Description *description, char text[8]);
+void description_record_format(char format, char blocking, char text[4]);

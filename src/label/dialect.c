@@ -92,6 +92,23 @@ void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labe
     }
 }
 
+void dialect_describe_trailer(const Label *vol1, const FileLabels *labels, Description *description)
+{
+    const LabelGroup *trailer = &labels->trailer;
+    /* Most trailers bring nothing but a count, and describing takes half of a scan's time. */
+    gboolean brings_more =
+        description->has_user_labels || !trailer->count || label_find(&labels->header, "HDR", '9');
+    for (guint i = 0; i < trailer->count; i++)
+        brings_more |= !label_is(&trailer->labels[i], "EO");
+    if (brings_more) {
+        dialect_describe(vol1, description->ebcdic, labels, description);
+        return;
+    }
+    description->block_count = standard_block_count(trailer->labels);
+    if (!description->doubt)
+        description->doubt = crosscheck_standard(labels, description, FALSE);
+}
+
 void dialect_compose_header(const Dialect *dialect, const Description *description,
                             FileLabels *labels)
 {

@@ -93,6 +93,10 @@ GStrv dialect_names(void);
 void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labels,
                       Description *description);
 
+/* Completes a description of the header alone, now that the labels have their trailer too. */
+void dialect_describe_trailer(const Label *vol1, const FileLabels *labels,
+                              Description *description);
+
 /* Makes all of a file's labels, ours included: the header first, and the trailer after the data. */
 void dialect_compose_header(const Dialect *dialect, const Description *description,
                             FileLabels *labels);

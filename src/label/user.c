@@ -134,7 +134,8 @@ static void describe_group(const LabelGroup *group, const char *kind, Versions *
         length += USER_TEXT.width;
     }
     text[length] = '\0';
-    parse_items(text, description);
+    if (length)
+        parse_items(text, description);
 }
 
 /* Where the digits of the H item are in the last label, or NULL. */

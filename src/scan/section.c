@@ -12,13 +12,6 @@
 #include "scan/set.h"
 #include "scan/volume_labels.h"
 
-static void describe(Scanner *scanner)
-{
-    const Volume *volume = scanner->volume;
-    dialect_describe(&volume->catalog.labels.labels[0], volume->catalog.label_codepage != NULL,
-                     &scanner->labeled->labels, &scanner->labeled->description);
-}
-
 static void note_missing_trailer(Scanner *scanner, SectionScan *scan)
 {
     /* Systems from before HDR2 may put several tape files after one header, and no trailer. */
@@ -41,7 +34,8 @@ static void take_trailer(Scanner *scanner, SectionScan *scan)
         scan->trailer_fault =
             scan_take_labels(scanner, &scanner->labeled->labels.trailer, &entry->trailer_hash);
         entry->trailer_blocks = (guint16)scanner->labeled->labels.trailer.count;
-        describe(scanner);
+        dialect_describe_trailer(&scanner->volume->catalog.labels.labels[0],
+                                 &scanner->labeled->labels, &scanner->labeled->description);
     } else {
         note_missing_trailer(scanner, scan);
         if (!item_is_data(&scanner->item) || !scanner->item.fault)
@@ -220,7 +214,8 @@ void scan_section(Scanner *scanner)
     SectionScan scan = {0};
     scanner->labeled->labels.trailer.count = 0;
     scan.header_fault = scan_take_labels(scanner, &scanner->labeled->labels.header, NULL);
-    describe(scanner);
+    dialect_describe(&volume->catalog.labels.labels[0], volume->catalog.label_codepage != NULL,
+                     &scanner->labeled->labels, &scanner->labeled->description);
     if (!scanner->labeled->files_on_reel && !scanner->reel && !scanner->reads_everything)
         scan_choose_dialect(scanner);
     if (is_ibm_dummy(scanner)) {

@@ -180,13 +180,18 @@ void tree_move(Tree *tree, Link *link, Node *parent, const char *name)
 
 char *tree_path(const Node *directory, const char *name)
 {
-    GString *path = g_string_new(name);
+    gsize length = name ? strlen(name) : 0, size = length + 1;
+    for (const Link *link = directory->links; link; link = link->parent->links)
+        size += strlen(link->name) + (size > 1);
+    char *path = g_malloc0(size), *end = path + size - 1,
+         *at = memcpy(end - length, name ? name : "", length);
     for (const Link *link = directory->links; link; link = link->parent->links) {
-        if (path->len)
-            g_string_prepend_c(path, '/');
-        g_string_prepend(path, link->name);
+        if (at < end)
+            *--at = '/';
+        length = strlen(link->name);
+        memcpy(at -= length, link->name, length);
     }
-    return g_string_free(path, FALSE);
+    return path;
 }
 
 char *link_path(const Link *link)

@@ -141,7 +141,7 @@ static void mention_other_format(const Writer *writer, const NewFile *file)
     const char *asked = writer->options.write.record_format;
     guint32 length = writer->options.write.record_length;
     char format[8];
-    description_record_format(&writer->description, format);
+    description_record_format(writer->description.format, writer->description.blocking, format);
     if (writer->volume->catalog.dialect->takes_record_format &&
         writer->description.original == ORIGINAL_LINES &&
         ((asked && g_ascii_strcasecmp(asked, format) != 0) ||

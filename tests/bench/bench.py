@@ -3,7 +3,8 @@
 
 usage: bench.py [WORK...]      by default all; see WORKS below
 
-It needs about 25 GB in $BENCH_DIR (default /var/tmp), and fails if a figure is beyond its limit.
+It needs about 25 GB in $BENCH_DIR (default /var/tmp), and 1 GB in /dev/shm.
+It fails if a figure is beyond its limit.
 """
 import io
 import itertools
@@ -120,6 +121,14 @@ def cat(name, text, limit):
              beside(f"bindfs {name}", work), limit)
 
 
+def in_memory(name, tape, ours, original, theirs, limit):
+    """`ours` is the part of the extracted tree that must equal `original`."""
+    fresh = "rm -rf memory/out && mkdir memory/out"
+    sh(f"{fresh} && ltffs extract {tape} memory/out && diff -r memory/out/{ours} {original}")
+    race(name + ", into memory", f"ltffs extract {tape} memory/out", theirs, limit, prepare=fresh)
+    sh("rm -r memory/out")
+
+
 def cards():
     rng = random.Random(2)
     lines = [words(rng, rng.randrange(81)).decode().upper() for _ in range(409 * 256)]
@@ -131,6 +140,8 @@ def cards():
     sh(mounted("cards.aws", "cmp mnt/cards cards/file"))
     race("cat 512 MB of FB 80 cards / hetget", mounted("cards.aws", "cat mnt/cards >/dev/null"),
          "hetget -a -s cards.aws /dev/null 1", 0.15)
+    in_memory("extract the cards / hetget", "cards.aws", "cards", "cards/file",
+              "hetget -a -s cards.aws memory/out/cards 1", 0.2)
 
 
 def small_files(count, per_directory):
@@ -180,6 +191,25 @@ def beside_tar(name, tape, files, limit, inside="."):
 def extract():
     files = list(small_files(25000, 100))
     beside_tar("25,000 small files", tree_tape(25000, 100), files, 1.0)
+    sh("mkdir small && tar xf files.tar -C small")
+    in_memory("the same / tar x", tree_tape(25000, 100), ".", "small",
+              "tar xf files.tar -C memory/out", 1.0)
+    race("list 25,000 files / tar tv", f"ltffs list {tree_tape(25000, 100)}", "tar tvf files.tar",
+         1.0, runs=60)
+    ultrix_file("text", SIZE, True)
+    sh("tar cf files.tar -C text file")
+    cache_afresh("text.tap", "files.tar")
+    in_memory("extract 512 MB text / tar x", "text.tap", "file", "text/file",
+              "tar xf files.tar -C memory/out", 1.1)
+
+
+def links():
+    commands = []
+    for count in 4000, 40000:
+        names = [(f"n{n}", b"", {"type": tarfile.LNKTYPE, "linkname": "f"}) for n in range(count)]
+        tapes.write(f"links-{count}.tap", archives.labeled(archives.tar([("f", b"1"), *names])))
+        commands.append(f"ltffs list -o unpack links-{count}.tap")
+    race("list 40,000 / 4,000 names of one file", *reversed(commands), 12)
 
 
 def save_set(megabytes, text):
@@ -291,15 +321,18 @@ def many_files():
 
 WORKS = {"binary": lambda: cat("binary", False, 1.0), "text": lambda: cat("text", True, 1.5),
          "cards": cards, "find": find, "commit": commit, "random": random_reads,
-         "extract": extract, "unpack": unpack, "many": many_files, "large": large_file}
+         "extract": extract, "links": links,
+         "unpack": unpack, "many": many_files, "large": large_file}
 
 
 def main(names):
     missing = [tool for tool in ("hyperfine", "bindfs", "hetget", "archivemount") if not shutil.which(tool)]
     if missing or set(names) - set(WORKS):
         sys.exit(f"missing {', '.join(missing)}: run build-aux/setup --bench" if missing else __doc__)
-    with tempfile.TemporaryDirectory(dir=os.environ.get("BENCH_DIR", "/var/tmp")) as directory:
+    with tempfile.TemporaryDirectory(dir=os.environ.get("BENCH_DIR", "/var/tmp")) as directory, \
+            tempfile.TemporaryDirectory(dir="/dev/shm") as memory:
         os.chdir(directory)
+        os.symlink(memory, "memory")
         os.mkdir("mnt")
         try:
             for name in names or WORKS:
