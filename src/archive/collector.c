@@ -14,10 +14,7 @@ void collector_note(Collector *collector, NoteKind kind, const char *format, ...
     collector->repairs += kind == NOTE_REPAIR;
     if (collector->notes->len >= (kind == NOTE_LOSS ? 2 : 1) * VOLUME_MAX_PROBLEMS)
         return;
-    va_list arguments;
-    va_start(arguments, format);
-    Problem note = {g_strdup_vprintf(format, arguments), 0, kind == NOTE_LOSS};
-    va_end(arguments);
+    Problem note = {FORMATTED(format), 0, kind == NOTE_LOSS};
     g_ptr_array_add(collector->notes, g_memdup2(&note, sizeof note));
 }
 
@@ -186,10 +183,7 @@ void member_end(Collector *collector)
 
 void member_fault(Collector *collector, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    g_autofree char *text = g_strdup_vprintf(format, arguments);
-    va_end(arguments);
+    g_autofree char *text = FORMATTED(format);
     if (collector->member)
         check_fault(collector->check, "%s", text);
 }

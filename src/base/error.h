@@ -26,6 +26,16 @@ typedef enum {
 
 GQuark ltffs_error_quark(void);
 
+/* In a function that takes `format` and "...": the text that they come to, newly allocated. */
+#define FORMATTED(format)                                                                          \
+    G_GNUC_EXTENSION({                                                                             \
+        va_list arguments;                                                                         \
+        va_start(arguments, format);                                                               \
+        char *formatted = g_strdup_vprintf(format, arguments);                                     \
+        va_end(arguments);                                                                         \
+        formatted;                                                                                 \
+    })
+
 /* Sets `error` and returns FALSE. */
 gboolean fail(GError **error, ErrorCode code, const char *format, ...) G_GNUC_PRINTF(3, 4);
 

@@ -38,12 +38,9 @@ void report_escaped(const char *line)
     }
 }
 
-static void report_list(gboolean is_detail, const char *format, va_list arguments)
-    G_GNUC_PRINTF(2, 0);
-
-static void report_list(gboolean is_detail, const char *format, va_list arguments)
+static void report_text(gboolean is_detail, char *owned)
 {
-    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    g_autofree char *text = owned;
     g_autofree char *line = escape_for_terminal(text, -1);
     report_escaped(line);
     if (thread_listener)
@@ -52,18 +49,12 @@ static void report_list(gboolean is_detail, const char *format, va_list argument
 
 void report(const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    report_list(FALSE, format, arguments);
-    va_end(arguments);
+    report_text(FALSE, FORMATTED(format));
 }
 
 void report_detail(const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    report_list(TRUE, format, arguments);
-    va_end(arguments);
+    report_text(TRUE, FORMATTED(format));
 }
 
 void report_set_target(ReportTarget target)

@@ -132,10 +132,7 @@ void command_print_aside(void)
 
 void command_print(const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    g_autofree char *text = g_strdup_vprintf(format, arguments);
-    va_end(arguments);
+    g_autofree char *text = FORMATTED(format);
     g_autofree char *line = escape_for_terminal(text, -1);
     fprintf(prints_aside ? stderr : stdout, "%s\n", line);
 }

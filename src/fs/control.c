@@ -37,10 +37,7 @@ gint64 control_peer(int fd)
 
 gboolean control_send(int fd, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    g_autofree char *line = g_strdup_vprintf(format, arguments);
-    va_end(arguments);
+    g_autofree char *line = FORMATTED(format);
     return send(fd, line, MIN(strlen(line), LONGEST_LINE), MSG_NOSIGNAL) >= 0;
 }
 

@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "base/error.h"
 #include "label/standard.h"
 
 /* Keeps the start of a symbolic link's data, on its way to another sink. */
@@ -127,12 +128,8 @@ void check_lend_sink(DataCheck *check, Sink *sink)
 
 void check_fault(DataCheck *check, const char *format, ...)
 {
-    if (check->damage)
-        return;
-    va_list arguments;
-    va_start(arguments, format);
-    check->damage = g_strdup_vprintf(format, arguments);
-    va_end(arguments);
+    if (!check->damage)
+        check->damage = FORMATTED(format);
 }
 
 void check_condemn(DataCheck *check, const char *cause)

@@ -18,10 +18,8 @@ void scanner_take_error(Scanner *scanner, GError *error)
 
 void scanner_fail(Scanner *scanner, ErrorCode code, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    scanner_take_error(scanner, g_error_new_valist(LTFFS_ERROR, (gint)code, format, arguments));
-    va_end(arguments);
+    g_autofree char *text = FORMATTED(format);
+    scanner_take_error(scanner, g_error_new_literal(LTFFS_ERROR, (gint)code, text));
 }
 
 void scanner_advance(Scanner *scanner)
@@ -55,10 +53,7 @@ void scanner_go_to(Scanner *scanner, ScanPlace place)
 
 void scanner_problem(Scanner *scanner, gboolean is_damage, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    catalog_add_problem(&scanner->volume->catalog, is_damage, g_strdup_vprintf(format, arguments));
-    va_end(arguments);
+    catalog_add_problem(&scanner->volume->catalog, is_damage, FORMATTED(format));
 }
 
 Entry *scanner_add_entry(Scanner *scanner)
