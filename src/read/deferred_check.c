@@ -20,7 +20,7 @@ typedef struct {
     Position position;    /* of the first block that it has not seen */
     guint64 bytes_summed; /* for recheck.c */
 
-    /* Under the lock of DeferredChecks: */
+    /* Under the volume's lock: */
     GCond turn_ended;
     GList *waiting;        /* the offsets that readers wait with */
     gboolean taken;        /* a reader is having its turn */
@@ -28,29 +28,11 @@ typedef struct {
     Position checked_to;
 } DeferredCheck;
 
-struct DeferredChecks {
-    GMutex lock;
-    GHashTable *by_entry; /* those that have begun and are not complete */
-};
-
-static void deferred_check_free(gpointer data)
+void deferred_check_free(gpointer data)
 {
     DeferredCheck *deferred = data;
     check_free(deferred->check);
     g_free(deferred);
-}
-
-DeferredChecks *deferred_checks_new(void)
-{
-    DeferredChecks *checks = g_new0(DeferredChecks, 1);
-    checks->by_entry = g_hash_table_new_full(NULL, NULL, NULL, deferred_check_free);
-    return checks;
-}
-
-void deferred_checks_free(DeferredChecks *checks)
-{
-    g_hash_table_unref(checks->by_entry);
-    g_free(checks);
 }
 
 static DeferredCheck *start(const Volume *volume, Entry *entry)
@@ -70,13 +52,13 @@ static DeferredCheck *start(const Volume *volume, Entry *entry)
 static void preload(Volume *volume, const Entry *entry, Reader *reader, guint64 offset, guint64 end)
 {
     const Section *section = &entry->section;
-    g_mutex_lock(&volume->deferred_checks->lock);
-    const DeferredCheck *deferred = g_hash_table_lookup(volume->deferred_checks->by_entry, entry);
+    g_mutex_lock(&volume->lock);
+    const DeferredCheck *deferred = g_hash_table_lookup(volume->deferred_checks, entry);
     gboolean waits = deferred && deferred->taken && deferred->checked_bytes <= offset &&
                      offset + MARGIN_BEFORE < end;
     guint64 checked_bytes = waits ? deferred->checked_bytes : 0;
     Position position = waits ? deferred->checked_to : 0;
-    g_mutex_unlock(&volume->deferred_checks->lock);
+    g_mutex_unlock(&volume->lock);
     if (!waits)
         return;
     double stretch = (double)(section->trailer - section->data) / (double)entry->info.size;
@@ -99,7 +81,7 @@ static void pass_on(Volume *volume, Entry *entry, DeferredCheck *deferred)
     if (deferred->waiting)
         g_cond_broadcast(&deferred->turn_ended);
     else if (!deferred->taken && g_atomic_int_get(&entry->checked))
-        g_hash_table_remove(volume->deferred_checks->by_entry, entry);
+        g_hash_table_remove(volume->deferred_checks, entry);
 }
 
 /*
@@ -108,18 +90,17 @@ static void pass_on(Volume *volume, Entry *entry, DeferredCheck *deferred)
  */
 static DeferredCheck *begin_turn(Volume *volume, Entry *entry, guint64 offset, guint64 end)
 {
-    HOLD_LOCK(&volume->deferred_checks->lock);
+    HOLD_LOCK(&volume->lock);
     if (g_atomic_int_get(&entry->checked))
         return NULL;
-    DeferredCheck *deferred = g_hash_table_lookup(volume->deferred_checks->by_entry, entry);
+    DeferredCheck *deferred = g_hash_table_lookup(volume->deferred_checks, entry);
     if (!deferred)
-        g_hash_table_insert(volume->deferred_checks->by_entry, entry,
-                            deferred = start(volume, entry));
+        g_hash_table_insert(volume->deferred_checks, entry, deferred = start(volume, entry));
     deferred->waiting = g_list_insert_sorted(deferred->waiting, &offset, compare_offsets);
     gboolean needed;
     while ((needed = !g_atomic_int_get(&entry->checked) && deferred->checked_bytes < end) &&
            (deferred->taken || deferred->waiting->data != &offset))
-        g_cond_wait(&deferred->turn_ended, &volume->deferred_checks->lock);
+        g_cond_wait(&deferred->turn_ended, &volume->lock);
     deferred->waiting = g_list_remove(deferred->waiting, &offset);
     deferred->taken |= needed;
     if (!needed)
@@ -130,7 +111,7 @@ static DeferredCheck *begin_turn(Volume *volume, Entry *entry, guint64 offset, g
 static void end_turn(Volume *volume, Entry *entry, DeferredCheck *deferred)
 {
     check_lend_sink(deferred->check, NULL);
-    HOLD_LOCK(&volume->deferred_checks->lock);
+    HOLD_LOCK(&volume->lock);
     deferred->checked_bytes = check_decoded_bytes(deferred->check);
     deferred->checked_to = deferred->position;
     deferred->taken = FALSE;

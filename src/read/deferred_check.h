@@ -7,8 +7,7 @@
 
 #include "read/reader.h"
 
-DeferredChecks *deferred_checks_new(void);
-void deferred_checks_free(DeferredChecks *checks);
+void deferred_check_free(gpointer data);
 
 /* Checks all that can be checked about the reader's range. It may fill that on its way. */
 gboolean deferred_check_cover(Volume *volume, Entry *entry, Reader *reader, GError **error);

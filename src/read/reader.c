@@ -7,13 +7,9 @@ enum {
     PAGE = 4096,
 };
 
-struct ReaderPool {
-    GMutex lock;
-    GPtrArray *idle;
-};
-
-static void reader_free(Reader *reader)
+void reader_free(gpointer data)
 {
+    Reader *reader = data;
     for (gsize i = 0; i < G_N_ELEMENTS(reader->media); i++)
         medium_free(reader->media[i]);
     decoder_clear(&reader->pipeline.decoder);
@@ -21,31 +17,18 @@ static void reader_free(Reader *reader)
     g_free(reader);
 }
 
-ReaderPool *reader_pool_new(void)
-{
-    ReaderPool *pool = g_new0(ReaderPool, 1);
-    pool->idle = g_ptr_array_new_with_free_func((GDestroyNotify)reader_free);
-    return pool;
-}
-
-void reader_pool_free(ReaderPool *pool)
-{
-    g_ptr_array_unref(pool->idle);
-    g_free(pool);
-}
-
 Reader *reader_borrow(Volume *volume)
 {
-    GPtrArray *idle = volume->readers->idle;
-    HOLD_LOCK(&volume->readers->lock);
+    GPtrArray *idle = volume->idle_readers;
+    HOLD_LOCK(&volume->lock);
     return idle->len ? g_ptr_array_steal_index(idle, idle->len - 1) : g_new0(Reader, 1);
 }
 
 void reader_return(Volume *volume, Reader *reader)
 {
-    HOLD_LOCK(&volume->readers->lock);
-    if (volume->readers->idle->len < MOST_IDLE_READERS)
-        g_ptr_array_add(volume->readers->idle, reader);
+    HOLD_LOCK(&volume->lock);
+    if (volume->idle_readers->len < MOST_IDLE_READERS)
+        g_ptr_array_add(volume->idle_readers, reader);
     else
         reader_free(reader);
 }

@@ -21,8 +21,7 @@ typedef struct {
     Range range;
 } Reader;
 
-ReaderPool *reader_pool_new(void);
-void reader_pool_free(ReaderPool *pool);
+void reader_free(gpointer data);
 
 /* Takes an idle reader, or makes one. It is this thread's alone until it is returned. */
 Reader *reader_borrow(Volume *volume);

@@ -14,24 +14,6 @@ typedef struct {
     gboolean is_same;
 } Verdict;
 
-struct Rechecks {
-    GMutex lock;
-    GHashTable *verdicts; /* by Entry */
-};
-
-Rechecks *rechecks_new(void)
-{
-    Rechecks *rechecks = g_new0(Rechecks, 1);
-    rechecks->verdicts = g_hash_table_new_full(NULL, NULL, NULL, g_free);
-    return rechecks;
-}
-
-void rechecks_free(Rechecks *rechecks)
-{
-    g_hash_table_unref(rechecks->verdicts);
-    g_free(rechecks);
-}
-
 void recheck_note_block(Entry *entry, guint64 *bytes_summed, const Item *item)
 {
     if (entry->recheck == RECHECK_BLOCKS && *bytes_summed >= RECHECK_START_BYTES &&
@@ -119,8 +101,8 @@ static gboolean is_same(Volume *volume, const Entry *entry, Reader *reader)
 
 static Verdict last_verdict(Volume *volume, const Entry *entry)
 {
-    HOLD_LOCK(&volume->rechecks->lock);
-    const Verdict *verdict = g_hash_table_lookup(volume->rechecks->verdicts, entry);
+    HOLD_LOCK(&volume->lock);
+    const Verdict *verdict = g_hash_table_lookup(volume->verdicts, entry);
     return verdict ? *verdict : (Verdict){0};
 }
 
@@ -131,9 +113,8 @@ gboolean recheck_entry(Volume *volume, const Entry *entry, guint64 state, GError
         Reader *reader = reader_borrow(volume);
         verdict = (Verdict){state, is_same(volume, entry, reader)};
         reader_return(volume, reader);
-        HOLD_LOCK(&volume->rechecks->lock);
-        g_hash_table_insert(volume->rechecks->verdicts, (gpointer)entry,
-                            g_memdup2(&verdict, sizeof verdict));
+        HOLD_LOCK(&volume->lock);
+        g_hash_table_insert(volume->verdicts, (gpointer)entry, g_memdup2(&verdict, sizeof verdict));
     }
     if (verdict.is_same)
         return TRUE;

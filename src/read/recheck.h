@@ -6,9 +6,6 @@
 
 #include "read/volume.h"
 
-Rechecks *rechecks_new(void);
-void rechecks_free(Rechecks *rechecks);
-
 /* For each block of a file, the first time. `*bytes_summed` starts at 0. */
 void recheck_note_block(Entry *entry, guint64 *bytes_summed, const Item *item);
 

@@ -18,13 +18,6 @@ typedef struct {
     Progress *progress;
 } VolumeOptions;
 
-/*
- * What reading keeps between requests. Each is private to the unit in read/ that it is named for.
- */
-typedef struct ReaderPool ReaderPool;
-typedef struct DeferredChecks DeferredChecks;
-typedef struct Rechecks Rechecks;
-
 typedef struct {
     /* Fixed by volume_open(): */
     char *source;
@@ -35,10 +28,12 @@ typedef struct {
     Catalog catalog;
     guint64 capacity; /* of the last reel, in bytes; 0 if unknown */
 
-    ReaderPool *readers;
+    /* What reading keeps between requests, under the lock. */
+    GMutex lock;
+    GPtrArray *idle_readers;     /* see reader.c */
+    GHashTable *deferred_checks; /* by Entry, those that have begun and are not complete */
+    GHashTable *verdicts;        /* by Entry; see recheck.c */
     Scratch label_store;
-    DeferredChecks *deferred_checks;
-    Rechecks *rechecks;
 } Volume;
 
 /* The reels of a set. A string that names an existing file is never split. */

@@ -1,7 +1,6 @@
 #include "scan/volume_open.h"
 
 #include "read/deferred_check.h"
-#include "read/recheck.h"
 #include "scan/scan.h"
 #include "scan/torn_end.h"
 #include "tape/medium_open.h"
@@ -41,10 +40,10 @@ Volume *volume_open_unscanned(const char *source, const VolumeOptions *options, 
     volume->options = *options;
     volume->reels = g_ptr_array_new_with_free_func((GDestroyNotify)medium_free);
     catalog_init(&volume->catalog, options->unpack ? member_store_new(scratch_directory) : NULL);
-    volume->readers = reader_pool_new();
+    volume->idle_readers = g_ptr_array_new_with_free_func(reader_free);
     volume->label_store = SCRATCH_IN(scratch_directory);
-    volume->deferred_checks = deferred_checks_new();
-    volume->rechecks = rechecks_new();
+    volume->deferred_checks = g_hash_table_new_full(NULL, NULL, NULL, deferred_check_free);
+    volume->verdicts = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     return open_reels(volume, error) ? g_steal_pointer(&volume) : NULL;
 }
 
@@ -86,9 +85,9 @@ void volume_look_into_change(Volume *volume)
 gboolean volume_close(Volume *volume, gboolean eject, GError **error)
 {
     gboolean closed = TRUE;
-    reader_pool_free(volume->readers);
-    deferred_checks_free(volume->deferred_checks);
-    rechecks_free(volume->rechecks);
+    g_ptr_array_unref(volume->idle_readers);
+    g_hash_table_unref(volume->deferred_checks);
+    g_hash_table_unref(volume->verdicts);
     if (volume->reels->len)
         closed = medium_close(g_ptr_array_steal_index(volume->reels, volume->reels->len - 1), eject,
                               error);
