@@ -36,7 +36,6 @@ typedef struct {
     guint64 unwritten_at;
     Buffer unwritten;
     Position read_end; /* where the last read stopped */
-    gboolean preloaded;
 } Image;
 
 static const MediumOps image_ops;
@@ -91,10 +90,8 @@ static void image_read(Medium *medium, Item *item)
         image->writing = FALSE;
     }
     if (G_UNLIKELY(medium->position != image->read_end || medium->read_hint)) {
-        if (!image->preloaded)
-            window_reset(window, medium->read_hint);
+        window_reset(window, medium->read_hint);
         medium->read_hint = 0;
-        image->preloaded = FALSE;
     }
     image->frames.container->read(&image->frames, &medium->position, item);
     image->read_end = medium->position;
@@ -106,15 +103,6 @@ static void image_read(Medium *medium, Item *item)
         *item = (Item){.kind = ITEM_FAILED, .fault = g_strerror(window->error)};
         window->error = 0;
     }
-}
-
-static void image_preload(Medium *medium, Position from, Position to)
-{
-    Image *image = (Image *)medium;
-    Window *window = &image->frames.window;
-    window_reset(window, 1);
-    image->preloaded = window_peek(window, from, (gsize)(to - from)) != NULL;
-    window->error = 0; /* it may be about bytes that no read needs */
 }
 
 static guint64 image_skip_file(Medium *medium, Item *item)
@@ -274,7 +262,6 @@ static const MediumOps image_ops = {
     .claim = image_claim,
     .release = image_release,
     .open_reader = image_open_reader,
-    .preload = image_preload,
     .change = image_change,
     .pass_over_change = image_pass_over_change,
     .read_bytes = image_read_bytes,

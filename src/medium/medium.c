@@ -66,12 +66,6 @@ Medium *medium_open_reader(Medium *medium)
     return medium->ops->open_reader(medium);
 }
 
-void medium_preload(Medium *medium, Position from, Position to)
-{
-    if (medium->ops->preload && from < to)
-        medium->ops->preload(medium, from, to);
-}
-
 guint64 medium_change(Medium *medium, gboolean *grown)
 {
     *grown = FALSE;

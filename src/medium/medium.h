@@ -83,8 +83,7 @@ typedef struct {
     gboolean (*claim)(Medium *medium, GError **error);
     void (*release)(Medium *medium);
     Medium *(*open_reader)(Medium *medium);
-    void (*preload)(Medium *medium, Position from, Position to); /* optional */
-    guint64 (*change)(Medium *medium, gboolean *grown);          /* optional */
+    guint64 (*change)(Medium *medium, gboolean *grown); /* optional */
     gssize (*read_bytes)(Medium *medium, void *data, gsize length,
                          guint64 offset);                    /* of an image */
     guint64 (*cache_room)(Medium *medium);                   /* optional */
@@ -178,9 +177,6 @@ void medium_release(Medium *medium);
 
 /* A second position on the same tape, for reading in one other thread. Free it first. */
 Medium *medium_open_reader(Medium *medium);
-
-/* Fetches a part of an image that never changes, for the next run of reads. A drive ignores it. */
-void medium_preload(Medium *medium, Position from, Position to);
 
 /*
  * 0 if nobody else has changed an image since it was opened, and otherwise a number that differs

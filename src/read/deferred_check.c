@@ -6,9 +6,6 @@
 #include "read/slice.h"
 
 enum {
-    MARGIN_BEFORE = 48 * 1024, /* decoding starts at a checkpoint */
-    MARGIN_AFTER = 8 * 1024,
-    LARGEST_PRELOAD = 2 * 1024 * 1024,
     /* A file up to this size is checked whole before its first byte is given out. */
     CHECKED_FIRST = 4 * 1024 * 1024,
     /* So is a file in an image that is read this far beyond what has been checked. */
@@ -25,7 +22,6 @@ typedef struct {
     GList *waiting;        /* the offsets that readers wait with */
     gboolean taken;        /* a reader is having its turn */
     guint64 checked_bytes; /* the bytes that had been checked when the last turn ended */
-    Position checked_to;
 } DeferredCheck;
 
 void deferred_check_free(gpointer data)
@@ -42,31 +38,10 @@ static DeferredCheck *start(const Volume *volume, Entry *entry)
                      .shown_is_original = TRUE};
     DeferredCheck *deferred = g_new0(DeferredCheck, 1);
     deferred->check = check_new(volume_index_spacing(volume), NULL);
-    deferred->position = deferred->checked_to = entry->section.data;
+    deferred->position = entry->section.data;
     entry->index = index_new(volume_index_spacing(volume));
     check_start(deferred->check, entry, &plan);
     return deferred;
-}
-
-/* Fetches the blocks where a range probably is, which takes long and needs no turn. */
-static void preload(Volume *volume, const Entry *entry, Reader *reader, guint64 offset, guint64 end)
-{
-    const Section *section = &entry->section;
-    g_mutex_lock(&volume->lock);
-    const DeferredCheck *deferred = g_hash_table_lookup(volume->deferred_checks, entry);
-    gboolean waits = deferred && deferred->taken && deferred->checked_bytes <= offset &&
-                     offset + MARGIN_BEFORE < end;
-    guint64 checked_bytes = waits ? deferred->checked_bytes : 0;
-    Position position = waits ? deferred->checked_to : 0;
-    g_mutex_unlock(&volume->lock);
-    if (!waits)
-        return;
-    double stretch = (double)(section->trailer - section->data) / (double)entry->info.size;
-    Position from = position + (Position)((double)(offset - checked_bytes) * stretch);
-    Position to = position + (Position)((double)(end - checked_bytes) * stretch) + MARGIN_AFTER;
-    from -= MIN(from - section->data, MARGIN_BEFORE);
-    medium_preload(reader_seek(volume, reader, section->reel, from, 1), from,
-                   MIN(MIN(to, from + LARGEST_PRELOAD), section->trailer));
 }
 
 static gint compare_offsets(gconstpointer a, gconstpointer b)
@@ -113,7 +88,6 @@ static void end_turn(Volume *volume, Entry *entry, DeferredCheck *deferred)
     check_lend_sink(deferred->check, NULL);
     HOLD_LOCK(&volume->lock);
     deferred->checked_bytes = check_decoded_bytes(deferred->check);
-    deferred->checked_to = deferred->position;
     deferred->taken = FALSE;
     pass_on(volume, entry, deferred);
 }
@@ -154,7 +128,6 @@ gboolean deferred_check_cover(Volume *volume, Entry *entry, Reader *reader, GErr
     guint64 offset = reader->range.start, end = reader->range.end;
     guint64 until =
         end >= entry->info.size || entry->info.size <= CHECKED_FIRST ? G_MAXUINT64 : end;
-    preload(volume, entry, reader, offset, end);
     DeferredCheck *deferred = begin_turn(volume, entry, offset, until);
     if (!deferred)
         return TRUE;
