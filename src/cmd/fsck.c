@@ -39,7 +39,7 @@ static void explain_repair(const Volume *volume)
         command_print("  file %u (%s), of which %" G_GUINT64_FORMAT " byte%s can be read",
                       entry->number, name, entry->good_bytes, plural(entry->good_bytes));
     }
-    if (!medium->is_drive)
+    if (medium_has_bytes(medium))
         command_print("  the last %" G_GUINT64_FORMAT " bytes of the image",
                       medium->size - tail->append_at);
     else if (tail->whole_entries == volume->catalog.entries->len)
@@ -70,7 +70,7 @@ static int repair(Volume *volume, gboolean assume_yes)
         return FSCK_UNCORRECTED;
     }
     const Medium *medium = volume->last_reel;
-    if (!medium->is_drive && torn_end_start(volume) < medium->size) {
+    if (medium_has_bytes(medium) && torn_end_start(volume) < medium->size) {
         g_autofree char *saved = torn_end_save(volume, &error);
         if (!saved)
             return command_fail(error, FSCK_FAILED | FSCK_UNCORRECTED);
@@ -101,7 +101,7 @@ static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
                       volume->catalog.members->count, repaired);
     if (!faults)
         return FSCK_CLEAN;
-    if (repairs && volume->last_reel->is_drive)
+    if (repairs && medium_is_slow(volume->last_reel))
         torn_end_examine(volume);
     if (repairs && has_open_end(volume))
         return repair(volume, assume_yes);

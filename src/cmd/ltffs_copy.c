@@ -59,7 +59,7 @@ static Medium *open_target(const Job *job, Medium *source, GError **error)
     if (!format ||
         (!job->force && !job->to_output &&
          !volume_check_vacant(job->target_path, job->options.progress, error)) ||
-        (!source->is_drive && !copy_check_fit(source, format, &job->options, error)))
+        (!medium_is_slow(source) && !copy_check_fit(source, format, &job->options, error)))
         return NULL;
     MediumOptions options = {.access = MEDIUM_REPLACE,
                              .container = job->container,
@@ -68,7 +68,7 @@ static Medium *open_target(const Job *job, Medium *source, GError **error)
                              .shows_extras = TRUE};
     g_autoptr(Medium) target = medium_open(job->target_path, &options, error);
     /* Only an open drive says what it takes, and opening it has erased nothing. */
-    if (target && target->is_drive && target->format->only_block && !source->is_drive &&
+    if (target && target->format->has_fixed_blocks && !medium_is_slow(source) &&
         !copy_check_fit(source, target->format, &job->options, error))
         return NULL;
     return g_steal_pointer(&target);
@@ -77,7 +77,8 @@ static Medium *open_target(const Job *job, Medium *source, GError **error)
 static Medium *open_unfinished_target(Job *job, Medium *source, GError **error)
 {
     const MediumFormat *format = medium_format_for(job->target_path, job->container, error);
-    if (!format || (!source->is_drive && !copy_check_fit(source, format, &job->options, error)))
+    if (!format ||
+        (!medium_is_slow(source) && !copy_check_fit(source, format, &job->options, error)))
         return NULL;
     MediumOptions options = {.access = MEDIUM_APPEND,
                              .container = format->name,

@@ -160,6 +160,7 @@ Medium *streamer_open(const char *path, const MediumOptions *options, GError **e
     Streamer *streamer = g_new0(Streamer, 1);
     streamer->format = drive_format;
     streamer->format.only_block = drive_fixed_block(drive);
+    streamer->format.has_fixed_blocks = streamer->format.only_block != 0;
     streamer->medium = (Medium){
         .ops = &ops, .format = &streamer->format, .path = g_strdup(path), .is_drive = TRUE};
     if (options->access != MEDIUM_READ && drive_is_write_protected(drive))

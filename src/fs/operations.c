@@ -221,7 +221,7 @@ static void op_read(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, size_t s
         fuse_reply_data(request, &staged, FUSE_BUF_NO_SPLICE);
         return;
     }
-    if (filesystem->volume->last_reel->is_drive)
+    if (medium_is_slow(filesystem->volume->last_reel))
         loop_expect_wait();
     else if (size >= LARGE_READ)
         loop_expect_work();

@@ -71,8 +71,9 @@ static void answer_first_request(struct fuse_session *fuse)
 static void raise_read_ahead(const Session *session, const MountInfo *mount)
 {
     g_autofree char *path = g_strdup_printf("/sys/class/bdi/%s/read_ahead_kb", mount->device);
-    g_auto(Fd) fd =
-        session->filesystem->volume->last_reel->is_drive ? -1 : open(path, O_WRONLY | O_CLOEXEC);
+    g_auto(Fd) fd = medium_is_slow(session->filesystem->volume->last_reel)
+                        ? -1
+                        : open(path, O_WRONLY | O_CLOEXEC);
     if (fd >= 0)
         io_write(fd, IMAGE_READ_AHEAD_KB, strlen(IMAGE_READ_AHEAD_KB));
 }

@@ -25,7 +25,7 @@ gboolean medium_can_hold(const MediumFormat *format, const guint8 *data, gsize l
 
 gboolean medium_write(Medium *medium, const Item *item, GError **error)
 {
-    if (item->kind == ITEM_BLOCK && medium->is_drive && medium->format->only_block &&
+    if (item->kind == ITEM_BLOCK && medium->format->has_fixed_blocks &&
         item->length != medium->format->only_block)
         return fail(error, ERROR_REFUSED, "%s takes only blocks of %zu bytes, not one of %zu",
                     medium->path, medium->format->only_block, item->length);

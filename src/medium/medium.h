@@ -65,6 +65,7 @@ typedef struct {
     gsize block_overhead;
     gsize mark_overhead;
     const char *closing_mark; /* the `mark_overhead` bytes of a mark after a mark; NULL for zeros */
+    gboolean has_fixed_blocks; /* `only_block` is a limit of the drive, and not a form of its own */
     gboolean flags_bad_blocks; /* and holds extras too */
     /* Each is recorded once, so the container cannot notice a wrong one. */
     gboolean unchecked_lengths;
@@ -101,7 +102,8 @@ struct Medium {
     /* Static: says that reading has passed over something that the image holds. */
     const char *left_out;
     gboolean is_expanded; /* from a compressed file or a pipe, into a temporary file */
-    gboolean is_drive;
+    gboolean
+        is_drive; /* for words and options; for what follows from it, see medium_is_slow() and on */
     gboolean is_ours;  /* no other program has put a file on it, so its container is what we made */
     gboolean in_doubt; /* a failure may have lost earlier writes; whoever checks them clears it */
     guint64 size;      /* of an image when it was opened; 0 for a drive */
@@ -141,6 +143,20 @@ static inline gboolean medium_is_slow(const Medium *medium)
 static inline gboolean medium_may_change(const Medium *medium)
 {
     return medium->ops->change != NULL;
+}
+
+/* Whether it is a file, whose positions are offsets and whose `size` is known: see
+ * medium_read_bytes(). */
+static inline gboolean medium_has_bytes(const Medium *medium)
+{
+    return medium->ops->read_bytes != NULL;
+}
+
+/* The room taken before `position`. Where that is no offset, it is the bytes that were `counted`.
+ */
+static inline guint64 medium_used(const Medium *medium, Position position, guint64 counted)
+{
+    return medium_has_bytes(medium) ? position : counted;
 }
 
 /* Frees the medium, even when it fails. */

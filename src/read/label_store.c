@@ -11,7 +11,7 @@ static gboolean pack(Scratch *store, const LabelGroup *group)
 gboolean label_store_keep(Volume *volume, Entry *entry, const FileLabels *labels, GError **error)
 {
     Scratch *store = &volume->label_store;
-    if (!volume->last_reel->is_drive)
+    if (!medium_is_slow(volume->last_reel))
         return TRUE;
     entry->stored_at = scratch_size(store);
     entry->has_labels = pack(store, &labels->header) && pack(store, &labels->trailer);
@@ -47,7 +47,7 @@ gboolean label_store_load(Volume *volume, const Entry *entry, FileLabels *labels
 {
     if (!entry->has_labels)
         return FALSE;
-    if (volume->last_reel->is_drive) {
+    if (medium_is_slow(volume->last_reel)) {
         guint64 offset = entry->stored_at;
         if (!unpack(&volume->label_store, &offset, &labels->header) ||
             !unpack(&volume->label_store, &offset, &labels->trailer))

@@ -101,7 +101,7 @@ const char *volume_why_read_only(const Volume *volume)
     const Medium *medium = volume->last_reel;
     if (medium->why_unwritable)
         return medium->why_unwritable;
-    if (medium->is_drive && medium->format->only_block)
+    if (medium->format->has_fixed_blocks)
         return "the drive takes only blocks of one length, so it cannot write our labels";
     if (!volume->catalog.dialect)
         return "the tape is unlabeled";
@@ -128,8 +128,7 @@ void volume_disown_tail(Volume *volume, guint count)
         g_ptr_array_set_size(volume->catalog.entries, (gint)count);
     }
     catalog_forget_problems(&volume->catalog, count);
-    if (!volume->last_reel->is_drive)
-        tail->used = tail->append_at;
+    tail->used = medium_used(volume->last_reel, tail->append_at, tail->used);
     tail->whole_entries = count;
     tail->state = TAIL_TORN;
     tail->is_ours = TRUE;

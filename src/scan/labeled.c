@@ -31,7 +31,7 @@ static gboolean pass_logical_end(Scanner *scanner)
         volume->options.medium.access != MEDIUM_READ && !scanner->medium->why_unwritable;
     gboolean salvage = volume->options.view.salvage;
     gboolean is_sure = !scanner->labeled->irregular && !salvage;
-    if (scanner->medium->is_drive && !may_write && is_sure && scanner->labeled->files_on_reel)
+    if (medium_is_slow(scanner->medium) && !may_write && is_sure && scanner->labeled->files_on_reel)
         return FALSE;
     for (; scanner->item.kind == ITEM_MARK; marks++)
         scanner_advance(scanner);

@@ -29,9 +29,9 @@ void scanner_advance(Scanner *scanner)
     Medium *medium = scanner->medium;
     GError *error = NULL;
     scanner->at = medium->position;
-    scanner->used = medium->is_drive ? scanner->used + scanner->item_cost : scanner->at;
+    scanner->used = medium_used(medium, scanner->at, scanner->used + scanner->item_cost);
     medium_read(medium, &scanner->item);
-    scanner->item_cost = medium->is_drive ? scanner->item.length : medium->position - scanner->at;
+    scanner->item_cost = medium_used(medium, medium->position - scanner->at, scanner->item.length);
     if (!progress_advance(scanner->volume->options.progress, scanner->item_cost, &error))
         scanner_take_error(scanner, error);
     else if (scanner->receiver && g_atomic_int_get(&scanner->receiver->has_stopped))

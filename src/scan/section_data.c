@@ -16,7 +16,7 @@ static gboolean is_spaceable(const Scanner *scanner, const ViewOptions *view)
 {
     const Description *file = &scanner->labeled->description;
     return view_size_is_given(file, view) &&
-           (scanner->medium->is_drive ||
+           (medium_is_slow(scanner->medium) ||
             (file->info.size >= WORTH_SPACING_IN_AN_IMAGE && scanner->volume->reels->len == 1));
 }
 
@@ -148,7 +148,7 @@ static gboolean has_spaced_well(const Scanner *scanner, const SectionScan *scan)
     if (!label_from_item(&scanner->item, scanner->volume->catalog.label_codepage, &eof1) ||
         !label_is(&eof1, "EOF1"))
         return FALSE;
-    return scanner->medium->is_drive ||
+    return !medium_has_bytes(scanner->medium) ||
            (memcmp(eof1.text + 4, hdr1->text + 4, HDR1_GENERATION.column - 5) == 0 &&
             standard_block_count(&eof1) == scan->spaced_blocks % BLOCK_COUNT_MODULUS);
 }

@@ -77,8 +77,8 @@ static void read_items(Volume *volume, Remains *remains)
         remains->marks += item.kind == ITEM_MARK;
         remains->trailer_blocks += in_trailer ? 1 : 0;
         remains->data_bytes += remains->marks == 1 ? item.length : 0;
-        gboolean is_flagged =
-            item.kind == ITEM_BAD && (medium->is_drive || medium->format->flags_bad_blocks);
+        gboolean is_flagged = item.kind == ITEM_BAD &&
+                              (!medium_has_bytes(medium) || medium->format->flags_bad_blocks);
         remains->is_broken |=
             (item.fault && !is_flagged) ||
             (in_trailer && !label_from_item(&item, volume->catalog.label_codepage, &label));
@@ -132,7 +132,8 @@ static const char *check_amount(Volume *volume, const Remains *remains)
         return too_much;
     gboolean in_labels =
         volume->catalog.dialect->labeled && remains->marks != 1 && !volume->catalog.long_labels;
-    return medium->is_drive || is_part_of_one_frame(medium, remains, in_labels ? LABEL_SIZE : block)
+    return !medium_has_bytes(medium) ||
+                   is_part_of_one_frame(medium, remains, in_labels ? LABEL_SIZE : block)
                ? NULL
                : too_much;
 }
@@ -150,7 +151,7 @@ static const char *examine(Volume *volume)
     Remains remains = {.search.volume = volume};
     Search in_image = {.volume = volume};
     read_items(volume, &remains);
-    gboolean is_readable = medium->is_drive || search_image(volume, &in_image);
+    gboolean is_readable = !medium_has_bytes(medium) || search_image(volume, &in_image);
     buffer_clear(&remains.search.recent);
     buffer_clear(&in_image.recent);
     if (!volume->catalog.dialect->labeled && volume->catalog.why_not_appendable)
@@ -174,7 +175,8 @@ void torn_end_examine(Volume *volume)
     Medium *medium = volume->last_reel;
     if (!volume->catalog.dialect || (tail->state != TAIL_TORN && tail->state != TAIL_UNCLOSED))
         return;
-    if (tail->state == TAIL_UNCLOSED && (medium->is_drive || tail->marks_at >= medium->size))
+    if (tail->state == TAIL_UNCLOSED &&
+        (!medium_has_bytes(medium) || tail->marks_at >= medium->size))
         return; /* adding the marks erases nothing */
     if (!medium_claim(medium, NULL)) {
         tail->why_not_torn = "the image has changed since it was scanned";

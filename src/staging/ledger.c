@@ -195,9 +195,10 @@ int ledger_resize(Filesystem *filesystem, Node *node, guint64 size)
 void ledger_note_space(Filesystem *filesystem)
 {
     const Volume *volume = filesystem->volume;
-    filesystem->space.used = volume->last_reel->is_drive ? volume->catalog.tail.used
-                             : filesystem->writable      ? volume->catalog.tail.append_at
-                                                         : volume->last_reel->size;
+    filesystem->space.used =
+        medium_used(volume->last_reel,
+                    filesystem->writable ? volume->catalog.tail.append_at : volume->last_reel->size,
+                    volume->catalog.tail.used);
     for (guint i = 0; i + 1 < volume->reels->len; i++)
         filesystem->space.used += ((const Medium *)volume->reels->pdata[i])->size;
     filesystem->space.free = volume_free_space(volume);

@@ -115,7 +115,7 @@ static gboolean is_same_source(const Volume *volume, const Journal *journal)
     struct stat status;
     if (stat(old, &status) == 0)
         return sources_include(present, &status);
-    return errno == ENOENT && !medium->is_drive && !g_str_has_prefix(old, "/dev/");
+    return errno == ENOENT && medium_has_bytes(medium) && !g_str_has_prefix(old, "/dev/");
 }
 
 void match_clear(Match *match)

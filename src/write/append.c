@@ -117,7 +117,8 @@ static gboolean put_end(Writer *writer, GError **error)
     tail->state = TAIL_CLOSED;
     tail->is_ours = FALSE;
     /* On a reel, what a failed commit wrote is still there beyond the new end. */
-    tail->may_have_old_data |= writer->medium->is_drive && writer->volume->catalog.dialect->labeled;
+    tail->may_have_old_data |=
+        !medium_has_bytes(writer->medium) && writer->volume->catalog.dialect->labeled;
     return TRUE;
 }
 
@@ -173,7 +174,7 @@ static void close_after_failure(Writer *writer, const Tail *before, NewFile *fil
     Medium *medium = writer->medium;
     g_autoptr(GError) error = NULL;
     /* Now that the tape's length is known, no later try need wear it to find out again. */
-    if (medium->is_drive && error_is(cause, ERROR_FULL))
+    if (!medium_has_bytes(medium) && error_is(cause, ERROR_FULL))
         volume->capacity = MAX(writer->used, 1);
     if (medium->in_doubt || !medium_flush(medium, FALSE, NULL))
         keep_what_reads_back(volume, before, files, count);

@@ -37,8 +37,8 @@ static char *describe_contents(Medium *medium)
 gboolean volume_check_vacant(const char *target, Progress *progress, GError **error)
 {
     struct stat status;
-    gboolean is_drive = sys_is_device(target);
-    if (!is_drive && (stat(target, &status) != 0 || (S_ISREG(status.st_mode) && !status.st_size)))
+    gboolean is_device = sys_is_device(target);
+    if (!is_device && (stat(target, &status) != 0 || (S_ISREG(status.st_mode) && !status.st_size)))
         return TRUE;
     GError *failure = NULL;
     g_autoptr(Medium) medium = medium_open(
@@ -47,7 +47,7 @@ gboolean volume_check_vacant(const char *target, Progress *progress, GError **er
     if (medium && medium_claim(medium, &failure)) {
         contents = describe_contents(medium);
         medium_release(medium);
-    } else if (!is_drive && error_is(failure, ERROR_NOT_TAPE) && !S_ISDIR(status.st_mode)) {
+    } else if (!is_device && error_is(failure, ERROR_NOT_TAPE) && !S_ISDIR(status.st_mode)) {
         contents = g_strdup("data that is no tape image");
         g_clear_error(&failure);
     }
@@ -99,7 +99,7 @@ static gboolean write_empty(Volume *volume, GError **error)
 {
     g_autoptr(Writer) writer = writer_new(volume, &(AppendOptions){0});
     const Medium *medium = volume->last_reel;
-    if (medium->is_drive && medium->format->only_block)
+    if (medium->format->has_fixed_blocks)
         return fail(
             error, ERROR_REFUSED,
             "%s takes only blocks of %zu bytes, so it cannot write our labels; the tape was "

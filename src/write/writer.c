@@ -81,7 +81,7 @@ gboolean writer_put_block(const guint8 *block, gsize length, void *context, GErr
     Writer *writer = context;
     if (!write_block(writer, block, length, error))
         return FALSE;
-    writer->used = writer->medium->is_drive ? writer->used + length : writer->medium->position;
+    writer->used = medium_used(writer->medium, writer->medium->position, writer->used + length);
     writer->blocks++;
     return TRUE;
 }
