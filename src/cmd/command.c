@@ -24,6 +24,8 @@ static GStrv flag_names(const Syntax *syntax)
         if (!(entry->flags & G_OPTION_FLAG_HIDDEN))
             g_strv_builder_add(names, flag);
     }
+    if (syntax->command)
+        g_strv_builder_add(names, "--options");
     g_strv_builder_add(names, "--help");
     g_strv_builder_add(names, "--version");
     return g_strv_builder_end(names);
@@ -49,11 +51,13 @@ static void report_bad_flag(const Syntax *syntax, const GError *error)
     report("%s%s", error->message, hint);
 }
 
-gboolean command_parse(const Syntax *syntax, int *argc, char ***argv)
+gboolean command_parse(const Syntax *syntax, int *argc, char ***argv, GStrv *lists)
 {
     g_autofree char *words = NULL;
     gboolean version = FALSE;
     const GOptionEntry common[] = {
+        {"options", 'o', 0, G_OPTION_ARG_FILENAME_ARRAY, lists, "Any of the options listed below",
+         "OPTIONS"},
         {"version", 'V', 0, G_OPTION_ARG_NONE, &version, "Show the version", NULL},
         {"words", 0, G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &words, NULL, NULL},
         {0}};
@@ -73,7 +77,7 @@ gboolean command_parse(const Syntax *syntax, int *argc, char ***argv)
     g_option_context_set_description(context, description);
     if (syntax->options)
         g_option_context_add_main_entries(context, syntax->options, NULL);
-    g_option_context_add_main_entries(context, common, NULL);
+    g_option_context_add_main_entries(context, lists ? common : common + 1, NULL);
     if (!g_option_context_parse(context, argc, argv, &error)) {
         report_bad_flag(syntax, error);
         return FALSE;
@@ -95,8 +99,7 @@ gboolean command_parse(const Syntax *syntax, int *argc, char ***argv)
         }
     }
     int operands = *argc - 1;
-    if (operands >= syntax->least_operands &&
-        (syntax->most_operands < 0 || operands <= syntax->most_operands))
+    if (operands >= syntax->least && (syntax->most < 0 || operands <= syntax->most))
         return TRUE;
     report("usage: %s [OPTION...] %s; try --help", syntax->name, syntax->operands);
     return FALSE;

@@ -15,16 +15,16 @@ typedef struct {
     const char *operands; /* for the usage line */
     const char *summary;
     const GOptionEntry *options; /* or NULL */
-    int least_operands;
-    int most_operands; /* -1 for any number */
-    Command command;   /* whose -o options it takes; 0 for none */
+    int least, most;             /* operands; -1 for any number */
+    Command command;             /* whose -o options it takes; 0 for none */
 } Syntax;
 
 /*
  * Handles --help, --version and the completion script's --words, and leaves the operands in `*argv`
- * from index 1. Reports a mistake and returns FALSE.
+ * from index 1. Each -o goes into `lists`, which is NULL for a command that takes none. Reports a
+ * mistake and returns FALSE.
  */
-gboolean command_parse(const Syntax *syntax, int *argc, char ***argv);
+gboolean command_parse(const Syntax *syntax, int *argc, char ***argv, GStrv *lists);
 
 /*
  * Fails if standard output, or `log` if that is given, is one of these tapes. If standard error is,

@@ -117,7 +117,7 @@ static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
 
 int main(int argc, char **argv)
 {
-    g_auto(GStrv) lists = NULL;
+    g_auto(Settings) settings = {0};
     gboolean repairs = FALSE, assume_yes = FALSE, assume_no = FALSE, ignored = FALSE;
     const GOptionEntry options[] = {
         {"repair", 'r', 0, G_OPTION_ARG_NONE, &repairs, "Close a torn end, after asking", NULL},
@@ -127,21 +127,19 @@ int main(int argc, char **argv)
         {"preen", 'p', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
         {"auto", 'a', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
         {"force", 'f', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
-        SETTINGS_OPTION(&lists),
         {0}};
     const Syntax syntax = {"fsck.ltffs",
                            "SOURCE",
                            "Read a whole volume, and check its structure, records and checksums.",
                            options,
-                           1,
-                           1,
-                           FOR_FSCK};
-    if (!command_parse(&syntax, &argc, &argv))
+                           .least = 1,
+                           .most = 1,
+                           .command = FOR_FSCK};
+    if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return FSCK_USAGE;
 
     g_autoptr(GError) error = NULL;
-    g_auto(Settings) settings = {0};
-    if (!settings_parse(&settings, FOR_FSCK, argv[1], lists, &error))
+    if (!settings_parse(&settings, FOR_FSCK, argv[1], &error))
         return command_fail(error, FSCK_USAGE);
     VolumeOptions *volume_options = &settings.filesystem.volume;
     volume_options->reads_all = TRUE;

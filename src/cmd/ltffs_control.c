@@ -8,7 +8,7 @@
 
 static int ask_daemon(const Syntax *syntax, const char *request, int argc, char **argv)
 {
-    if (!command_parse(syntax, &argc, &argv))
+    if (!command_parse(syntax, &argc, &argv, NULL))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;
     g_auto(MountInfo) mount = {0};
@@ -23,24 +23,16 @@ static int ask_daemon(const Syntax *syntax, const char *request, int argc, char 
 
 int subcommand_status(int argc, char **argv)
 {
-    const Syntax syntax = {"ltffs status",
-                           "[DIR]",
+    const Syntax syntax = {"ltffs status", "[DIR]",
                            "Show the mounted volume that DIR is in, and what is staged for it.",
-                           NULL,
-                           0,
-                           1,
-                           0};
+                           .most = 1};
     return ask_daemon(&syntax, REQUEST_STATUS, argc, argv);
 }
 
 int subcommand_commit(int argc, char **argv)
 {
-    const Syntax syntax = {"ltffs commit",
-                           "[DIR]",
+    const Syntax syntax = {"ltffs commit", "[DIR]",
                            "Record the staged files of the mount that DIR is in, and stay mounted.",
-                           NULL,
-                           0,
-                           1,
-                           0};
+                           .most = 1};
     return ask_daemon(&syntax, REQUEST_COMMIT, argc, argv);
 }

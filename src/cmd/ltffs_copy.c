@@ -212,7 +212,7 @@ static gboolean run(Job *job, GError **error)
 int subcommand_copy(int argc, char **argv)
 {
     g_auto(Job) job = {0};
-    g_auto(GStrv) lists = NULL;
+    g_auto(Settings) settings = {0};
     int retries = DEFAULT_RETRIES;
     const GOptionEntry options[] = {
         {"container", 'c', 0, G_OPTION_ARG_FILENAME, &job.container,
@@ -227,20 +227,18 @@ int subcommand_copy(int argc, char **argv)
          "N"},
         {"allow-unmarked", 0, 0, G_OPTION_ARG_NONE, &job.options.allow_unmarked,
          "Go on where the target cannot mark a bad block or hold a private record", NULL},
-        SETTINGS_OPTION(&lists),
         {0}};
     const Syntax syntax = {"ltffs copy",
                            "SOURCE TARGET",
                            "Copy a tape block for block, between drives and images.",
                            options,
-                           2,
-                           2,
-                           FOR_COPY};
-    if (!command_parse(&syntax, &argc, &argv))
+                           .least = 2,
+                           .most = 2,
+                           .command = FOR_COPY};
+    if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;
-    g_auto(Settings) settings = {0};
-    if (!settings_parse(&settings, FOR_COPY, argv[1], lists, &error))
+    if (!settings_parse(&settings, FOR_COPY, argv[1], &error))
         return command_fail(error, error_is(error, ERROR_USAGE) ? EXIT_USAGE : EXIT_FAILURE);
     progress_init_terminal(&settings.progress);
     job.source = settings.filesystem.volume.medium;

@@ -3,7 +3,6 @@
 #include <signal.h>
 #include <stdlib.h>
 
-#include "base/report.h"
 #include "cmd/command.h"
 #include "cmd/settings.h"
 #include "cmd/subcommands.h"
@@ -41,7 +40,7 @@ static int run(const ExtractOptions *options, Settings *settings, const char *so
 
 int subcommand_extract(int argc, char **argv)
 {
-    g_auto(GStrv) lists = NULL;
+    g_auto(Settings) settings = {0};
     ExtractOptions extract = {0};
     gboolean to_stdout = FALSE;
     const GOptionEntry options[] = {
@@ -50,22 +49,20 @@ int subcommand_extract(int argc, char **argv)
         {"overwrite", 'f', 0, G_OPTION_ARG_NONE, &extract.overwrite, "Replace files that exist",
          NULL},
         {"verbose", 'v', 0, G_OPTION_ARG_NONE, &extract.verbose, "Name each file", NULL},
-        SETTINGS_OPTION(&lists),
         {0}};
     const Syntax syntax = {"ltffs extract",
                            "SOURCE DIR [PATTERN...]",
                            "Copy a tape's files into DIR, or to standard output if that is -.",
                            options,
-                           1,
-                           -1,
-                           FOR_EXTRACT};
-    if (!command_parse(&syntax, &argc, &argv))
+                           .least = 1,
+                           .most = -1,
+                           .command = FOR_EXTRACT};
+    if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;
-    g_auto(Settings) settings = {0};
     if (!to_stdout && argc < 3)
         fail(&error, ERROR_USAGE, "give a directory to extract into, or --stdout");
-    if (error || !settings_parse(&settings, FOR_EXTRACT, argv[1], lists, &error))
+    if (error || !settings_parse(&settings, FOR_EXTRACT, argv[1], &error))
         return command_fail(error, EXIT_USAGE);
     extract.directory = to_stdout || strcmp(argv[2], "-") == 0 ? NULL : argv[2];
     extract.patterns = (const char *const *)argv + (to_stdout ? 2 : 3);

@@ -208,20 +208,17 @@ static gboolean map_medium(const char *path, const Settings *settings, GError **
 
 int subcommand_labels(int argc, char **argv)
 {
-    g_auto(GStrv) lists = NULL;
-    const GOptionEntry options[] = {SETTINGS_OPTION(&lists), {0}};
+    g_auto(Settings) settings = {0};
     const Syntax syntax = {"ltffs labels",
                            "SOURCE",
                            "Map a tape's labels, blocks and marks, up to the end of recorded data.",
-                           options,
-                           1,
-                           1,
-                           FOR_LABELS};
-    if (!command_parse(&syntax, &argc, &argv))
+                           .least = 1,
+                           .most = 1,
+                           .command = FOR_LABELS};
+    if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;
-    g_auto(Settings) settings = {0};
-    if (!settings_parse(&settings, FOR_LABELS, argv[1], lists, &error))
+    if (!settings_parse(&settings, FOR_LABELS, argv[1], &error))
         return command_fail(error, EXIT_USAGE);
     settings.filesystem.volume.medium.cache_size = 0;
     settings.filesystem.volume.medium.shows_extras = TRUE;

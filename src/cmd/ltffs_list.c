@@ -225,20 +225,18 @@ static void print_heading(Volume *volume, gboolean json)
 
 int subcommand_list(int argc, char **argv)
 {
-    g_auto(GStrv) lists = NULL;
+    g_auto(Settings) settings = {0};
     gboolean json = FALSE;
     const GOptionEntry options[] = {
         {"json", 'j', 0, G_OPTION_ARG_NONE, &json, "Give every field and label, as JSON", NULL},
-        SETTINGS_OPTION(&lists),
         {0}};
     const Syntax syntax = {
-        "ltffs list", "SOURCE [PATTERN...]", "List a volume and its files.", options, 1, -1,
-        FOR_LIST};
-    if (!command_parse(&syntax, &argc, &argv))
+        "ltffs list", "SOURCE [PATTERN...]", "List a volume and its files.", options, .least = 1,
+        .most = -1,   .command = FOR_LIST};
+    if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;
-    g_auto(Settings) settings = {0};
-    if (!settings_parse(&settings, FOR_LIST, argv[1], lists, &error))
+    if (!settings_parse(&settings, FOR_LIST, argv[1], &error))
         return command_fail(error, EXIT_USAGE);
     settings.filesystem.volume.medium.cache_size = 0;
     g_autoptr(Volume) volume = settings_open_volume(&settings, argv[1], &error);

@@ -112,14 +112,10 @@ int subcommand_staged(int argc, char **argv)
                                     {"overwrite", 'f', 0, G_OPTION_ARG_NONE, &export.overwrite,
                                      "Let export replace files that exist", NULL},
                                     {0}};
-    const Syntax syntax = {"ltffs staged",
-                           "[list [AREA] | export AREA DIR | discard AREA]",
-                           "List, export or discard the files that wait for a tape.",
-                           options,
-                           0,
-                           3,
-                           0};
-    if (!command_parse(&syntax, &argc, &argv))
+    const Syntax syntax = {"ltffs staged", "[list [AREA] | export AREA DIR | discard AREA]",
+                           "List, export or discard the files that wait for a tape.", options,
+                           .most = 3};
+    if (!command_parse(&syntax, &argc, &argv, NULL))
         return EXIT_USAGE;
     g_autofree char *root = area_root(staging);
     const char *action = argc > 1 ? argv[1] : "list";

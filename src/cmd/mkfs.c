@@ -20,8 +20,9 @@ int main(int argc, char **argv)
         {"force", 'f', 0, G_OPTION_ARG_NONE, &force, "Erase whatever the target holds", NULL},
         {0}};
     const Syntax syntax = {
-        "mkfs.ltffs", "TARGET", "Make an empty volume on a tape or in an image.", options, 1, 1, 0};
-    if (!command_parse(&syntax, &argc, &argv))
+        "mkfs.ltffs", "TARGET",   "Make an empty volume on a tape or in an image.",
+        options,      .least = 1, .most = 1};
+    if (!command_parse(&syntax, &argc, &argv, NULL))
         return EXIT_USAGE;
 
     g_autoptr(GError) error = NULL;

@@ -142,12 +142,11 @@ static int run_daemon(const char *source, Settings *settings, SessionOptions *se
 
 int main(int argc, char **argv)
 {
-    g_auto(GStrv) lists = NULL;
+    g_auto(Settings) settings = {0};
     g_autofree char *type = NULL;
     gboolean sloppy = FALSE, fake = FALSE, unregistered = FALSE, verbose = FALSE;
     gboolean read_only = FALSE, read_write = FALSE;
     const GOptionEntry options[] = {
-        SETTINGS_OPTION(&lists),
         {"read-only", 'r', 0, G_OPTION_ARG_NONE, &read_only, "The same as -o ro", NULL},
         {"read-write", 'w', 0, G_OPTION_ARG_NONE, &read_write, "The same as -o rw", NULL},
         {"sloppy", 's', 0, G_OPTION_ARG_NONE, &sloppy, "Ignore unknown options", NULL},
@@ -160,23 +159,17 @@ int main(int argc, char **argv)
                            "SOURCE DIR",
                            "Show a tape, in a drive or in an image, as a directory.",
                            options,
-                           2,
-                           2,
-                           FOR_MOUNT};
-    if (!command_parse(&syntax, &argc, &argv))
+                           .least = 2,
+                           .most = 2,
+                           .command = FOR_MOUNT};
+    if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return MOUNT_USAGE;
 
     g_autoptr(GError) error = NULL;
-    g_auto(Settings) settings = {0};
     g_autofree char *directory = NULL;
     settings.is_sloppy = sloppy;
-    if (read_only || read_write) { /* these come last, so they outweigh any -o */
-        guint count = lists ? g_strv_length(lists) : 0;
-        lists = g_renew(char *, lists, count + 2);
-        lists[count] = g_strdup(read_only ? "ro" : "rw");
-        lists[count + 1] = NULL;
-    }
-    if (!settings_parse(&settings, FOR_MOUNT, argv[1], lists, &error))
+    settings.last_word = read_only ? "ro" : read_write ? "rw" : "";
+    if (!settings_parse(&settings, FOR_MOUNT, argv[1], &error))
         return command_fail(error, MOUNT_USAGE);
     if (!(directory = check_mount_point(argv[2], &settings, &error)))
         return command_fail(error, MOUNT_FAILED);

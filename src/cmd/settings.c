@@ -62,8 +62,7 @@ static void spread(Settings *settings, Command command)
     }
 }
 
-gboolean settings_parse(Settings *settings, Command command, const char *source, GStrv lists,
-                        GError **error)
+gboolean settings_parse(Settings *settings, Command command, const char *source, GError **error)
 {
     settings->kernel_options = g_ptr_array_new();
     settings->given = g_ptr_array_new();
@@ -73,7 +72,7 @@ gboolean settings_parse(Settings *settings, Command command, const char *source,
     g_auto(GStrv) tapes = volume_split_source(source);
     if (!command_check_outputs((const char *const *)tapes, NULL, error))
         return FALSE;
-    for (char **list = lists; list && *list; list++) {
+    for (char **list = settings->lists; list && *list; list++) {
         g_auto(GStrv) options = g_strsplit(*list, ",", -1);
         if (g_strv_contains((const char *const *)options, "remount"))
             return fail(error, ERROR_USAGE,
@@ -84,6 +83,8 @@ gboolean settings_parse(Settings *settings, Command command, const char *source,
                 return FALSE;
         }
     }
+    if (settings->last_word)
+        apply(settings, command, settings->last_word, NULL);
     spread(settings, command);
     return !settings->log ||
            command_check_outputs((const char *const *)tapes, settings->log, error);
@@ -92,6 +93,7 @@ gboolean settings_parse(Settings *settings, Command command, const char *source,
 void settings_clear(Settings *settings)
 {
     g_clear_pointer(&settings->kernel_options, g_ptr_array_unref);
+    g_strfreev(settings->lists);
     g_clear_pointer(&settings->given, g_ptr_array_unref);
     g_clear_pointer(&settings->strings, g_string_chunk_free);
 }

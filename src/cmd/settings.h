@@ -8,24 +8,16 @@
 #include "scan/volume_open.h"
 
 /*
- * Fills zeroed settings with the defaults, then applies each comma-separated list; `lists` may be
- * NULL. It refuses first of all if the command's output would go to `source`.
+ * Sets the defaults, then applies the settings' `lists`. It refuses first of all if the command's
+ * output would go to `source`.
  */
-gboolean settings_parse(Settings *settings, Command command, const char *source, GStrv lists,
-                        GError **error);
+gboolean settings_parse(Settings *settings, Command command, const char *source, GError **error);
 void settings_clear(Settings *settings);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Settings, settings_clear)
 
 /* These warn of each option that means nothing for what has been opened. */
 void settings_warn_for_medium(const Settings *settings, const Medium *medium);
 void settings_warn_for_volume(const Settings *settings, const Volume *volume, gboolean writable);
-
-/* The GOptionEntry for -o, which stores into a GStrv. */
-#define SETTINGS_OPTION(lists)                                                                     \
-    {                                                                                              \
-        "options", 'o', 0, G_OPTION_ARG_FILENAME_ARRAY, (lists),                                   \
-            "Any of the options listed below", "OPTIONS"                                           \
-    }
 
 /* Scans `source` as the settings say, showing progress on a terminal. */
 Volume *settings_open_volume(Settings *settings, const char *source, GError **error);

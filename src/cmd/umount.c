@@ -86,10 +86,9 @@ int main(int argc, char **argv)
                            "DIR",
                            "Record the staged files on the tape, wait for that, and unmount.",
                            options,
-                           1,
-                           1,
-                           0};
-    if (!command_parse(&syntax, &argc, &argv))
+                           .least = 1,
+                           .most = 1};
+    if (!command_parse(&syntax, &argc, &argv, NULL))
         return UMOUNT_USAGE;
 
     g_autoptr(GError) error = NULL;

@@ -24,6 +24,8 @@ typedef struct {
     gboolean eject;
     gboolean foreground;
     const char *log;
+    GStrv lists;           /* each -o as it was given */
+    const char *last_word; /* an option that outweighs them, or NULL */
     GPtrArray *kernel_options;
     GPtrArray *given;   /* Option */
     gboolean is_sloppy; /* an unknown option is no error; the caller sets this before parsing */
