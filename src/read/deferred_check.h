@@ -9,8 +9,6 @@
 
 void deferred_check_free(gpointer data);
 
-/* Checks all that can be checked about the reader's range. It may fill that on its way. */
-gboolean deferred_check_cover(Volume *volume, Entry *entry, Reader *reader, GError **error);
-
-/* Checks the whole file, so that its `damage` is known. */
-gboolean deferred_check_complete(Volume *volume, Entry *entry, GError **error);
+/* Checks the file at least up to the offset `until`. It may fill the reader's range on its way. */
+gboolean deferred_check_cover(Volume *volume, Entry *entry, Reader *reader, guint64 until,
+                              GError **error);

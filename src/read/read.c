@@ -10,7 +10,13 @@ enum {
 
 gboolean volume_check_entry(Volume *volume, Entry *entry, GError **error)
 {
-    return deferred_check_complete(volume, entry, error);
+    if (g_atomic_int_get(&entry->checked))
+        return TRUE;
+    Reader *reader = reader_borrow(volume);
+    reader_aim(reader, 0, 0);
+    gboolean checked = deferred_check_cover(volume, entry, reader, G_MAXUINT64, error);
+    reader_return(volume, reader);
+    return checked;
 }
 
 gboolean volume_read_will_fail(const Entry *entry)
@@ -24,7 +30,7 @@ static gboolean read_slice(Volume *volume, Entry *entry, guint64 offset, gsize s
     guint64 end = MAX(offset, MIN(offset + size, entry->info.size));
     reader_aim(slice->reader, entry->skip + offset, entry->skip + end);
     if (!g_atomic_int_get(&entry->checked) &&
-        !deferred_check_cover(volume, entry, slice->reader, error))
+        !deferred_check_cover(volume, entry, slice->reader, end, error))
         return FALSE;
     if (volume_read_will_fail(entry)) {
         if (offset >= entry->good_bytes) {

@@ -22,7 +22,7 @@ static void check_rewriting(const Dialect *dialect, const Description *read)
     dialect->compose_volume("ID", "SERIAL", &volume, &dummy);
     dialect_compose_header(dialect, &written, &labels);
     dialect_compose_trailer(dialect, &written, 0, &labels);
-    dialect_describe(volume.catalog.labels, dialect->ebcdic, &labels, &again);
+    dialect_describe(volume.labels, dialect->ebcdic, &labels, &again);
     g_assert_cmpuint(labels.header.count + labels.trailer.count, <=, dialect_label_limit(path));
     g_assert_cmpstr(again.path->str, ==, path);
     g_assert_true(file_info_equal(&again.info, &written.info));
