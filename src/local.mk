@@ -118,7 +118,6 @@ src_libltffs_a_SOURCES = \
 	src/scan/doubts.c src/scan/doubts.h \
 	src/scan/label_group.c src/scan/label_group.h \
 	src/scan/labeled.c src/scan/labeled.h \
-	src/scan/labeled_state.h \
 	src/scan/resync.c src/scan/resync.h \
 	src/scan/scan.c src/scan/scan.h \
 	src/scan/scanner.c src/scan/scanner.h \

@@ -64,13 +64,12 @@ static gboolean take(Stream *stream, gsize count, Buffer *out)
 static void note_whole(Stream *stream)
 {
     Scanner *scanner = stream->scanner;
-    Volume *volume = scanner->volume;
     scanner_note_whole(scanner);
-    volume->catalog.why_not_appendable = NULL;
+    scanner->catalog->why_not_appendable = NULL;
     if (scanner->medium->format->unframed)
-        volume->catalog.tail.used = volume->catalog.tail.append_at += stream->offset;
+        scanner->catalog->tail.used = scanner->catalog->tail.append_at += stream->offset;
     else if (stream->offset)
-        volume->catalog.why_not_appendable =
+        scanner->catalog->why_not_appendable =
             "the archive's end shares a block with a member, and appending "
             "would have to erase and rewrite that block";
 }
@@ -192,7 +191,7 @@ static gboolean pass_filler(Stream *stream)
 static void scan_after_archive(Stream *stream, gboolean has_trailer)
 {
     Scanner *scanner = stream->scanner;
-    Tail *tail = &scanner->volume->catalog.tail;
+    Tail *tail = &scanner->catalog->tail;
     gboolean blank = pass_filler(stream);
     guint marks = 0;
     for (; scanner->item.kind == ITEM_MARK; scanner_advance(scanner))
@@ -219,12 +218,11 @@ static void scan_after_archive(Stream *stream, gboolean has_trailer)
 
 void scan_cug(Scanner *scanner)
 {
-    Volume *volume = scanner->volume;
     Stream stream = {.scanner = scanner};
     g_auto(Buffer) name = {0};
     gboolean has_trailer = FALSE;
     while (!has_trailer) {
-        Tail before = volume->catalog.tail;
+        Tail before = scanner->catalog->tail;
         Position at = scanner->at;
         guint64 hash = label_hash_add(0, scanner->item.data, scanner->item.length), skipped;
         FileInfo info;
@@ -242,11 +240,11 @@ void scan_cug(Scanner *scanner)
         }
         has_trailer = strcmp((const char *)name.data, CUG_TRAILER_NAME) == 0;
         if (has_trailer)
-            volume->catalog.tail.closing_hash = hash;
+            scanner->catalog->tail.closing_hash = hash;
         else
             take_member(&stream, &before, &info, (const char *)name.data, hash, at);
     }
-    if (!has_trailer && volume->catalog.entries->len == volume->catalog.tail.whole_entries)
+    if (!has_trailer && scanner->catalog->entries->len == scanner->catalog->tail.whole_entries)
         scanner_problem(scanner, TRUE, "block %u: the archive stops without its trailer",
                         stream.block + 1);
     scan_after_archive(&stream, has_trailer);

@@ -9,7 +9,7 @@ enum {
 gboolean scan_is_at(const Scanner *scanner, const char *name)
 {
     Label label;
-    return label_from_item(&scanner->item, scanner->volume->catalog.label_codepage, &label) &&
+    return label_from_item(&scanner->item, scanner->catalog->label_codepage, &label) &&
            label_is(&label, name);
 }
 
@@ -17,7 +17,7 @@ gboolean scan_is_at(const Scanner *scanner, const char *name)
 static gboolean is_nearly_at(const Scanner *scanner, const char *name)
 {
     Label label;
-    return label_from_item(&scanner->item, scanner->volume->catalog.label_codepage, &label) &&
+    return label_from_item(&scanner->item, scanner->catalog->label_codepage, &label) &&
            (label_is(&label, name) ||
             (label_is_nearly(&label, name) && standard_has_file_numbers(&label)));
 }
@@ -60,7 +60,7 @@ const char *scan_take_labels(Scanner *scanner, LabelGroup *group, guint64 *hash)
             scan_skip_noise(scanner, is_at_label_or_mark);
         if (!item_is_data(item))
             break;
-        gboolean is_label = label_from_item(item, scanner->volume->catalog.label_codepage, &label);
+        gboolean is_label = label_from_item(item, scanner->catalog->label_codepage, &label);
         if (!item->fault && (!is_label || (group->count && label_is(&label, "HDR1"))))
             return fault ? fault : "the tape mark after them is missing";
         fault = fault ? fault : item->fault;

@@ -1,7 +1,6 @@
 #include "scan/labeled.h"
 
 #include "scan/label_group.h"
-#include "scan/labeled_state.h"
 #include "scan/resync.h"
 #include "scan/section.h"
 #include "scan/set.h"
@@ -9,10 +8,10 @@
 /* Whether the present item is the HDR1 that the volume's next file would have. */
 static gboolean is_at_next_file(const Scanner *scanner)
 {
-    const Description *last = &scanner->labeled->previous;
+    const Description *last = &scanner->labeled.previous;
     Label hdr1;
     char set_id[LABEL_SIZE];
-    if (!label_from_item(&scanner->item, scanner->volume->catalog.label_codepage, &hdr1) ||
+    if (!label_from_item(&scanner->item, scanner->catalog->label_codepage, &hdr1) ||
         !label_is(&hdr1, "HDR1") || last->sequence == NUMBER_UNKNOWN)
         return FALSE;
     label_copy(&hdr1, HDR1_SET_ID, set_id);
@@ -30,27 +29,27 @@ static gboolean pass_logical_end(Scanner *scanner)
     gboolean may_write =
         volume->options.medium.access != MEDIUM_READ && !scanner->medium->why_unwritable;
     gboolean salvage = volume->options.view.salvage;
-    gboolean is_sure = !scanner->labeled->irregular && !salvage;
-    if (medium_is_slow(scanner->medium) && !may_write && is_sure && scanner->labeled->files_on_reel)
+    gboolean is_sure = !scanner->labeled.irregular && !salvage;
+    if (medium_is_slow(scanner->medium) && !may_write && is_sure && scanner->labeled.files_on_reel)
         return FALSE;
     for (; scanner->item.kind == ITEM_MARK; marks++)
         scanner_advance(scanner);
     /* Some systems put a mark between VOL1 and the first HDR1. */
     gboolean after_vol1 =
-        marks == 1 && !scanner->labeled->files_on_reel && scan_is_at(scanner, "HDR1");
+        marks == 1 && !scanner->labeled.files_on_reel && scan_is_at(scanner, "HDR1");
     if (is_sure && !after_vol1 && volume->options.overwrite_tail) {
         volume->catalog.tail.may_have_old_data = TRUE;
         scanner->item = (Item){.kind = ITEM_MARK}; /* whatever came next is no part of the volume */
         return FALSE;
     }
     /* Bytes that make no frame are as harmless there as any other old data. */
-    gboolean is_rubbish = scanner->item.kind == ITEM_CUT && !scanner->labeled->irregular &&
-                          (scanner->labeled->files_on_reel || marks > 1);
+    gboolean is_rubbish = scanner->item.kind == ITEM_CUT && !scanner->labeled.irregular &&
+                          (scanner->labeled.files_on_reel || marks > 1);
     if (is_rubbish)
         scanner->item = (Item){.kind = ITEM_END};
     else if (!item_is_data(&scanner->item))
         return FALSE;
-    if (scanner->labeled->irregular || after_vol1)
+    if (scanner->labeled.irregular || after_vol1)
         return TRUE;
     if (marks == 1 && is_at_next_file(scanner)) {
         scanner_problem(scanner, TRUE, "a tape mark too many ends the volume before file %u",
@@ -61,21 +60,20 @@ static gboolean pass_logical_end(Scanner *scanner)
                     salvage ? ""
                             : "; the salvage option shows it, and the overwrite_tail option lets "
                               "new files erase it");
-    scanner->labeled->beyond_end = TRUE;
-    scanner->labeled->irregular = salvage;
-    return scanner->labeled->irregular;
+    scanner->labeled.beyond_end = TRUE;
+    scanner->labeled.irregular = salvage;
+    return scanner->labeled.irregular;
 }
 
 /* We always end with two marks, so after a file of ours a missing one is an interrupted commit. */
 static void note_missing_mark(Scanner *scanner)
 {
-    Volume *volume = scanner->volume;
-    Tail *tail = &volume->catalog.tail;
+    Tail *tail = &scanner->catalog->tail;
     const Entry *last =
-        tail->whole_entries ? volume->catalog.entries->pdata[tail->whole_entries - 1] : NULL;
+        tail->whole_entries ? scanner->catalog->entries->pdata[tail->whole_entries - 1] : NULL;
     if (scanner->item.kind == ITEM_END && scanner->at == tail->append_at &&
         tail->state == TAIL_CLOSED &&
-        (!scanner->labeled->files_on_reel || (last && last->commit_id))) {
+        (!scanner->labeled.files_on_reel || (last && last->commit_id))) {
         tail->state = TAIL_UNCLOSED;
         tail->marks_at = scanner->at;
         tail->missing_marks = last ? 1 : 2;
@@ -85,7 +83,7 @@ static void note_missing_mark(Scanner *scanner)
 /* Labels where no header has begun are what is left of a file whose start is lost. */
 static gboolean is_at_stray_label(const Scanner *scanner)
 {
-    return scanner->item.length == LABEL_SIZE && !scanner->labeled->beyond_end &&
+    return scanner->item.length == LABEL_SIZE && !scanner->labeled.beyond_end &&
            (scan_is_at(scanner, "HDR") || scan_is_at(scanner, "EOF") ||
             scan_is_at(scanner, "UHL") || scan_is_at(scanner, "UTL"));
 }
@@ -101,15 +99,15 @@ static void look_for_header(Scanner *scanner)
     scan_skip_noise(scanner, scan_is_at_header);
     if (scanner->item.kind == ITEM_BAD && scanner->item.length)
         scan_skip_noise(scanner, is_at_mark);
-    gboolean is_sound_end = is_at_mark(scanner) && !scanner->labeled->irregular;
-    if (!scan_is_at_header(scanner) && !is_sound_end && !scanner->labeled->after_empty_volume)
+    gboolean is_sound_end = is_at_mark(scanner) && !scanner->labeled.irregular;
+    if (!scan_is_at_header(scanner) && !is_sound_end && !scanner->labeled.after_empty_volume)
         resync_to_header(scanner);
 }
 
 /* EOV labels end a reel, with one mark or two. What follows is whatever the reel held before. */
 static gboolean is_after_eov(const Scanner *scanner)
 {
-    const LabeledScan *labeled = scanner->labeled;
+    const LabeledScan *labeled = &scanner->labeled;
     gboolean is_last_reel = scanner->reel + 1U == scanner->volume->reels->len;
     return labeled->continued && labeled->files_on_reel &&
            (!is_last_reel || !(scanner->volume->options.view.salvage || is_at_next_file(scanner)));
@@ -118,11 +116,11 @@ static gboolean is_after_eov(const Scanner *scanner)
 void scan_labeled_files(Scanner *scanner)
 {
     gboolean told = FALSE;
-    scanner->labeled->beyond_end = scanner->labeled->after_empty_volume = FALSE;
-    scanner->labeled->last_header = scanner->labeled->framed_up_to = scanner->at;
+    scanner->labeled.beyond_end = scanner->labeled.after_empty_volume = FALSE;
+    scanner->labeled.last_header = scanner->labeled.framed_up_to = scanner->at;
     while (!is_after_eov(scanner) && (look_for_header(scanner), !item_is_last(&scanner->item))) {
-        if (scanner->item.kind == ITEM_MARK || scanner->labeled->after_empty_volume) {
-            scanner->labeled->after_empty_volume = FALSE;
+        if (scanner->item.kind == ITEM_MARK || scanner->labeled.after_empty_volume) {
+            scanner->labeled.after_empty_volume = FALSE;
             if (!pass_logical_end(scanner))
                 break;
         } else if (scan_is_at_header(scanner)) {
@@ -132,11 +130,11 @@ void scan_labeled_files(Scanner *scanner)
                 scanner_problem(scanner, FALSE, "file %u is data that no label describes",
                                 scanner->next_number);
             if (is_at_stray_label(scanner) &&
-                (scanner->labeled->previous.format || !scanner->labeled->files_on_reel))
+                (scanner->labeled.previous.format || !scanner->labeled.files_on_reel))
                 scanner_problem(scanner, TRUE, "file %u holds labels that belong to no file",
                                 scanner->next_number);
-            scanner->labeled->files_since_label++;
-            told = scanner->labeled->irregular = TRUE;
+            scanner->labeled.files_since_label++;
+            told = scanner->labeled.irregular = TRUE;
             scan_abandon_continued(scanner);
             scanner_take_numbered_file(scanner);
         }
@@ -145,9 +143,9 @@ void scan_labeled_files(Scanner *scanner)
         scanner_note_end(scanner);
         note_missing_mark(scanner);
     }
-    if (scanner->labeled->beyond_end)
-        scanner->volume->catalog.tail.state = TAIL_OTHER;
-    if (scanner->reel > 0 && !scanner->labeled->files_on_reel && scanner->labeled->continued)
+    if (scanner->labeled.beyond_end)
+        scanner->catalog->tail.state = TAIL_OTHER;
+    if (scanner->reel > 0 && !scanner->labeled.files_on_reel && scanner->labeled.continued)
         scanner_fail(scanner, ERROR_USAGE, "it is empty, but %s should go on in it",
-                     scanner->labeled->previous.identifier);
+                     scanner->labeled.previous.identifier);
 }

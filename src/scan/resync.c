@@ -1,7 +1,6 @@
 #include "scan/resync.h"
 
 #include "base/byte_order.h"
-#include "scan/labeled_state.h"
 
 enum {
     PIECE = 256 * 1024,
@@ -24,10 +23,10 @@ static gboolean is_sought(const Scanner *scanner, const guint8 *frame, const Des
     gsize length = read_le16(frame);
     Label label;
     if (length < LABEL_SIZE ||
-        length > (scanner->volume->catalog.long_labels ? LONGEST_LABEL_BLOCK : LABEL_SIZE))
+        length > (scanner->catalog->long_labels ? LONGEST_LABEL_BLOCK : LABEL_SIZE))
         return FALSE;
     label_decode(&label, frame + scanner->medium->format->block_overhead,
-                 scanner->volume->catalog.label_codepage);
+                 scanner->catalog->label_codepage);
     gboolean ends_file = wants_trailer && (label_is(&label, "EOF1") || label_is(&label, "EOV1")) &&
                          label_decimal(&label, HDR1_SEQUENCE, 0) == file->sequence;
     return (ends_file || starts_later_file(&label, file)) && standard_has_file_numbers(&label);
@@ -38,7 +37,7 @@ static Position search(Scanner *scanner, Position from, const Description *file,
 {
     const MediumFormat *format = scanner->medium->format;
     gsize frame = format->block_overhead + LABEL_SIZE;
-    if (!format->unchecked_lengths || scanner->error || from >= scanner->labeled->no_label_after)
+    if (!format->unchecked_lengths || scanner->error || from >= scanner->labeled.no_label_after)
         return 0;
     g_autofree guint8 *piece = g_malloc(PIECE + frame);
     gssize count;
@@ -51,13 +50,13 @@ static Position search(Scanner *scanner, Position from, const Description *file,
                 return at + i;
         }
     }
-    scanner->labeled->no_label_after = from; /* so that many broken files cost only one search */
+    scanner->labeled.no_label_after = from; /* so that many broken files cost only one search */
     return 0;
 }
 
 Position resync_find_trailer(Scanner *scanner, Position from)
 {
-    return search(scanner, from, &scanner->labeled->description, TRUE);
+    return search(scanner, from, &scanner->labeled.description, TRUE);
 }
 
 /* Whether reading on from the present item comes to exactly `target`, so that nothing is hidden. */
@@ -73,7 +72,7 @@ static gboolean leads_to(Scanner *scanner, Position target)
 
 gboolean resync_to_header(Scanner *scanner)
 {
-    LabeledScan *labeled = scanner->labeled;
+    LabeledScan *labeled = &scanner->labeled;
     if (labeled->beyond_end || scanner->at < labeled->framed_up_to)
         return FALSE;
     Position header = search(scanner, labeled->last_header, &labeled->previous, FALSE);

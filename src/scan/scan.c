@@ -2,7 +2,6 @@
 
 #include "scan/cug_archive.h"
 #include "scan/labeled.h"
-#include "scan/labeled_state.h"
 #include "scan/set.h"
 #include "scan/volume_labels.h"
 
@@ -10,13 +9,13 @@ static Scanner *scanner_new(Volume *volume, Receiver *receiver)
 {
     Scanner *scanner = g_new0(Scanner, 1);
     scanner->volume = volume;
+    scanner->catalog = &volume->catalog;
     scanner->receiver = receiver;
     scanner->check = check_new(volume_index_spacing(volume), receiver);
     scanner->next_number = volume->catalog.entries->len + 1;
-    scanner->labeled = g_new0(LabeledScan, 1);
-    scanner->labeled->first_names = g_hash_table_new(NULL, NULL);
-    description_reset(&scanner->labeled->description);
-    description_reset(&scanner->labeled->previous);
+    scanner->labeled.first_names = g_hash_table_new(NULL, NULL);
+    description_reset(&scanner->labeled.description);
+    description_reset(&scanner->labeled.previous);
     return scanner;
 }
 
@@ -24,10 +23,9 @@ static void scanner_free(Scanner *scanner)
 {
     g_clear_pointer(&scanner->unpacker, unpacker_free);
     check_free(scanner->check);
-    g_hash_table_unref(scanner->labeled->first_names);
-    description_clear(&scanner->labeled->description);
-    description_clear(&scanner->labeled->previous);
-    g_free(scanner->labeled);
+    g_hash_table_unref(scanner->labeled.first_names);
+    description_clear(&scanner->labeled.description);
+    description_clear(&scanner->labeled.previous);
     g_clear_error(&scanner->error);
     g_free(scanner);
 }
@@ -89,7 +87,7 @@ gboolean scan_volume(Volume *volume, Receiver *receiver, GError **error)
         medium_release(medium);
         if (scanner->error)
             g_prefix_error(&scanner->error, "%s: ", medium->path);
-        else if (medium->is_drive && volume->options.next_volume && scanner->labeled->continued)
+        else if (medium->is_drive && volume->options.next_volume && scanner->labeled.continued)
             scan_load_next_reel(scanner);
     }
     scan_end_of_set(scanner);
@@ -105,7 +103,7 @@ void scan_tail(Volume *volume)
 {
     Scanner *scanner = scanner_new(volume, NULL);
     scanner->reads_everything = TRUE;
-    scanner->labeled->files_on_reel = volume->catalog.entries->len;
+    scanner->labeled.files_on_reel = volume->catalog.entries->len;
     scanner->fingerprint = catalog_fingerprint(&volume->catalog, volume->catalog.entries->len);
     start_reel(scanner, volume->reels->len - 1, volume->catalog.tail.append_at,
                volume->catalog.tail.used);

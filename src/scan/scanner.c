@@ -53,7 +53,7 @@ void scanner_go_to(Scanner *scanner, ScanPlace place)
 
 void scanner_problem(Scanner *scanner, gboolean is_damage, const char *format, ...)
 {
-    catalog_add_problem(&scanner->volume->catalog, is_damage, FORMATTED(format));
+    catalog_add_problem(scanner->catalog, is_damage, FORMATTED(format));
 }
 
 Entry *scanner_add_entry(Scanner *scanner)
@@ -65,9 +65,9 @@ Entry *scanner_add_entry(Scanner *scanner)
                                .block_count = NUMBER_UNKNOWN,
                                .reel = scanner->reel};
     entry->checked = TRUE;
-    g_ptr_array_add(scanner->volume->catalog.entries, entry);
+    g_ptr_array_add(scanner->catalog->entries, entry);
     scanner->sampled = 0;
-    if (scanner->volume->catalog.entries->len > VOLUME_MAX_FILES)
+    if (scanner->catalog->entries->len > VOLUME_MAX_FILES)
         scanner_fail(scanner, ERROR_LIMIT, "the volume has more than the limit of %u files",
                      VOLUME_MAX_FILES);
     return entry;
@@ -115,10 +115,9 @@ void scanner_sample(Scanner *scanner, const guint8 *data, gsize length)
 
 void scanner_note_whole(Scanner *scanner)
 {
-    Volume *volume = scanner->volume;
-    volume->catalog.tail = (Tail){.append_at = scanner->at,
-                                  .whole_entries = volume->catalog.entries->len,
-                                  .used = scanner->used};
+    scanner->catalog->tail = (Tail){.append_at = scanner->at,
+                                    .whole_entries = scanner->catalog->entries->len,
+                                    .used = scanner->used};
 }
 
 const char *scanner_item_fault(const Scanner *scanner)
@@ -138,10 +137,10 @@ void scanner_take_numbered_file(Scanner *scanner)
     ViewPlan plan;
     GError *error = NULL;
     description_reset(&description);
-    description.ebcdic = scanner->volume->catalog.label_codepage || view.codepage;
+    description.ebcdic = scanner->catalog->label_codepage || view.codepage;
     if (view.record_format && !description.ebcdic)
         description.ebcdic = codepage_looks_ebcdic(scanner->item.data, scanner->item.length);
-    scanner->volume->catalog.has_file_without_format = TRUE;
+    scanner->catalog->has_file_without_format = TRUE;
     if (!view_plan(&description, &view, NULL, 0, &plan, &error)) {
         scanner_take_error(scanner, error);
         return;
@@ -152,7 +151,7 @@ void scanner_take_numbered_file(Scanner *scanner)
     for (; item_is_data(&scanner->item); scanner_advance(scanner))
         scanner_take_item(scanner);
     /* Many images of unlabeled tapes just stop after their last block. */
-    gboolean lacks_mark = scanner->item.kind == ITEM_END && !scanner->volume->catalog.dialect;
+    gboolean lacks_mark = scanner->item.kind == ITEM_END && !scanner->catalog->dialect;
     if (lacks_mark)
         scanner_problem(scanner, FALSE,
                         "no tape mark follows file %u, so nothing shows that it is complete",
@@ -195,7 +194,7 @@ void scanner_take_numbered_files(Scanner *scanner)
             marks++;
             scanner->next_number += scanner->next_number < G_MAXUINT32 / 2;
             scanner_advance(scanner);
-        } else if (marks > 1 && scanner->volume->catalog.entries->len &&
+        } else if (marks > 1 && scanner->catalog->entries->len &&
                    !scanner->volume->options.view.salvage && is_at_rubbish(scanner)) {
             scanner_problem(scanner, FALSE,
                             "there is rubbish beyond the logical end; the salvage option shows "
@@ -209,19 +208,18 @@ void scanner_take_numbered_files(Scanner *scanner)
         }
     }
     scanner_note_end(scanner);
-    scanner->volume->catalog.tail.state = TAIL_OTHER;
+    scanner->catalog->tail.state = TAIL_OTHER;
 }
 
 void scanner_note_end(Scanner *scanner)
 {
-    Volume *volume = scanner->volume;
-    guint torn = volume->catalog.entries->len - volume->catalog.tail.whole_entries;
+    guint torn = scanner->catalog->entries->len - scanner->catalog->tail.whole_entries;
     if (scanner->item.kind == ITEM_FAILED || (scanner->item.fault && !torn))
         scanner_problem(scanner, TRUE, "after file %u: %s", scanner->next_number - 1,
                         scanner->item.fault);
-    volume->catalog.ends_unreadable = scanner->item.kind == ITEM_FAILED;
-    if (volume->catalog.ends_unreadable || torn > 1)
-        volume->catalog.tail.state = TAIL_OTHER;
-    else if (volume->catalog.tail.state == TAIL_CLOSED && (torn || scanner->item.fault))
-        volume->catalog.tail.state = TAIL_TORN;
+    scanner->catalog->ends_unreadable = scanner->item.kind == ITEM_FAILED;
+    if (scanner->catalog->ends_unreadable || torn > 1)
+        scanner->catalog->tail.state = TAIL_OTHER;
+    else if (scanner->catalog->tail.state == TAIL_CLOSED && (torn || scanner->item.fault))
+        scanner->catalog->tail.state = TAIL_TORN;
 }

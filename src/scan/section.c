@@ -7,7 +7,6 @@
 #include "read/label_store.h"
 #include "scan/doubts.h"
 #include "scan/label_group.h"
-#include "scan/labeled_state.h"
 #include "scan/section_data.h"
 #include "scan/set.h"
 #include "scan/volume_labels.h"
@@ -15,14 +14,14 @@
 static void note_missing_trailer(Scanner *scanner, SectionScan *scan)
 {
     /* Systems from before HDR2 may put several tape files after one header, and no trailer. */
-    scan->closed = scanner->item.kind == ITEM_BLOCK && !scanner->labeled->description.format &&
+    scan->closed = scanner->item.kind == ITEM_BLOCK && !scanner->labeled.description.format &&
                    !scan_is_at(scanner, "HDR1");
     if (!scan->closed)
         check_fault(scanner->check,
                     "after block %" G_GUINT64_FORMAT ": %s; the trailer labels are missing, so the "
                     "file may be incomplete",
                     check_block_count(scanner->check), scanner_item_fault(scanner));
-    scanner->labeled->irregular = TRUE;
+    scanner->labeled.irregular = TRUE;
 }
 
 static void take_trailer(Scanner *scanner, SectionScan *scan)
@@ -32,25 +31,25 @@ static void take_trailer(Scanner *scanner, SectionScan *scan)
     entry->trailer_hash = 0;
     if (scan_is_at_trailer(scanner)) {
         scan->trailer_fault =
-            scan_take_labels(scanner, &scanner->labeled->labels.trailer, &entry->trailer_hash);
-        entry->trailer_blocks = (guint16)scanner->labeled->labels.trailer.count;
-        dialect_describe_trailer(&scanner->volume->catalog.labels.labels[0],
-                                 &scanner->labeled->labels, &scanner->labeled->description);
+            scan_take_labels(scanner, &scanner->labeled.labels.trailer, &entry->trailer_hash);
+        entry->trailer_blocks = (guint16)scanner->labeled.labels.trailer.count;
+        dialect_describe_trailer(&scanner->catalog->labels.labels[0], &scanner->labeled.labels,
+                                 &scanner->labeled.description);
     } else {
         note_missing_trailer(scanner, scan);
         if (!item_is_data(&scanner->item) || !scanner->item.fault)
             return;
         /* What is left of the trailer is no file of its own. */
-        scan_take_labels(scanner, &scanner->labeled->labels.trailer, &entry->trailer_hash);
-        scanner->labeled->labels.trailer.count = 0;
+        scan_take_labels(scanner, &scanner->labeled.labels.trailer, &entry->trailer_hash);
+        scanner->labeled.labels.trailer.count = 0;
     }
     scan->closed = scanner->item.kind == ITEM_MARK;
 }
 
 static void check_trailer(Scanner *scanner, SectionScan *scan)
 {
-    const Description *file = &scanner->labeled->description;
-    const LabelGroup *trailer = &scanner->labeled->labels.trailer;
+    const Description *file = &scanner->labeled.description;
+    const LabelGroup *trailer = &scanner->labeled.labels.trailer;
     if (!trailer->count)
         return;
     /* Some systems leave the count at zero. ltf and we never do. */
@@ -73,19 +72,19 @@ static void check_trailer(Scanner *scanner, SectionScan *scan)
                         scan->entry->number, scan->entry->path,
                         scan->trailer_fault ? scan->trailer_fault : scanner_item_fault(scanner));
     }
-    scanner->labeled->irregular |= scan->trailer_fault != NULL;
+    scanner->labeled.irregular |= scan->trailer_fault != NULL;
 }
 
 static void link_by_sequence(Scanner *scanner, Entry *entry)
 {
-    const Description *file = &scanner->labeled->description;
+    const Description *file = &scanner->labeled.description;
     if (file->commit_id || (!file->hard_linked && !file->link_sequence))
         return;
     if (file->link_sequence)
         entry->link_number = GPOINTER_TO_UINT(g_hash_table_lookup(
-            scanner->labeled->first_names, GUINT_TO_POINTER(file->link_sequence)));
+            scanner->labeled.first_names, GUINT_TO_POINTER(file->link_sequence)));
     else
-        g_hash_table_insert(scanner->labeled->first_names, GUINT_TO_POINTER(file->sequence),
+        g_hash_table_insert(scanner->labeled.first_names, GUINT_TO_POINTER(file->sequence),
                             GUINT_TO_POINTER(entry->number));
 }
 
@@ -100,7 +99,7 @@ static gboolean needs_to_be_regular(const Entry *entry)
 
 static void finish_entry(Scanner *scanner, const SectionScan *scan)
 {
-    const Description *file = &scanner->labeled->description;
+    const Description *file = &scanner->labeled.description;
     Entry *entry = scan->entry;
     /* Only a checksum that holds can vouch for bytes that were decoded by faulty labels. */
     if (file->fault && !file->has_checksum)
@@ -126,36 +125,36 @@ static void finish_entry(Scanner *scanner, const SectionScan *scan)
 
 static gboolean is_ibm_dummy(const Scanner *scanner)
 {
-    const LabelGroup *header = &scanner->labeled->labels.header;
-    return !scanner->labeled->files_on_reel && header->count == 1 &&
+    const LabelGroup *header = &scanner->labeled.labels.header;
+    return !scanner->labeled.files_on_reel && header->count == 1 &&
            label_has(header->labels, HDR1_IDENTIFIER, "00000000000000000") &&
-           scanner->labeled->description.sequence == 0;
+           scanner->labeled.description.sequence == 0;
 }
 
 static gboolean is_ansi_dummy(const Scanner *scanner, const SectionScan *scan)
 {
     const Entry *entry = scan->entry;
-    return !scanner->labeled->files_on_reel && scanner->labeled->description.sequence == 0 &&
+    return !scanner->labeled.files_on_reel && scanner->labeled.description.sequence == 0 &&
            scan->closed && !entry->has_data && !entry->damage && !entry->commit_id &&
-           !scanner->labeled->continued;
+           !scanner->labeled.continued;
 }
 
 /* The first real file replaces the dummy, so the append point stays before it. */
 static void pass_dummy(Scanner *scanner)
 {
-    scanner->volume->catalog.tail.closing_hash =
-        label_hash_file(&scanner->labeled->labels, scanner->volume->catalog.label_codepage);
-    scanner->labeled->files_on_reel++;
+    scanner->catalog->tail.closing_hash =
+        label_hash_file(&scanner->labeled.labels, scanner->catalog->label_codepage);
+    scanner->labeled.files_on_reel++;
     if (scanner->item.kind == ITEM_MARK)
         scanner_advance(scanner);
 }
 
 static void open_section(Scanner *scanner, SectionScan *scan, Position start)
 {
-    if (scanner->labeled->files_on_reel)
+    if (scanner->labeled.files_on_reel)
         scan_abandon_continued(scanner);
-    if (scanner->labeled->continued) {
-        scan->entry = scanner->labeled->continued;
+    if (scanner->labeled.continued) {
+        scan->entry = scanner->labeled.continued;
         scan->section = g_new(Section, 1);
         *scan->section = (Section){.block_count = NUMBER_UNKNOWN, .reel = scanner->reel};
         ((Section *)entry_last_section(scan->entry))->next = scan->section;
@@ -163,7 +162,7 @@ static void open_section(Scanner *scanner, SectionScan *scan, Position start)
         scan->entry = scanner_add_entry(scanner);
         scan->entry->has_labels = TRUE;
         scan->section = &scan->entry->section;
-        entry_describe(scan->entry, &scanner->labeled->description,
+        entry_describe(scan->entry, &scanner->labeled.description,
                        scanner->volume->options.keep_case);
     }
     scan->section->start = start;
@@ -173,25 +172,25 @@ static void close_section(Scanner *scanner, const SectionScan *scan)
 {
     Volume *volume = scanner->volume;
     Entry *entry = scan->entry;
-    Description *file = &scanner->labeled->description;
+    Description *file = &scanner->labeled.description;
     GError *error = NULL;
     scanner->fingerprint =
-        label_hash_chain(label_hash_chain(scanner->fingerprint, &scanner->labeled->labels.header),
-                         &scanner->labeled->labels.trailer);
+        label_hash_chain(label_hash_chain(scanner->fingerprint, &scanner->labeled.labels.header),
+                         &scanner->labeled.labels.trailer);
     entry->fingerprint = scanner->fingerprint;
     entry->torn = !scan->closed || (scan->incomplete && !file->fault);
     scan_note_doubts(scanner, entry);
-    scanner->labeled->files_since_label = 0;
+    scanner->labeled.files_since_label = 0;
     volume->catalog.has_protected_file |= file->is_protected;
     volume->catalog.has_file_without_format |= !file->format;
     if (entry->number == 1)
         volume->catalog.first_block_length = file->block_length;
-    if (!label_store_keep(volume, entry, &scanner->labeled->labels, &error))
+    if (!label_store_keep(volume, entry, &scanner->labeled.labels, &error))
         scanner_take_error(scanner, error);
     if (!entry->torn)
         g_strlcpy(volume->catalog.set_id, file->set_id, sizeof volume->catalog.set_id);
-    scanner->labeled->files_on_reel++;
-    scanner->labeled->previous_was_torn = entry->torn != 0;
+    scanner->labeled.files_on_reel++;
+    scanner->labeled.previous_was_torn = entry->torn != 0;
     if (entry->torn && !entry->damage && scanner->item.kind != ITEM_FAILED &&
         item_is_last(&scanner->item)) {
         volume->catalog.tail.state = TAIL_UNCLOSED;
@@ -202,8 +201,8 @@ static void close_section(Scanner *scanner, const SectionScan *scan)
         scanner_advance(scanner);
     if (!entry->torn)
         scanner_note_whole(scanner);
-    Description swapped = scanner->labeled->previous;
-    scanner->labeled->previous = *file;
+    Description swapped = scanner->labeled.previous;
+    scanner->labeled.previous = *file;
     *file = swapped;
 }
 
@@ -212,31 +211,31 @@ void scan_section(Scanner *scanner)
     Volume *volume = scanner->volume;
     Position start = scanner->at;
     SectionScan scan = {0};
-    scanner->labeled->labels.trailer.count = 0;
-    scan.header_fault = scan_take_labels(scanner, &scanner->labeled->labels.header, NULL);
+    scanner->labeled.labels.trailer.count = 0;
+    scan.header_fault = scan_take_labels(scanner, &scanner->labeled.labels.header, NULL);
     dialect_describe(&volume->catalog.labels.labels[0], volume->catalog.label_codepage != NULL,
-                     &scanner->labeled->labels, &scanner->labeled->description);
-    if (!scanner->labeled->files_on_reel && !scanner->reel && !scanner->reads_everything)
+                     &scanner->labeled.labels, &scanner->labeled.description);
+    if (!scanner->labeled.files_on_reel && !scanner->reel && !scanner->reads_everything)
         scan_choose_dialect(scanner);
     if (is_ibm_dummy(scanner)) {
-        scanner->labeled->after_empty_volume = TRUE;
+        scanner->labeled.after_empty_volume = TRUE;
         pass_dummy(scanner);
         return;
     }
-    if (!scanner->labeled->files_on_reel && scanner->reel && !scanner->reads_everything)
+    if (!scanner->labeled.files_on_reel && scanner->reel && !scanner->reads_everything)
         scan_check_order(scanner);
     if (scanner->error)
         return;
 
     open_section(scanner, &scan, start);
-    scanner->labeled->last_header = start + 2;
+    scanner->labeled.last_header = start + 2;
     scan_take_data(scanner, &scan);
     take_trailer(scanner, &scan);
     check_trailer(scanner, &scan);
-    entry_describe(scan.entry, &scanner->labeled->description, volume->options.keep_case);
+    entry_describe(scan.entry, &scanner->labeled.description, volume->options.keep_case);
     link_by_sequence(scanner, scan.entry);
-    gboolean goes_on = scanner->labeled->labels.trailer.count &&
-                       label_is(scanner->labeled->labels.trailer.labels, "EOV");
+    gboolean goes_on = scanner->labeled.labels.trailer.count &&
+                       label_is(scanner->labeled.labels.trailer.labels, "EOV");
     if (!goes_on)
         finish_entry(scanner, &scan);
     if (!goes_on && is_ansi_dummy(scanner, &scan)) {
@@ -247,6 +246,6 @@ void scan_section(Scanner *scanner)
     }
     if (!goes_on)
         check_deliver(scanner->check, scan.entry);
-    scanner->labeled->continued = goes_on ? scan.entry : NULL;
+    scanner->labeled.continued = goes_on ? scan.entry : NULL;
     close_section(scanner, &scan);
 }

@@ -3,7 +3,6 @@
 #include <sys/stat.h>
 
 #include "scan/label_group.h"
-#include "scan/labeled_state.h"
 #include "scan/resync.h"
 
 enum {
@@ -14,7 +13,7 @@ enum {
 
 static gboolean is_spaceable(const Scanner *scanner, const ViewOptions *view)
 {
-    const Description *file = &scanner->labeled->description;
+    const Description *file = &scanner->labeled.description;
     return view_size_is_given(file, view) &&
            (medium_is_slow(scanner->medium) ||
             (file->info.size >= WORTH_SPACING_IN_AN_IMAGE && scanner->volume->reels->len == 1));
@@ -37,7 +36,7 @@ static guint64 cache_cost(const Description *file)
  */
 static gboolean may_space_over(const Scanner *scanner, const SectionScan *scan)
 {
-    const Description *file = &scanner->labeled->description;
+    const Description *file = &scanner->labeled.description;
     const VolumeOptions *options = &scanner->volume->options;
     return !scanner->reads_everything && !options->reads_all && !options->unpack &&
            !scan->header_fault && S_ISREG(file->info.mode) && file->info.size &&
@@ -48,7 +47,7 @@ static gboolean may_space_over(const Scanner *scanner, const SectionScan *scan)
 
 static void start_check(Scanner *scanner, const SectionScan *scan, Noise noise)
 {
-    const Description *file = &scanner->labeled->description;
+    const Description *file = &scanner->labeled.description;
     ViewPlan plan;
     GError *error = NULL;
     if (!view_plan(file, &scanner->volume->options.view, scanner->item.data, scanner->item.length,
@@ -59,7 +58,7 @@ static void start_check(Scanner *scanner, const SectionScan *scan, Noise noise)
     plan.shown.decoding.noise = plan.fallback.decoding.noise = plan.original.decoding.noise =
         noise & 3U;
     scanner_start_data(scanner, scan->entry, &plan);
-    if (!scanner->labeled->files_on_reel && file->section > 1 && file->section != NUMBER_UNKNOWN)
+    if (!scanner->labeled.files_on_reel && file->section > 1 && file->section != NUMBER_UNKNOWN)
         check_fault(scanner->check,
                     "before block 1: this is section %u, and the start is on an earlier volume of "
                     "set %s; give the volumes as FIRST:SECOND",
@@ -71,7 +70,7 @@ static void start_check(Scanner *scanner, const SectionScan *scan, Noise noise)
 /* Keeps count of what may have to be left out, once the trailer has been seen. */
 static void note_oddities(const Scanner *scanner, SectionScan *scan, Position *short_block)
 {
-    const Description *file = &scanner->labeled->description;
+    const Description *file = &scanner->labeled.description;
     const Item *item = &scanner->item;
     scan->short_blocks += item_is_short(item) ? 1 : 0;
     scan->flagged_short_blocks += item_is_short(item) && item->fault;
@@ -91,7 +90,7 @@ static void note_oddities(const Scanner *scanner, SectionScan *scan, Position *s
 /* Reads up to the mark, but no further than `end`. */
 static void read_data(Scanner *scanner, SectionScan *scan, Position end)
 {
-    const Description *file = &scanner->labeled->description;
+    const Description *file = &scanner->labeled.description;
     /* The fingerprint must be the same in every view, so it takes only data that is always read. */
     gboolean sampled = !file->commit_id && !is_spaceable(scanner, &(ViewOptions){0});
     Position short_block = 0;
@@ -128,7 +127,7 @@ static void take_data(Scanner *scanner, SectionScan *scan)
     scan->spaced = at_mark && may_space_over(scanner, scan);
     if (at_mark && !scan->spaced)
         scanner_advance(scanner);
-    if (!scanner->labeled->continued)
+    if (!scanner->labeled.continued)
         start_check(scanner, scan, NOISE_NONE);
     else if (scan->header_fault)
         check_fault(scanner->check, "in a later section's header labels: %s", scan->header_fault);
@@ -143,9 +142,9 @@ static void take_data(Scanner *scanner, SectionScan *scan)
 /* Whether spacing over the data has come to this very file's EOF1, where the count allows it. */
 static gboolean has_spaced_well(const Scanner *scanner, const SectionScan *scan)
 {
-    const Label *hdr1 = scanner->labeled->labels.header.labels;
+    const Label *hdr1 = scanner->labeled.labels.header.labels;
     Label eof1;
-    if (!label_from_item(&scanner->item, scanner->volume->catalog.label_codepage, &eof1) ||
+    if (!label_from_item(&scanner->item, scanner->catalog->label_codepage, &eof1) ||
         !label_is(&eof1, "EOF1"))
         return FALSE;
     return !medium_has_bytes(scanner->medium) ||
@@ -164,7 +163,7 @@ static void pass_mark(Scanner *scanner)
 static gboolean count_is_wrong(const Scanner *scanner)
 {
     Label eof1;
-    label_from_item(&scanner->item, scanner->volume->catalog.label_codepage, &eof1);
+    label_from_item(&scanner->item, scanner->catalog->label_codepage, &eof1);
     guint32 count = standard_block_count(&eof1);
     return count && count != NUMBER_UNKNOWN &&
            count != check_block_count(scanner->check) % BLOCK_COUNT_MODULUS;
@@ -178,17 +177,17 @@ static void mend_framing(Scanner *scanner, SectionScan *scan)
 {
     if (scan_is_at_trailer(scanner) && (!scan->first_odd_block || !count_is_wrong(scanner)))
         return;
-    Position label = resync_find_trailer(scanner, scanner->labeled->last_header);
+    Position label = resync_find_trailer(scanner, scanner->labeled.last_header);
     /* Old systems wrote no trailers, and then nothing is broken. */
-    if (!label || (!scanner->labeled->description.format && scanner->item.kind == ITEM_BLOCK &&
+    if (!label || (!scanner->labeled.description.format && scanner->item.kind == ITEM_BLOCK &&
                    label >= scanner->at))
         return;
-    if (!scanner->labeled->continued && !scanner->volume->options.view.salvage) {
+    if (!scanner->labeled.continued && !scanner->volume->options.view.salvage) {
         /*
          * Without an odd block to blame, only the counts inside records could show where it went
          * wrong.
          */
-        gboolean has_counts = strchr("DSV", scanner->labeled->description.layout) != NULL;
+        gboolean has_counts = strchr("DSV", scanner->labeled.description.layout) != NULL;
         read_again(scanner, scan, NOISE_NONE,
                    scan->first_odd_block   ? scan->first_odd_block
                    : scan->full_blocks_end ? scan->full_blocks_end
@@ -232,7 +231,7 @@ void scan_drop_noise(Scanner *scanner, SectionScan *scan)
     guint32 count = scan->section->block_count;
     guint64 surplus =
         (check_block_count(scanner->check) + BLOCK_COUNT_MODULUS - count) % BLOCK_COUNT_MODULUS;
-    if (count == NUMBER_UNKNOWN || !surplus || scanner->labeled->continued ||
+    if (count == NUMBER_UNKNOWN || !surplus || scanner->labeled.continued ||
         (surplus != scan->flagged_short_blocks && surplus != scan->short_blocks))
         return;
     read_again_and_return(scanner, scan,

@@ -1,7 +1,6 @@
 #include "scan/set.h"
 
 #include "base/report.h"
-#include "scan/labeled_state.h"
 #include "tape/medium_open.h"
 
 enum {
@@ -10,7 +9,7 @@ enum {
 
 void scan_abandon_continued(Scanner *scanner)
 {
-    Entry *entry = g_steal_pointer(&scanner->labeled->continued);
+    Entry *entry = g_steal_pointer(&scanner->labeled.continued);
     if (!entry)
         return;
     const Volume *volume = scanner->volume;
@@ -20,7 +19,7 @@ void scan_abandon_continued(Scanner *scanner)
                              : "; ltffs extract -o next_volume reads a whole set in one drive";
     check_fault(scanner->check,
                 "after block %u: the rest, from section %u, is on the next volume of the set%s",
-                entry_last_section(entry)->block_count, scanner->labeled->previous.section + 1,
+                entry_last_section(entry)->block_count, scanner->labeled.previous.section + 1,
                 advice);
     scanner_finish_data(scanner);
     check_deliver(scanner->check, entry);
@@ -53,7 +52,7 @@ static char *why_not_next(const LabeledScan *labeled, const Description *now)
 
 void scan_check_order(Scanner *scanner)
 {
-    g_autofree char *why = why_not_next(scanner->labeled, &scanner->labeled->description);
+    g_autofree char *why = why_not_next(&scanner->labeled, &scanner->labeled.description);
     if (why)
         scanner_fail(scanner, ERROR_USAGE, "%s", why);
 }
@@ -72,7 +71,6 @@ static void note_volume_id(const Item *item, char id[7])
 /* Reads a tape's first labels, so that the scan itself never starts on a wrong one. */
 static gboolean is_next_reel(const Scanner *scanner, Medium *medium)
 {
-    const Volume *volume = scanner->volume;
     g_autofree FileLabels *labels = g_new0(FileLabels, 1);
     g_auto(Description) first = {0};
     char id[7] = "";
@@ -81,15 +79,15 @@ static gboolean is_next_reel(const Scanner *scanner, Medium *medium)
          i++) {
         medium_read(medium, &item);
         note_volume_id(&item, id);
-        if (label_from_item(&item, volume->catalog.label_codepage, labels->header.labels) &&
+        if (label_from_item(&item, scanner->catalog->label_codepage, labels->header.labels) &&
             label_is(labels->header.labels, "HDR1"))
             labels->header.count = 1;
     }
     if (labels->header.count)
-        dialect_describe(volume->catalog.labels.labels, volume->catalog.label_codepage != NULL,
+        dialect_describe(scanner->catalog->labels.labels, scanner->catalog->label_codepage != NULL,
                          labels, &first);
     g_autofree char *why = labels->header.count
-                               ? why_not_next(scanner->labeled, &first)
+                               ? why_not_next(&scanner->labeled, &first)
                                : g_strdup("it does not start with a file of this set");
     if (why && *id)
         report("volume %s is the wrong tape, and will be unloaded: %s", id, why);
@@ -100,7 +98,7 @@ static gboolean is_next_reel(const Scanner *scanner, Medium *medium)
 
 static Medium *wait_for_next_reel(Scanner *scanner, const char *path, GError **error)
 {
-    const Description *last = &scanner->labeled->previous;
+    const Description *last = &scanner->labeled.previous;
     MediumOptions options = scanner->volume->options.medium;
     options.progress = scanner->volume->options.progress;
     options.waits_for_tape = TRUE;
@@ -141,9 +139,9 @@ void scan_load_next_reel(Scanner *scanner)
 
 void scan_end_of_set(Scanner *scanner)
 {
-    if (!scanner->labeled->continued)
+    if (!scanner->labeled.continued)
         return;
     scan_abandon_continued(scanner);
     scanner_problem(scanner, FALSE, "it ends in EOV labels: the set goes on in another volume");
-    scanner->volume->catalog.tail.state = TAIL_OTHER;
+    scanner->catalog->tail.state = TAIL_OTHER;
 }

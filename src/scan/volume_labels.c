@@ -1,7 +1,6 @@
 #include "scan/volume_labels.h"
 
 #include "read/label_hash.h"
-#include "scan/labeled_state.h"
 
 enum {
     MOST_BOOT_BLOCKS = 64,
@@ -24,13 +23,13 @@ typedef struct {
 
 void scan_choose_dialect(Scanner *scanner)
 {
-    Volume *volume = scanner->volume;
-    VolumeTraits traits = {&volume->catalog.labels.labels[0], &scanner->labeled->labels.header,
-                           volume->catalog.label_codepage != NULL, volume->catalog.long_labels};
-    volume->catalog.dialect = dialect_recognize(&traits);
-    volume->catalog.why_not_appendable = volume->catalog.dialect->why_not_appendable
-                                             ? volume->catalog.dialect->why_not_appendable(&traits)
-                                             : NULL;
+    VolumeTraits traits = {&scanner->catalog->labels.labels[0], &scanner->labeled.labels.header,
+                           scanner->catalog->label_codepage != NULL, scanner->catalog->long_labels};
+    scanner->catalog->dialect = dialect_recognize(&traits);
+    scanner->catalog->why_not_appendable =
+        scanner->catalog->dialect->why_not_appendable
+            ? scanner->catalog->dialect->why_not_appendable(&traits)
+            : NULL;
 }
 
 static gboolean starts_with_ebcdic(const Item *item)
@@ -136,21 +135,20 @@ static void note_problems(Scanner *scanner, const Start *start)
 
 static void describe_volume(Scanner *scanner, const Start *start)
 {
-    Volume *volume = scanner->volume;
-    volume->catalog.labels = *start->group;
-    volume->catalog.label_codepage = start->codepage;
-    volume->catalog.long_labels = start->long_labels;
-    buffer_append(&volume->catalog.boot_blocks, start->boot.data, start->boot.length);
-    label_copy(&volume->catalog.labels.labels[0], VOL1_ID, volume->catalog.id);
-    g_strlcpy(volume->catalog.set_id, volume->catalog.id, sizeof volume->catalog.set_id);
-    scanner->fingerprint = volume->catalog.first_fingerprint = label_hash_chain(0, start->group);
+    scanner->catalog->labels = *start->group;
+    scanner->catalog->label_codepage = start->codepage;
+    scanner->catalog->long_labels = start->long_labels;
+    buffer_append(&scanner->catalog->boot_blocks, start->boot.data, start->boot.length);
+    label_copy(&scanner->catalog->labels.labels[0], VOL1_ID, scanner->catalog->id);
+    g_strlcpy(scanner->catalog->set_id, scanner->catalog->id, sizeof scanner->catalog->set_id);
+    scanner->fingerprint = scanner->catalog->first_fingerprint = label_hash_chain(0, start->group);
     start->group->count = 0;
     scan_choose_dialect(scanner);
 }
 
 gboolean scan_volume_labels(Scanner *scanner)
 {
-    Start start = {.group = &scanner->labeled->labels.header};
+    Start start = {.group = &scanner->labeled.labels.header};
     start.group->count = 0;
     gboolean labeled = find_first_label(scanner, &start) && take_until_header(scanner, &start);
     if (labeled && scanner->reel == 0)
@@ -161,13 +159,13 @@ gboolean scan_volume_labels(Scanner *scanner)
             scanner_go_to(scanner, (ScanPlace){0});
         return FALSE;
     }
-    if (start.codepage != scanner->volume->catalog.label_codepage)
+    if (start.codepage != scanner->catalog->label_codepage)
         scanner_fail(scanner, ERROR_USAGE, "it is from another set: its character set differs");
     note_problems(scanner, &start);
-    scanner->volume->catalog.vol1_hash = start.vol1_hash;
-    scanner->labeled->files_on_reel = 0;
-    scanner->labeled->irregular = FALSE;
-    scanner->labeled->no_label_after = G_MAXUINT64;
+    scanner->catalog->vol1_hash = start.vol1_hash;
+    scanner->labeled.files_on_reel = 0;
+    scanner->labeled.irregular = FALSE;
+    scanner->labeled.no_label_after = G_MAXUINT64;
     scanner_note_whole(scanner);
     return TRUE;
 }
