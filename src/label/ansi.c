@@ -208,34 +208,6 @@ static gboolean compose_ansitape(const Description *description, LabelGroup *hea
     return FALSE;
 }
 
-static void compose_ansi_volume(const char *id, const char *serial, LabelGroup *volume,
-                                FileLabels *dummy)
-{
-    standard_compose_volume(id, OWNER_OURS, serial, '3', volume);
-    dialect_compose_dummy(id, SYSTEM_FILES11, dummy);
-}
-
-static void compose_rt11_volume(const char *id, const char *serial, LabelGroup *volume,
-                                FileLabels *dummy)
-{
-    standard_compose_volume(id, OWNER_RT11, serial, '3', volume);
-    dialect_compose_dummy(id, SYSTEM_FILES11, dummy);
-}
-
-static void compose_native_rt11_volume(const char *id, const char *serial, LabelGroup *volume,
-                                       FileLabels *dummy)
-{
-    standard_compose_volume(id, OWNER_RT11, serial, '3', volume);
-    dialect_compose_dummy(id, SYSTEM_RT11, dummy);
-}
-
-/* ansitape would fill the disk with newlines at a dummy file. */
-static void compose_ansitape_volume(const char *id, const char *serial, LabelGroup *volume,
-                                    FileLabels *dummy G_GNUC_UNUSED)
-{
-    standard_compose_volume(id, OWNER_ANSITAPE, serial, '3', volume);
-}
-
 const Dialect ansi_dialect = {
     .name = "ansi",
     .default_volume_id = "LTFFS",
@@ -246,7 +218,7 @@ const Dialect ansi_dialect = {
     .check_path = dialect_check_length,
     .choose_encoding = choose_ansi_encoding,
     .compose = compose_ansi,
-    .compose_volume = compose_ansi_volume,
+    .empty = {.owner = OWNER_OURS, .dummy_system = SYSTEM_FILES11},
 };
 
 const Dialect rt11_dialect = {
@@ -260,7 +232,7 @@ const Dialect rt11_dialect = {
     .check_path = dialect_check_length,
     .choose_encoding = choose_rt11_encoding,
     .compose = compose_ansi,
-    .compose_volume = compose_rt11_volume,
+    .empty = {.owner = OWNER_RT11, .dummy_system = SYSTEM_FILES11},
 };
 
 /* A volume that RT-11 itself made takes the same files. Scripts know it by the name "ansi". */
@@ -274,7 +246,7 @@ const Dialect native_rt11_dialect = {
     .check_path = dialect_check_length,
     .choose_encoding = choose_rt11_encoding,
     .compose = compose_ansi,
-    .compose_volume = compose_native_rt11_volume,
+    .empty = {.owner = OWNER_RT11, .dummy_system = SYSTEM_RT11},
 };
 
 const Dialect ansitape_dialect = {
@@ -290,5 +262,5 @@ const Dialect ansitape_dialect = {
     .fit_block = fit_ansitape_block,
     .choose_encoding = choose_ansitape_encoding,
     .compose = compose_ansitape,
-    .compose_volume = compose_ansitape_volume,
+    .empty = {.owner = OWNER_ANSITAPE}, /* at a dummy file it would fill the disk with newlines */
 };

@@ -136,6 +136,24 @@ void dialect_compose_dummy(const char *set_id, const char *system, FileLabels *d
     standard_compose_trailer(dummy, 0);
 }
 
+void dialect_compose_volume(const Dialect *dialect, const char *id, const char *serial,
+                            LabelGroup *volume, FileLabels *dummy)
+{
+    if (dialect->compose_volume) {
+        dialect->compose_volume(id, serial, volume, dummy);
+        return;
+    }
+    g_autofree char *owner = g_strconcat(dialect->empty.owner, serial, NULL);
+    const char *system = dialect->empty.version4_system;
+    Label *vol1 = label_add(volume, "VOL", '1');
+    label_put(vol1, VOL1_ID, id);
+    label_put(vol1, VOL1_SYSTEM, system ? system : "");
+    label_put(vol1, VOL1_OWNER, owner);
+    label_put_char(vol1, VOL1_VERSION, system ? '4' : '3');
+    if (dialect->empty.dummy_system)
+        dialect_compose_dummy(id, dialect->empty.dummy_system, dummy);
+}
+
 int dialect_check_length(const char *path, guint32 mode)
 {
     return strlen(path) + (S_ISDIR(mode) ? 1 : 0) > DIALECT_MAX_PATH ? ENAMETOOLONG : 0;

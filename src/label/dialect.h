@@ -45,6 +45,11 @@ struct Dialect {
     gboolean takes_record_format; /* recfm= and lrecl= */
     guint32 longest_block;
     guint32 longest_plain_path; /* that its reader takes from a plain file; 0 for any */
+    struct {
+        const char *owner;           /* how VOL1's owner starts */
+        const char *dummy_system;    /* the system code of the dummy file, if there is one */
+        const char *version4_system; /* VOL1's system code; NULL for labels of version 3 */
+    } empty;                         /* what an empty volume has */
 
     /* Whether it wrote the first header; or the volume, if there is none. */
     gboolean (*recognizes)(const VolumeTraits *traits);
@@ -70,7 +75,7 @@ struct Dialect {
     gboolean (*compose)(const Description *description, LabelGroup *header);
     /* Optional: replaces standard_compose_trailer(). */
     void (*compose_trailer)(const Description *description, guint64 blocks, FileLabels *labels);
-    /* Adds VOL1, and the labels of the dummy file if an empty volume has one. */
+    /* Optional: for an empty volume whose labels are not ANSI's. */
     void (*compose_volume)(const char *id, const char *serial, LabelGroup *volume,
                            FileLabels *dummy);
 };
@@ -103,7 +108,11 @@ void dialect_compose_header(const Dialect *dialect, const Description *descripti
 void dialect_compose_trailer(const Dialect *dialect, const Description *description, guint64 blocks,
                              FileLabels *labels);
 
-/* For compose_volume(): the file with sequence 0000 that an empty ANSI volume carries. */
+/* Adds VOL1, and the labels of the dummy file if an empty volume has one. */
+void dialect_compose_volume(const Dialect *dialect, const char *id, const char *serial,
+                            LabelGroup *volume, FileLabels *dummy);
+
+/* The file with sequence 0000 that an empty ANSI volume carries. */
 void dialect_compose_dummy(const char *set_id, const char *system, FileLabels *dummy);
 
 /* For check_path(): refuses a path longer than DIALECT_MAX_PATH. */

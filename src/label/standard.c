@@ -205,14 +205,3 @@ void standard_compose_trailer(FileLabels *labels, guint64 blocks)
             label_put_number(trailer, HDR1_BLOCK_COUNT, 10, blocks);
     }
 }
-
-Label *standard_compose_volume(const char *id, const char *owner, const char *serial, char version,
-                               LabelGroup *group)
-{
-    g_autofree char *whole_owner = g_strconcat(owner, serial, NULL);
-    Label *vol1 = label_add(group, "VOL", '1');
-    label_put(vol1, VOL1_ID, id);
-    label_put(vol1, VOL1_OWNER, whole_owner);
-    label_put_char(vol1, VOL1_VERSION, version);
-    return vol1;
-}

@@ -75,7 +75,3 @@ Label *standard_compose(const Description *description, const char *identifier, 
 
 /* Adds an EOF label for each HDR label: a copy, with the block count in EOF1. */
 void standard_compose_trailer(FileLabels *labels, guint64 blocks);
-
-/* Adds an ANSI VOL1. `owner` is one of the OWNER_ prefixes. */
-Label *standard_compose_volume(const char *id, const char *owner, const char *serial, char version,
-                               LabelGroup *group);

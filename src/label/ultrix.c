@@ -326,19 +326,6 @@ static void compose_trailer3(const Description *description, guint64 blocks, Fil
     compose_trailer(description, blocks, TRUE, labels);
 }
 
-static void compose_volume4(const char *id, const char *serial, LabelGroup *volume,
-                            FileLabels *dummy G_GNUC_UNUSED)
-{
-    label_put(standard_compose_volume(id, OWNER_OURS, serial, '4', volume), VOL1_SYSTEM,
-              SYSTEM_CODE);
-}
-
-static void compose_volume3(const char *id, const char *serial, LabelGroup *volume,
-                            FileLabels *dummy G_GNUC_UNUSED)
-{
-    standard_compose_volume(id, OWNER_ULTRIX3, serial, '3', volume);
-}
-
 const Dialect ultrix_dialect = {
     .name = "ultrix",
     .default_volume_id = "ULTRIX",
@@ -354,7 +341,7 @@ const Dialect ultrix_dialect = {
     .choose_encoding = choose_encoding,
     .compose = compose_version4,
     .compose_trailer = compose_trailer4,
-    .compose_volume = compose_volume4,
+    .empty = {.owner = OWNER_OURS, .version4_system = SYSTEM_CODE},
 };
 
 const Dialect ultrix3_dialect = {
@@ -372,5 +359,5 @@ const Dialect ultrix3_dialect = {
     .choose_encoding = choose_encoding,
     .compose = compose_version3,
     .compose_trailer = compose_trailer3,
-    .compose_volume = compose_volume3,
+    .empty = {.owner = OWNER_ULTRIX3},
 };

@@ -108,8 +108,8 @@ static gboolean write_empty(Volume *volume, GError **error)
     char serial[SERIAL_LENGTH + 1];
     make_serial(serial);
     if (volume->catalog.dialect->labeled)
-        volume->catalog.dialect->compose_volume(volume->catalog.id, serial, &volume->catalog.labels,
-                                                &writer->labels);
+        dialect_compose_volume(volume->catalog.dialect, volume->catalog.id, serial,
+                               &volume->catalog.labels, &writer->labels);
     if (!medium_claim(writer->medium, error))
         return FALSE;
     gboolean written = writer_put_labels(writer, &volume->catalog.labels, FALSE, error) &&

@@ -235,7 +235,7 @@ static gboolean put_emptiness(Writer *writer, GError **error)
     FileLabels *dummy = &writer->labels;
     g_autofree LabelGroup *unused = g_new0(LabelGroup, 1);
     dummy->header.count = dummy->trailer.count = 0;
-    volume->catalog.dialect->compose_volume(volume->catalog.id, "", unused, dummy);
+    dialect_compose_volume(volume->catalog.dialect, volume->catalog.id, "", unused, dummy);
     VolumeTraits traits = {volume->catalog.labels.labels, &dummy->header,
                            volume->catalog.label_codepage != NULL, volume->catalog.long_labels};
     /* An older or foreign VOL1 may not name the dialect, and then a dummy file has to. */

@@ -19,7 +19,7 @@ static void check_rewriting(const Dialect *dialect, const Description *read)
     written.original = ORIGINAL_BYTES;
     written.commit_id = 1;
     volume.count = dummy.header.count = dummy.trailer.count = 0;
-    dialect->compose_volume("ID", "SERIAL", &volume, &dummy);
+    dialect_compose_volume(dialect, "ID", "SERIAL", &volume, &dummy);
     dialect_compose_header(dialect, &written, &labels);
     dialect_compose_trailer(dialect, &written, 0, &labels);
     dialect_describe(volume.labels, dialect->ebcdic, &labels, &again);
