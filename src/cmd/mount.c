@@ -127,7 +127,7 @@ static int run_daemon(const char *source, Settings *settings, SessionOptions *se
                                                                     : MOUNT_FAILED);
     const Volume *volume = filesystem->volume;
     settings_warn_for_volume(settings, volume, filesystem->writable);
-    if (medium_is_all_cached(volume->last_reel))
+    if (medium_cache_state(volume->last_reel).has_all)
         report("all of volume %s is in the cache, so the tape will not have to move again%s",
                volume_name(volume), filesystem->writable ? " unless you add files" : "");
     if (verbose)

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 
-#include "drive/head.h"
 #include "medium/syscalls.h"
 
 #ifndef MTWEOFI
@@ -14,15 +13,6 @@
 enum {
     /* After this many unreadable blocks in a row the tape is taken to be unreadable from there. */
     MOST_BAD_IN_A_ROW = 200,
-};
-
-struct Drive {
-    Device *device;
-    Head head;
-    guint bad_in_a_row;
-    short quick_mark;        /* the operation for a mark that need not flush; 0 until it is known */
-    gboolean writing;        /* the head is where the last write left it */
-    Position unflushed_from; /* the first place written since the last flush, or NOWHERE */
 };
 
 static Item failure(Drive *drive)
@@ -131,11 +121,6 @@ void drive_skip_file(Drive *drive, Position *position, Item *item)
             head->certainty = HEAD_NEARBY;
         }
     }
-}
-
-gboolean drive_is_lost(const Drive *drive)
-{
-    return drive->head.certainty == HEAD_LOST;
 }
 
 /*
@@ -251,16 +236,6 @@ gboolean drive_write_marks(Drive *drive, Position *position, int count, gboolean
         head->position = 0;
     }
     return TRUE;
-}
-
-gboolean drive_is_write_protected(const Drive *drive)
-{
-    return drive->device->write_protected;
-}
-
-gsize drive_fixed_block(const Drive *drive)
-{
-    return drive->device->fixed_block;
 }
 
 Drive *drive_open(const char *path, const MediumOptions *options, GError **error)

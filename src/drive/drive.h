@@ -5,23 +5,22 @@
  */
 #pragma once
 
-#include "drive/position.h"
+#include "drive/head.h"
 
-typedef struct Drive Drive;
+typedef struct {
+    Device *device;
+    Head head;
+    guint bad_in_a_row;
+    short quick_mark;        /* the operation for a mark that need not flush; 0 until it is known */
+    gboolean writing;        /* the head is where the last write left it */
+    Position unflushed_from; /* the first place written since the last flush, if any */
+} Drive;
 
 /* Opens the drive and rewinds. A write-protected tape is refused only for MEDIUM_REPLACE. */
 Drive *drive_open(const char *path, const MediumOptions *options, GError **error);
 
 /* Frees the drive, even when it fails. */
 gboolean drive_close(Drive *drive, gboolean eject, GError **error);
-
-gboolean drive_is_write_protected(const Drive *drive);
-
-/* The one block length that the drive takes, or 0 if it takes any. */
-gsize drive_fixed_block(const Drive *drive);
-
-/* Whether the last failure left it unknown where the tape is, and so what is on it. */
-gboolean drive_is_lost(const Drive *drive);
 
 /* Each of these first moves the tape to `*position`, and leaves there where it ends up. */
 void drive_read(Drive *drive, Position *position, Item *item);

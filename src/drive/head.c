@@ -18,7 +18,9 @@ typedef enum {
 
 void head_init(Head *head, Device *device)
 {
-    *head = (Head){.device = device, .landmarks = landmarks_new(), .certainty = HEAD_LOST};
+    *head = (Head){.device = device,
+                   .landmarks = g_array_new(FALSE, FALSE, sizeof(Landmark)),
+                   .certainty = HEAD_LOST};
 }
 
 void head_clear(Head *head)

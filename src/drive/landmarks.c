@@ -7,11 +7,6 @@ enum {
     LANDMARK_BLOCKS = 8
 };
 
-Landmarks *landmarks_new(void)
-{
-    return g_array_new(FALSE, FALSE, sizeof(Landmark));
-}
-
 Landmark *landmarks_at(Landmarks *landmarks, guint64 file)
 {
     while (landmarks->len <= file)

@@ -16,8 +16,6 @@ typedef struct {
 
 typedef GArray Landmarks;
 
-Landmarks *landmarks_new(void);
-
 /* The record of a tape file, made blank if there is none. It is valid until the next call. */
 Landmark *landmarks_at(Landmarks *landmarks, guint64 file);
 

@@ -235,17 +235,12 @@ void scheduler_resume(Scheduler *scheduler, Position head)
     g_cond_broadcast(&scheduler->changed);
 }
 
-guint64 scheduler_cache_room(Scheduler *scheduler)
+CacheState scheduler_cache_state(Scheduler *scheduler)
 {
     HOLD_LOCK(&scheduler->lock);
-    return block_cache_free_space(scheduler->cache);
-}
-
-gboolean scheduler_is_all_cached(Scheduler *scheduler)
-{
-    HOLD_LOCK(&scheduler->lock);
-    return block_cache_is_lasting(scheduler->cache) &&
-           block_cache_next_missing(scheduler->cache, 0) >= scheduler->limit;
+    return (CacheState){block_cache_free_space(scheduler->cache),
+                        block_cache_is_lasting(scheduler->cache) &&
+                            block_cache_next_missing(scheduler->cache, 0) >= scheduler->limit};
 }
 
 void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item)

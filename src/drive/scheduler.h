@@ -21,9 +21,7 @@ void scheduler_fetch(Scheduler *scheduler, Position position, CachedRun *run, It
 void scheduler_pause(Scheduler *scheduler);
 void scheduler_resume(Scheduler *scheduler, Position head);
 
-/* As medium_cache_room() and medium_is_all_cached(). */
-guint64 scheduler_cache_room(Scheduler *scheduler);
-gboolean scheduler_is_all_cached(Scheduler *scheduler);
+CacheState scheduler_cache_state(Scheduler *scheduler);
 
 /* While it is paused, the caller says here what it has read, begun to overwrite, or written. */
 void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item);

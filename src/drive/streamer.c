@@ -73,7 +73,7 @@ static void start_write(Streamer *streamer)
 static gboolean end_write(Streamer *streamer, gboolean written)
 {
     streamer->written_to = streamer->medium.position;
-    streamer->medium.in_doubt |= !written && drive_is_lost(streamer->drive);
+    streamer->medium.in_doubt |= !written && streamer->drive->head.certainty == HEAD_LOST;
     return written;
 }
 
@@ -115,14 +115,9 @@ static void streamer_release(Medium *medium)
         scheduler_resume(streamer->scheduler, medium->position);
 }
 
-static guint64 streamer_cache_room(Medium *medium)
+static CacheState streamer_cache_state(Medium *medium)
 {
-    return scheduler_cache_room(((Streamer *)medium)->scheduler);
-}
-
-static gboolean streamer_is_all_cached(Medium *medium)
-{
-    return scheduler_is_all_cached(((Streamer *)medium)->scheduler);
+    return scheduler_cache_state(((Streamer *)medium)->scheduler);
 }
 
 static gboolean streamer_close(Medium *medium, gboolean eject, GError **error)
@@ -145,8 +140,7 @@ Medium *streamer_open(const char *path, const MediumOptions *options, GError **e
         .claim = streamer_claim,
         .release = streamer_release,
         .open_reader = streamer_open_reader,
-        .cache_room = streamer_cache_room,
-        .is_all_cached = streamer_is_all_cached,
+        .cache_state = streamer_cache_state,
         .close = streamer_close,
     };
     Drive *drive = drive_open(path, options, error);
@@ -159,11 +153,11 @@ Medium *streamer_open(const char *path, const MediumOptions *options, GError **e
     }
     Streamer *streamer = g_new0(Streamer, 1);
     streamer->format = drive_format;
-    streamer->format.only_block = drive_fixed_block(drive);
+    streamer->format.only_block = drive->device->fixed_block;
     streamer->format.has_fixed_blocks = streamer->format.only_block != 0;
     streamer->medium = (Medium){
         .ops = &ops, .format = &streamer->format, .path = g_strdup(path), .is_drive = TRUE};
-    if (options->access != MEDIUM_READ && drive_is_write_protected(drive))
+    if (options->access != MEDIUM_READ && drive->device->write_protected)
         streamer->medium.why_unwritable = "the tape is write-protected";
     streamer->drive = drive;
     streamer->scheduler = scheduler_new(drive, cache, item_sums_new(options->cache_directory));

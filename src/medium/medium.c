@@ -77,14 +77,9 @@ void medium_pass_over_change(Medium *medium, guint64 state)
     medium->ops->pass_over_change(medium, state);
 }
 
-guint64 medium_cache_room(Medium *medium)
+CacheState medium_cache_state(Medium *medium)
 {
-    return medium->ops->cache_room ? medium->ops->cache_room(medium) : 0;
-}
-
-gboolean medium_is_all_cached(Medium *medium)
-{
-    return medium->ops->is_all_cached && medium->ops->is_all_cached(medium);
+    return medium->ops->cache_state ? medium->ops->cache_state(medium) : (CacheState){0};
 }
 
 guint64 medium_disk_room(Medium *medium)

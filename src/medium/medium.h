@@ -74,6 +74,11 @@ typedef struct {
     gboolean (*is_reserved)(const guint8 *data, gsize length);
 } MediumFormat;
 
+typedef struct {
+    guint64 room;     /* how many more bytes a drive's cache can take without dropping any */
+    gboolean has_all; /* that has passed the head, so that reading needs no motion */
+} CacheState;
+
 typedef struct Medium Medium;
 
 typedef struct {
@@ -84,14 +89,13 @@ typedef struct {
     gboolean (*claim)(Medium *medium, GError **error);
     void (*release)(Medium *medium);
     Medium *(*open_reader)(Medium *medium);
-    guint64 (*change)(Medium *medium, gboolean *grown); /* optional */
-    gssize (*read_bytes)(Medium *medium, void *data, gsize length,
-                         guint64 offset);                    /* of an image */
-    guint64 (*cache_room)(Medium *medium);                   /* optional */
-    gboolean (*is_all_cached)(Medium *medium);               /* optional */
-    void (*pass_over_change)(Medium *medium, guint64 state); /* with `change` */
-    guint64 (*disk_room)(Medium *medium);                    /* optional */
     gboolean (*close)(Medium *medium, gboolean eject, GError **error);
+    /* Only an image has these: */
+    guint64 (*change)(Medium *medium, gboolean *grown);
+    void (*pass_over_change)(Medium *medium, guint64 state);
+    gssize (*read_bytes)(Medium *medium, void *data, gsize length, guint64 offset);
+    guint64 (*disk_room)(Medium *medium);
+    CacheState (*cache_state)(Medium *medium); /* and only a drive this */
 } MediumOps;
 
 struct Medium {
@@ -102,8 +106,7 @@ struct Medium {
     /* Static: says that reading has passed over something that the image holds. */
     const char *left_out;
     gboolean is_expanded; /* from a compressed file or a pipe, into a temporary file */
-    gboolean
-        is_drive; /* for words and options; for what follows from it, see medium_is_slow() and on */
+    gboolean is_drive;    /* for words and options; the questions below tell what follows */
     gboolean is_ours;  /* no other program has put a file on it, so its container is what we made */
     gboolean in_doubt; /* a failure may have lost earlier writes; whoever checks them clears it */
     guint64 size;      /* of an image when it was opened; 0 for a drive */
@@ -145,15 +148,13 @@ static inline gboolean medium_may_change(const Medium *medium)
     return medium->ops->change != NULL;
 }
 
-/* Whether it is a file, whose positions are offsets and whose `size` is known: see
- * medium_read_bytes(). */
+/* Whether it is a file: positions are offsets, `size` is known, and medium_read_bytes() works. */
 static inline gboolean medium_has_bytes(const Medium *medium)
 {
     return medium->ops->read_bytes != NULL;
 }
 
-/* The room taken before `position`. Where that is no offset, it is the bytes that were `counted`.
- */
+/* The room taken before `position`; where that is no offset, the bytes that were `counted`. */
 static inline guint64 medium_used(const Medium *medium, Position position, guint64 counted)
 {
     return medium_has_bytes(medium) ? position : counted;
@@ -206,11 +207,8 @@ guint64 medium_change(Medium *medium, gboolean *grown);
  */
 void medium_pass_over_change(Medium *medium, guint64 state);
 
-/* How many more bytes a drive's cache can take without dropping any; 0 for an image. */
-guint64 medium_cache_room(Medium *medium);
-
-/* Whether a drive's cache has all that has passed the head, so that reading needs no motion. */
-gboolean medium_is_all_cached(Medium *medium);
+/* All zero for an image. */
+CacheState medium_cache_state(Medium *medium);
 
 /* How much an image may still grow before its disk is full; G_MAXUINT64 if that is no limit. */
 guint64 medium_disk_room(Medium *medium);

@@ -41,7 +41,7 @@ static gboolean may_space_over(const Scanner *scanner, const SectionScan *scan)
     return !scanner->reads_everything && !options->reads_all && !options->unpack &&
            !scan->header_fault && S_ISREG(file->info.mode) && file->info.size &&
            file->section <= 1 && is_spaceable(scanner, &options->view) &&
-           cache_cost(file) > medium_cache_room(scanner->medium) &&
+           cache_cost(file) > medium_cache_state(scanner->medium).room &&
            !(scanner->receiver && scanner->receiver->wants(scanner->receiver, scan->entry));
 }
 
