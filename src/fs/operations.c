@@ -41,21 +41,25 @@ static struct fuse_entry_param entry_of(fuse_req_t request, const struct stat *s
         .ino = status->st_ino, .attr = *status, .attr_timeout = timeout, .entry_timeout = timeout};
 }
 
+/* Answers the request if `result` is an errno. */
+static gboolean is_refused(fuse_req_t request, int result)
+{
+    if (result)
+        fuse_reply_err(request, result);
+    return result != 0;
+}
+
 static void reply_entry(fuse_req_t request, int result, const struct stat *status)
 {
-    if (result) {
-        fuse_reply_err(request, result);
+    if (is_refused(request, result))
         return;
-    }
     struct fuse_entry_param entry = entry_of(request, status);
     fuse_reply_entry(request, &entry);
 }
 
 static void reply_attributes(fuse_req_t request, int result, const struct stat *status)
 {
-    if (result)
-        fuse_reply_err(request, result);
-    else
+    if (!is_refused(request, result))
         fuse_reply_attr(request, status, timeout_of(request));
 }
 
@@ -116,10 +120,7 @@ static void op_setattr(fuse_req_t request, fuse_ino_t inode, struct stat *wanted
 static void op_readlink(fuse_req_t request, fuse_ino_t inode)
 {
     g_autofree char *target = NULL;
-    int result = filesystem_readlink(filesystem_of(request), inode, &target);
-    if (result)
-        fuse_reply_err(request, result);
-    else
+    if (!is_refused(request, filesystem_readlink(filesystem_of(request), inode, &target)))
         fuse_reply_readlink(request, target);
 }
 
@@ -178,11 +179,9 @@ static void op_open(fuse_req_t request, fuse_ino_t inode, struct fuse_file_info 
 {
     Filesystem *filesystem = filesystem_of(request);
     Handle *handle = NULL;
-    int result = handle_open(filesystem, inode, (file->flags & O_ACCMODE) != O_RDONLY, &handle);
-    if (result) {
-        fuse_reply_err(request, result);
+    if (is_refused(request,
+                   handle_open(filesystem, inode, (file->flags & O_ACCMODE) != O_RDONLY, &handle)))
         return;
-    }
     attach(request, file, handle);
     if (fuse_reply_open(request, file) != 0)
         handle_release(filesystem, handle);
@@ -197,11 +196,9 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
     struct stat status;
     /* Uncached writes are quicker, but cannot be mapped, and clear no set-id bits. */
     gboolean only_writes = (file->flags & O_ACCMODE) == O_WRONLY && !(mode & (S_ISUID | S_ISGID));
-    int result = handle_create(filesystem, parent, name, &info, only_writes, &status, &handle);
-    if (result) {
-        fuse_reply_err(request, result);
+    if (is_refused(request,
+                   handle_create(filesystem, parent, name, &info, only_writes, &status, &handle)))
         return;
-    }
     struct fuse_entry_param entry = entry_of(request, &status);
     attach(request, file, handle);
     if (fuse_reply_create(request, &entry, file) != 0)
@@ -226,11 +223,9 @@ static void op_read(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, size_t s
     else if (size >= LARGE_READ)
         loop_expect_work();
     Slice slice;
-    int result = handle_read_recorded(filesystem, handle, (guint64)offset, size, &slice);
-    if (result) {
-        fuse_reply_err(request, result);
+    if (is_refused(request,
+                   handle_read_recorded(filesystem, handle, (guint64)offset, size, &slice)))
         return;
-    }
     /*
      * The page cache takes a short reply for the end of the file, and fills the page with zeros.
      * Even with direct_io a mapping reads through it; only a process's own read names a lock owner.
@@ -246,10 +241,8 @@ static void op_read(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, size_t s
 static void op_write(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, const char *data,
                      size_t size, off_t offset, struct fuse_file_info *file)
 {
-    int result = handle_write(filesystem_of(request), handle_of(file), data, size, (guint64)offset);
-    if (result)
-        fuse_reply_err(request, result);
-    else
+    if (!is_refused(request, handle_write(filesystem_of(request), handle_of(file), data, size,
+                                          (guint64)offset)))
         fuse_reply_write(request, size);
 }
 
@@ -315,11 +308,8 @@ static void list(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset
 {
     g_autofree char *data = g_malloc(size);
     Listing listing = {request, plus, data, size, 0};
-    int result =
-        filesystem_list(filesystem_of(request), inode, (guint64)offset, add_to_listing, &listing);
-    if (result)
-        fuse_reply_err(request, result);
-    else
+    if (!is_refused(request, filesystem_list(filesystem_of(request), inode, (guint64)offset,
+                                             add_to_listing, &listing)))
         fuse_reply_buf(request, data, listing.used);
 }
 
