@@ -108,10 +108,7 @@ void collector_refuse(Collector *collector, const char *why);
 gboolean collector_keep_patch(Collector *collector, const guint8 *data, gsize length,
                               guint64 *offset);
 
-/*
- * Seconds since 1970 for a time with no zone. A `month` of 0 takes `day` in the year. -1 if
- * invalid.
- */
+/* Seconds since 1970, or -1 if that is no time. With a `month` of 0, `day` is in the year. */
 gint64 collector_time(guint year, guint month, guint day, guint hour, guint minute, guint second);
 
 /* Two decimal digits in a byte; or a number too large for any part of a date. */

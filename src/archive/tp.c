@@ -1,7 +1,4 @@
-/*
- * The tp archives of early Unix: a boot block, a directory, and then each file from a block's
- * start.
- */
+/* The tp archives of early Unix: a boot block, a directory, and then the files' blocks. */
 #include <sys/stat.h>
 
 #include "archive/format.h"

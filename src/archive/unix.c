@@ -36,8 +36,7 @@ typedef struct {
     guint64 give_until; /* libarchive gets no block that starts beyond this offset */
     gsize last_length;  /* of `given`, before it was used up */
 
-    /* The start of the present member's header, for the few fields that libarchive keeps to itself.
-     */
+    /* The start of the present header, for the fields that libarchive keeps to itself. */
     guint64 header_at;
     guint8 header[2 * TAR_BLOCK];
 

@@ -76,9 +76,7 @@ typedef struct {
     gboolean may_lack_data;
 } SaveSet;
 
-/*
- * The value of an item in a summary or file record; `data` is NULL if it has under `least` bytes.
- */
+/* An item's value in a summary or file record; `data` is NULL if it is shorter than `least`. */
 static Bytes find_item(Bytes record, guint32 code, gsize least)
 {
     for (gsize at = 2, length; at + 4 <= record.length && read_le16(record.data + at + 2);

@@ -102,9 +102,7 @@ static gboolean is_sound(const Block *block)
     guint8 header[VMS_HEADER];
     if (!has_sound_header(block, header) || !read_le32(header + AT_NUMBER))
         return FALSE;
-    /*
-     * With no CRC, a first block that makes no sense shows an unknown kind, and a later one damage.
-     */
+    /* With no CRC, nonsense means an unknown kind in the first block, and damage later. */
     if (read_le32(header + AT_FLAGS) & NO_BLOCK_CRC)
         return !block->fault &&
                (is_xor(block) || read_le32(header + AT_NUMBER) == 1 || vms_records_fill(block));

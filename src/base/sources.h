@@ -13,7 +13,5 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Sources, g_array_unref)
 /* A path of "-" is standard input. One that does not exist is left out. */
 Sources *sources_new(const char *const *paths);
 
-/*
- * Whether writing to this file would change a source, under whatever name. `sources` may be NULL.
- */
+/* Whether this file is a source, under whatever name. `sources` may be NULL. */
 gboolean sources_include(const Sources *sources, const struct stat *file);

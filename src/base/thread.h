@@ -1,6 +1,4 @@
-/*
- * Threads and locks. Every thread of ours is started here, so that signals reach only the main one.
- */
+/* Threads and locks. Every thread starts here, so that signals reach only the main one. */
 #pragma once
 
 #include <glib.h>

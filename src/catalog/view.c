@@ -111,9 +111,7 @@ gboolean view_plan(const Description *described, const ViewOptions *options,
 
     /* A link's target is the same in every view. */
     View view = S_ISLNK(file->info.mode) ? VIEW_AUTO : options->view;
-    /*
-     * User labels that do not look like ours may be ours, spoiled, with a checksum still to come.
-     */
+    /* Strange user labels may be ours, spoiled, with a checksum still to come. */
     *plan = (ViewPlan){.verifies = file->commit_id || file->has_user_labels,
                        .original = as_original(records, file, writers)};
     plan->shown_is_original = (view == VIEW_AUTO && file->original) ||

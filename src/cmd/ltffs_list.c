@@ -84,8 +84,7 @@ static void format_mode(guint32 mode, char text[11])
     text[10] = '\0';
 }
 
-/* Appends a column and a blank. A negative width sets it to the left. printf() takes four times as
- * long. */
+/* Appends a column, set left if `width` is negative. printf() takes four times as long. */
 static char *put_column(char *at, const char *text, gsize length, int width)
 {
     gsize padding = (gsize)ABS(width) - MIN((gsize)ABS(width), length);

@@ -40,9 +40,7 @@ static gboolean unmount(int daemon, const MountInfo *mount, const Manner *manner
     /* A commit cannot be undone, so it should not happen for an unmount that is bound to fail. */
     if (!manner->lazy && !mount->read_only && mount_table_is_busy(mount))
         return fail(error, ERROR_BUSY, "%s: target is busy", mount->directory);
-    /*
-     * Where we cannot see who is inside, detach first. The daemon then commits as its mount ends.
-     */
+    /* If we cannot see who is inside, detach first: the daemon commits as its mount ends. */
     gboolean detaches_first =
         geteuid() != 0 && mount->is_shared && mount->mounts == 1 && !manner->lazy;
     if (!manner->keep_staged && !detaches_first &&

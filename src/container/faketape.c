@@ -1,6 +1,4 @@
-/*
- * FakeTape images: before each block, the previous length, its own and their XOR, in hexadecimal.
- */
+/* FakeTape images: before each block, the last length, its own and their XOR, in hexadecimal. */
 #include "container/container.h"
 
 enum {

@@ -1,6 +1,4 @@
-/*
- * Says what a file that is no tape image seems to be, so that the user knows what to try instead.
- */
+/* Says what a file that is no tape image seems to be, so that the user knows what to try. */
 #pragma once
 
 #include "container/window.h"

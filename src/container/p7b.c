@@ -1,6 +1,4 @@
-/*
- * P7B images of seven-track tapes: a character a byte, with parity in bit 6. Bit 7 starts a block.
- */
+/* P7B images of seven-track tapes: a character a byte. Bit 6 is parity; bit 7 starts a block. */
 #include "container/container.h"
 
 enum {

@@ -176,9 +176,7 @@ static gboolean resize_offer(Device *device, gboolean too_small)
     return middle > device->short_size;
 }
 
-/*
- * st's read() gives 0 for a mark, but also at the end and for some errors. Its status tells which.
- */
+/* st's read() gives 0 for a mark, for the end and for some errors. Its status tells which. */
 static ReadResult explain_zero(Device *device)
 {
     long status = device_status(device).mt_gstat;

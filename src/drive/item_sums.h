@@ -14,8 +14,7 @@ void item_sums_free(ItemSums *sums);
 /* Takes the item for what the tape holds at `position`. FALSE if that was something else so far. */
 gboolean item_sums_learn(ItemSums *sums, Position position, const Item *item);
 
-/* Makes an item that was read again what it was before, or else ITEM_FAILED. A new one is learned.
- */
+/* An item that reads differently than before becomes ITEM_FAILED. A new one is learned. */
 void item_sums_confirm(ItemSums *sums, Position position, Item *item);
 
 /* Forgets what a write at `position` erases. */

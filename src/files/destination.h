@@ -16,9 +16,7 @@ typedef struct {
     GMutex lock;
 } Destination;
 
-/*
- * One thread's place in the destination. Neighbours mostly share a directory, so it is kept open.
- */
+/* One thread's place in the destination. It stays open, since the next file is mostly there. */
 typedef struct {
     Destination *destination;
     const Node *directory;
@@ -41,8 +39,7 @@ int destination_find(const Destination *destination, const Node *directory);
 /* Fails with ETXTBSY for what is being extracted from. */
 gboolean destination_check_not_source(const Destination *destination, int parent, const char *name);
 
-/* For a name that is taken: removes what has it, or fails with EEXIST if that may not be replaced.
- */
+/* Removes what has the name, or fails with EEXIST if that may not be replaced. */
 gboolean destination_free_name(const Destination *destination, int parent, const char *name);
 
 /* Renames, with the same care. */

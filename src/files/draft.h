@@ -9,16 +9,13 @@
 
 /* What the drafts of one extraction share. */
 typedef struct {
-    int root;             /* the destination; -1 for standard output */
-    gboolean is_precious; /* a draft that is lost would cost another pass over a tape */
-    const Archive
-        *archive;        /* whose members are passing, so that its own bytes are spare; or NULL */
-    Scratch shelf;       /* has the small drafts that must wait */
-    guint open_on_shelf; /* large ones that wait in their own files */
-    Receiver *receiver;  /* is stopped when the disk is full */
+    int root;               /* the destination; -1 for standard output */
+    gboolean is_precious;   /* a draft that is lost would cost another pass over a tape */
+    const Archive *archive; /* being unpacked, so that its own bytes are spare; or NULL */
+    Scratch shelf;          /* has the small drafts that must wait */
+    guint open_on_shelf;    /* large ones that wait in their own files */
+    Receiver *receiver;     /* is stopped when the disk is full */
 } Drafts;
-
-#define DRAFT_NAME_SIZE 32
 
 typedef struct {
     Sink sink;
@@ -26,9 +23,9 @@ typedef struct {
     const Entry *entry;
     guint64 size; /* of the good bytes, once they are known */
     Buffer recent;
-    int fd;                     /* has what came before `recent`, or is -1 */
-    char name[DRAFT_NAME_SIZE]; /* of that file in the destination, or empty */
-    guint64 shelved_at;         /* or G_MAXUINT64 */
+    int fd;             /* has what came before `recent`, or is -1 */
+    char name[32];      /* of that file in the destination, or empty */
+    guint64 shelved_at; /* or G_MAXUINT64 */
     gboolean is_lost;
     int error; /* the errno that lost it, or 0 if the work can go on without it */
 } Draft;

@@ -52,8 +52,7 @@ static void keep_draft(Delivery *delivery, const Link *link, Draft *offered)
         fail_errno(&error, "stopped at %s: cannot write", path);
         delivery_stop(delivery, error);
     }
-    /* A later name has a copy of the first one's bytes, which only a checksum shows to be the same.
-     */
+    /* Only a checksum shows that a hard link's copy of the bytes equals the first one. */
     gboolean is_the_file = link->node->entry == entry || entry->has_checksum;
     draft->size = volume_read_will_fail(entry) ? entry->good_bytes : entry->info.size;
     if (!draft->is_lost && is_the_file && S_ISREG(link->node->info->mode))
@@ -79,8 +78,7 @@ static void add(Receiver *receiver, Entry *entry, Sink *bytes)
         keep_draft(delivery, link, g_steal_pointer(&draft));
     if (link && entry->is_member && entry_as_member(entry)->brings_data)
         delivery_redo(delivery, link->node);
-    /* Until its archive ends a member may be condemned, and until the tape ends any file may be
-     * displaced. */
+    /* Printing cannot be undone, so it waits while a file may still be condemned or renamed. */
     if (delivery->options->directory ||
         (!entry->is_member && !*delivery->options->patterns && delivery->drafts.is_precious))
         delivery_catch_up(delivery);

@@ -9,8 +9,8 @@
 
 enum {
     WORTH_WAKING = 32,
-    /* With a long queue the two threads work in different directories, and do not hold each other
-     * up. */
+    /* A long queue keeps the two threads in different directories, and so out of each other's way.
+     */
     MOST_JOBS = 1024,
     MOST_QUEUED_BYTES = 4 * 1024 * 1024,
 };
@@ -69,8 +69,7 @@ static gboolean make(Cursor *cursor, const Job *job, GError **error)
         return fail_to_make("cannot make or enter its directory", error);
     if (S_ISDIR(job->info.mode))
         return TRUE;
-    /* A precious file gets its name only when it is whole, so that not even kill -9 leaves a stump.
-     */
+    /* A file from a drive is named only when whole, so that kill -9 leaves no part of one. */
     if (draft && (draft->fd >= 0 || draft->drafts->is_precious) && !draft_store(draft))
         return fail_errno(error, "cannot write");
     if (draft && *draft->name &&

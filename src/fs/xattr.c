@@ -88,9 +88,7 @@ GString *xattr_get(Filesystem *filesystem, guint64 inode, const char *name)
 
 GString *xattr_list(Filesystem *filesystem, guint64 inode)
 {
-    /*
-     * Members are many and small, and copying their attributes would take cp -a most of its time.
-     */
+    /* Members are many and small, so cp -a would spend most of its time on their attributes. */
     const Entry *entry = filesystem_entry(filesystem, inode);
     if (filesystem->options.hides_attribute_names || (entry && entry->is_member))
         return g_string_new(NULL);

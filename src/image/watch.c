@@ -43,9 +43,7 @@ guint64 watch_change(Watch *watch, int fd, gboolean *grown)
     if (fstat(fd, &now) == 0 && is_as_known(watch, &now))
         return 0;
     *grown = now.st_size > watch->known.st_size;
-    /*
-     * Another mount's commit only appends. Once it is over, its result is checked like any change.
-     */
+    /* Another mount's commit only appends. Its result is checked once it is over. */
     if (!image_lock_is_committing(fd))
         watch->last_change = state_of(&now);
     return watch->last_change;

@@ -133,9 +133,7 @@ static void choose_ansi_encoding(const WriteOptions *options, const FileInfo *in
             .format = 'F', .block_length = block - block % record, .record_length = record};
 }
 
-/*
- * ansitape gives an F file with its filling, so bytes come back exactly only from counted records.
- */
+/* ansitape gives an F file with its filling, so only counted records come back exactly. */
 static void choose_ansitape_encoding(const WriteOptions *options, const FileInfo *info,
                                      const TextProfile *profile, Encoding *encoding)
 {

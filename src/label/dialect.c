@@ -49,9 +49,7 @@ const Dialect *dialect_recognize(const VolumeTraits *traits)
     return &ansi_dialect;
 }
 
-/*
- * Adds what our user labels say. Labels with no checksum of their own are compared with each other.
- */
+/* Adds what our user labels say. Labels that have no checksum are compared with each other. */
 static void describe_and_check(const FileLabels *labels, Description *description)
 {
     gboolean may_be_ours = labels->trailer.count && label_find(&labels->trailer, "UTL", '1');

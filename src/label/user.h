@@ -12,9 +12,7 @@ void user_describe(const FileLabels *labels, Description *description);
 
 void user_compose_header(const Description *description, gboolean with_path, LabelGroup *header);
 
-/*
- * Adds the last label, with the checksums of the data, of the volume label and of all the labels.
- */
+/* Adds the last label, with the checksums of the data, of VOL1 and of all the labels. */
 void user_compose_trailer(const Description *description, FileLabels *labels);
 
 /* The most header labels that a file at `path` can need. */

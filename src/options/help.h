@@ -1,6 +1,4 @@
-/*
- * What the table of options looks like to a user: the lines for --help, and words for completion.
- */
+/* The table of options as a user sees it: the lines for --help, and words for completion. */
 #pragma once
 
 #include "options/options.h"

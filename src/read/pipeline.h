@@ -28,8 +28,7 @@ typedef struct {
     guint32 spacing;
 } Pipeline;
 
-/* Starts on a file at a checkpoint, or at its start for NULL. The pipeline may be zeroed or used.
- */
+/* Starts at a checkpoint, or at the file's start for NULL. The pipeline may be zeroed or used. */
 void pipeline_start(Pipeline *pipeline, const Reading *reading, const Checkpoint *from);
 
 /*

@@ -45,9 +45,7 @@ static gboolean read_slice(Volume *volume, Entry *entry, guint64 offset, gsize s
     return slice_decode(volume, entry, slice->reader, entry->skip + end, error);
 }
 
-/*
- * A change to the image is looked for after the read, since it may have come in the middle of it.
- */
+/* Looks for a change to the image after the read, since one may come in the middle of it. */
 static gboolean read_unchanged(Volume *volume, Entry *entry, guint64 offset, gsize size,
                                Slice *slice, GError **error)
 {

@@ -12,8 +12,7 @@ struct Receiver {
     /* Whether the file's bytes may be needed. If not, the scan may space over them. */
     gboolean (*wants)(Receiver *receiver, const Entry *entry);
     Sink *(*open)(Receiver *receiver, const Entry *entry);
-    /* The entry is complete. This takes over `bytes`, which may be NULL, or go past the good ones.
-     */
+    /* The entry is complete. Takes over `bytes`, which may be NULL or go past the good ones. */
     void (*add)(Receiver *receiver, Entry *entry, Sink *bytes);
 
     /* The present tape file is an archive, whose members will be added before it. */

@@ -19,9 +19,7 @@ typedef struct {
     gboolean (*all_in_set)(const guint8 *in, gsize length, ByteSet set);
     /* Copies `count` records of `width` as lines without trailing blanks. Returns their length. */
     gsize (*trim_lines)(const guint8 *in, gsize count, gsize width, guint8 *out);
-    /*
-     * Stores each newline's offset, and returns how many. `offsets` needs space for `length` + 8.
-     */
+    /* Stores each newline's offset, and counts them. `offsets` needs room for `length` + 8. */
     gsize (*find_newlines)(const guint8 *in, gsize length, guint16 *offsets);
     /* Appends D records as lines, while they are short and sound. Returns the bytes taken. */
     gsize (*unpack_lines)(const guint8 *in, gsize length, Buffer *out);

@@ -7,9 +7,7 @@ static gboolean names_are_whole(const FileLabels *labels)
            (!labels->trailer.count || label_is(eof1, "EOF1") || label_is(eof1, "EOV1"));
 }
 
-/*
- * ltf and ltffs count from 1 and never skip. Other systems may start anywhere, or not count at all.
- */
+/* ltf and ltffs count from 1 and never skip. Other systems may start anywhere, or not count. */
 static gboolean counts_strictly(const Description *file)
 {
     return file->commit_id || *file->file_type;

@@ -10,7 +10,5 @@
 /* The frame of the present file's EOF1 or EOV1, or of a later file's HDR1, from `from` on; or 0. */
 Position resync_find_trailer(Scanner *scanner, Position from);
 
-/*
- * Where no header is, but one should be: goes to a later file's HDR1, if broken framing hides one.
- */
+/* Where a header should be, goes to a later file's HDR1, if broken framing hides one. */
 gboolean resync_to_header(Scanner *scanner);

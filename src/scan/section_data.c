@@ -31,9 +31,7 @@ static guint64 cache_cost(const Description *file)
     return bytes + bytes / MAX(file->block_length, 1) * CACHE_COST_OF_A_BLOCK;
 }
 
-/*
- * Spacing wears a tape as much as reading does, so a drive reads whatever its cache has room for.
- */
+/* Spacing wears a tape as much as reading does, so a drive reads whatever fits its cache. */
 static gboolean may_space_over(const Scanner *scanner, const SectionScan *scan)
 {
     const Description *file = &scanner->labeled.description;
@@ -77,9 +75,7 @@ static void note_oddities(const Scanner *scanner, SectionScan *scan, Position *s
     gboolean is_full = item->length == file->block_length;
     if (scan->first_odd_block || !file->block_length)
         return;
-    /*
-     * An F block that was read short is followed by a false length, which is seldom the full one.
-     */
+    /* After an F block that was read short comes a false length, seldom the full one. */
     if (!is_full && *short_block)
         scan->first_odd_block = *short_block;
     else if (item->length > file->block_length)
@@ -169,10 +165,7 @@ static gboolean count_is_wrong(const Scanner *scanner)
            count != check_block_count(scanner->check) % BLOCK_COUNT_MODULUS;
 }
 
-/*
- * Where a wrong length has led the reading astray, keeps what came before it, and finds the
- * trailer.
- */
+/* After a wrong length in the image, keeps what came before it, and finds the trailer. */
 static void mend_framing(Scanner *scanner, SectionScan *scan)
 {
     if (scan_is_at_trailer(scanner) && (!scan->first_odd_block || !count_is_wrong(scanner)))
@@ -183,10 +176,7 @@ static void mend_framing(Scanner *scanner, SectionScan *scan)
                    label >= scanner->at))
         return;
     if (!scanner->labeled.continued && !scanner->volume->options.view.salvage) {
-        /*
-         * Without an odd block to blame, only the counts inside records could show where it went
-         * wrong.
-         */
+        /* With no odd block to blame, only the records' counts can show where it went wrong. */
         gboolean has_counts = strchr("DSV", scanner->labeled.description.layout) != NULL;
         read_again(scanner, scan, NOISE_NONE,
                    scan->first_odd_block   ? scan->first_odd_block

@@ -7,9 +7,7 @@
 
 #include "read/volume.h"
 
-/*
- * Reads an end that looks torn or unclosed. If it is not, makes it TAIL_OTHER and says why there.
- */
+/* Reads an end that looks torn or unclosed. If it is not, makes it TAIL_OTHER and says why. */
 void torn_end_examine(Volume *volume);
 
 /* Where repair starts to write, and so to erase. */

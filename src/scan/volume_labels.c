@@ -40,9 +40,7 @@ static gboolean starts_with_ebcdic(const Item *item)
     return high >= 3;
 }
 
-/*
- * Whether the present item is an HDR1 with labels or a mark after it, and not data that looks so.
- */
+/* Whether the present item is a true HDR1, which labels or a mark follow. */
 static gboolean starts_header(Scanner *scanner, const Codepage *codepage)
 {
     ScanPlace place = scanner_place(scanner);

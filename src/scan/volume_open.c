@@ -53,8 +53,8 @@ Volume *volume_open(const char *source, const VolumeOptions *options, GError **e
     if (!volume || !scan_volume(volume, NULL, error))
         return NULL;
     volume->options.progress = NULL;
-    if (!medium_is_slow(
-            volume->last_reel)) /* a drive would have to move, so that waits for a repair */
+    /* A drive would have to move, so there this waits for a repair. */
+    if (!medium_is_slow(volume->last_reel))
         torn_end_examine(volume);
     return g_steal_pointer(&volume);
 }

@@ -83,9 +83,7 @@ int ledger_begin_change(Filesystem *filesystem, Node *node)
         return 0;
     staged->unfinished = TRUE;
     int status = log_node(filesystem, node);
-    /*
-     * Or a power cut would leave a file that was synced half way, and the journal calling it whole.
-     */
+    /* Or a power cut could leave half a file, and a journal that calls it whole. */
     if (!status && staged->synced && fdatasync(filesystem->staging.area->journal) != 0)
         status = errno;
     staged->unfinished = status == 0;

@@ -145,9 +145,7 @@ typedef struct {
 
 void ownership_apply(const Ownership *ownership, FileInfo *info);
 
-/*
- * Whether a directory has the mode and owner that it would be given if the tape did not record it.
- */
+/* Whether a directory has the mode and owner that it would get if the tape left it out. */
 gboolean tree_would_imply(const Tree *tree, const FileInfo *directory);
 
 /* The node's attributes, with an unknown owner filled in. */

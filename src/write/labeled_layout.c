@@ -50,9 +50,7 @@ static gboolean rehearse_block(const guint8 *block, gsize length, void *context,
     return TRUE;
 }
 
-/*
- * Whether this encoding stays within the space, and makes no block that the medium would misread.
- */
+/* Whether this encoding fits the space, and makes no block that the medium would misread. */
 static gboolean rehearse(Writer *writer, const NewFile *file, const Encoding *encoding,
                          gboolean *suits, GError **error)
 {
