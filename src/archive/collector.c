@@ -195,8 +195,7 @@ void member_fault_at(Collector *collector, guint64 number, const char *fault)
 
 gboolean member_is_damaged(const Collector *collector, const Member *member)
 {
-    return member == collector->member ? check_has_fault(collector->check)
-                                       : member->entry.damage != NULL;
+    return (member == collector->member ? collector->check->damage : member->entry.damage) != NULL;
 }
 
 void member_condemn(Collector *collector, Member *member, const char *cause)

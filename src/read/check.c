@@ -5,51 +5,19 @@
 #include "base/error.h"
 #include "label/standard.h"
 
-/* Keeps the start of a symbolic link's data, on its way to another sink. */
-typedef struct {
-    Sink sink;
-    GString *text;
-    Sink *next;
-} TargetSink;
-
-struct DataCheck {
-    guint32 spacing;
-    Receiver *receiver;
-    Checksum *checksum;
-    TargetSink target;
-
-    /* A file is decoded in up to three ways at once. Each that is not in use is NULL. */
-    Pipeline pipelines[3];
-    Pipeline *shown;
-    Pipeline *fallback; /* it becomes the one shown, if the file turns out not to be text */
-    Pipeline *original; /* for the checksum, if the one shown does not give the original bytes */
-    Index *fallback_index;
-    const char *fallback_fault;
-
-    Entry *entry;
-    Sink *bytes; /* the receiver's, for the way that is shown */
-    gboolean is_summed;
-    gboolean is_condemned;
-    char *damage;
-    guint32 section;
-    guint64 blocks;       /* in this section */
-    guint64 total_blocks; /* in those before */
-    gsize last_block_length;
-};
-
 static void put_target(Sink *sink, guint64 offset, const guint8 *data, gsize length)
 {
-    const TargetSink *target = (const TargetSink *)sink;
+    const DataCheck *check = (const DataCheck *)sink;
     if (offset <= LONGEST_TARGET)
-        g_string_append_len(target->text, (const char *)data, (gssize)length);
-    if (target->next)
-        target->next->put(target->next, offset, data, length);
+        g_string_append_len(check->target, (const char *)data, (gssize)length);
+    if (check->bytes)
+        check->bytes->put(check->bytes, offset, data, length);
 }
 
 DataCheck *check_new(guint32 spacing, Receiver *receiver)
 {
-    DataCheck check = {spacing, receiver, checksum_new(),
-                       .target = {{.put = put_target}, g_string_new(NULL), NULL}};
+    DataCheck check = {
+        {.put = put_target}, spacing, receiver, checksum_new(), .target = g_string_new(NULL)};
     return g_memdup2(&check, sizeof check);
 }
 
@@ -85,7 +53,7 @@ void check_free(DataCheck *check)
     for (gsize i = 0; i < G_N_ELEMENTS(check->pipelines); i++)
         decoder_clear(&check->pipelines[i].decoder);
     checksum_free(check->checksum);
-    g_string_free(check->target.text, TRUE);
+    g_string_free(check->target, TRUE);
     g_free(check);
 }
 
@@ -103,9 +71,9 @@ void check_start(DataCheck *check, Entry *entry, const ViewPlan *plan)
     forget_file(check);
     check->entry = entry;
     check->shown = start(check, 0, &plan->shown, &entry->index);
-    check->target.next = check->bytes = receiver_open(check->receiver, entry);
-    check->shown->sink = S_ISLNK(entry->info.mode) ? &check->target.sink : check->bytes;
-    g_string_truncate(check->target.text, 0);
+    check->bytes = receiver_open(check->receiver, entry);
+    check->shown->sink = S_ISLNK(entry->info.mode) ? &check->to_target : check->bytes;
+    g_string_truncate(check->target, 0);
     if (plan->has_fallback) {
         check->fallback = start(check, 1, &plan->fallback, &check->fallback_index);
         if ((check->fallback->sink = receiver_open(check->receiver, entry)))
@@ -138,19 +106,9 @@ void check_condemn(DataCheck *check, const char *cause)
     check->is_condemned = TRUE;
 }
 
-gboolean check_has_fault(const DataCheck *check)
-{
-    return check->damage != NULL;
-}
-
 gboolean check_has_stopped(const DataCheck *check)
 {
     return check->damage && !check->shown->reading.decoding.salvage;
-}
-
-gboolean check_has_condemned(const DataCheck *check)
-{
-    return check->is_condemned;
 }
 
 /* A fallback that has failed, as on a record too long for an RDW, matters only once it is used. */
@@ -212,11 +170,6 @@ void check_end_section(DataCheck *check, guint32 block_count)
     check->blocks = 0;
 }
 
-guint64 check_block_count(const DataCheck *check)
-{
-    return check->blocks;
-}
-
 guint64 check_decoded_bytes(const DataCheck *check)
 {
     return MIN(check->shown->offset, check->shown->reading.limit);
@@ -248,7 +201,7 @@ static void check_whole(DataCheck *check)
                     blocks);
         check->is_condemned = TRUE;
     }
-    const GString *target = check->target.text;
+    const GString *target = check->target;
     if (S_ISLNK(entry->info.mode) &&
         (!target->len || target->len > LONGEST_TARGET || strlen(target->str) != target->len))
         check_fault(check, "block 1 does not hold the target of a symbolic link");
@@ -266,7 +219,7 @@ guint64 check_finish(DataCheck *check)
     guint64 size = check_decoded_bytes(check), limit = check->shown->reading.limit;
     entry->good_bytes = check->is_condemned && check_has_stopped(check) ? 0 : size;
     if (S_ISLNK(entry->info.mode) && !check->damage && !entry->target)
-        entry->target = g_strdup(check->target.text->str);
+        entry->target = g_strdup(check->target->str);
     /* tar and rsync read no further than the size, so a damaged file has to promise more. */
     if (check_has_stopped(check))
         size = limit == SIZE_UNLIMITED ? size + 1 : MAX(limit, entry->good_bytes + 1);

@@ -11,7 +11,33 @@
 /* The longest target of a symbolic link. */
 #define LONGEST_TARGET 4095
 
-typedef struct DataCheck DataCheck;
+typedef struct {
+    Sink to_target; /* for a symbolic link: it fills `target` on the way to `bytes` */
+    guint32 spacing;
+    Receiver *receiver;
+    Checksum *checksum;
+    GString *target;
+
+    /* A file is decoded in up to three ways at once. Each that is not in use is NULL. */
+    Pipeline pipelines[3];
+    Pipeline *shown;
+    Pipeline *fallback; /* it becomes the one shown, if the file turns out not to be text */
+    Pipeline *original; /* for the checksum, if the one shown does not give the original bytes */
+    Index *fallback_index;
+    const char *fallback_fault;
+
+    Entry *entry;
+    Sink *bytes; /* the receiver's, for the way that is shown */
+    gboolean is_summed;
+    guint32 section;
+    guint64 total_blocks; /* in the sections before this one */
+    gsize last_block_length;
+
+    /* What its user may look at: */
+    guint64 blocks;        /* taken so far, in this section */
+    char *damage;          /* the first fault, until check_finish() gives it to the entry */
+    gboolean is_condemned; /* no byte of the file can be trusted */
+} DataCheck;
 
 /* `spacing` is for the indexes that it builds. `receiver` may be NULL. */
 DataCheck *check_new(guint32 spacing, Receiver *receiver);
@@ -38,19 +64,12 @@ void check_fault(DataCheck *check, const char *format, ...) G_GNUC_PRINTF(2, 3);
 /* Records that no byte of the file can be trusted. */
 void check_condemn(DataCheck *check, const char *cause);
 
-/* How many bytes of the file have been decoded; whether there is a fault, and it has ended that. */
+/* How many bytes of the file have been decoded; whether a fault has ended that. */
 guint64 check_decoded_bytes(const DataCheck *check);
-gboolean check_has_fault(const DataCheck *check);
 gboolean check_has_stopped(const DataCheck *check);
-
-/* How many blocks of the present section it has taken. */
-guint64 check_block_count(const DataCheck *check);
 
 /* Stores the results in the entry, whose checksum must be known by now. Returns the size. */
 guint64 check_finish(DataCheck *check);
-
-/* After that: whether no byte of the file can be trusted. */
-gboolean check_has_condemned(const DataCheck *check);
 
 /* Gives the receiver the entry, with its bytes if it is the one that was checked last. */
 void check_deliver(DataCheck *check, Entry *entry);

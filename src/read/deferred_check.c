@@ -66,7 +66,7 @@ static gboolean advance(Volume *volume, Entry *entry, DeferredCheck *deferred, R
     }
     /* The scan got past here, so this may be the drive's fault, and a later read may succeed. */
     if (item_is_last(&item))
-        return volume_fail_at_block(volume, entry, check_block_count(check) + 1, item.fault, error);
+        return volume_fail_at_block(volume, entry, check->blocks + 1, item.fault, error);
     if (item.kind == ITEM_MARK)
         check_end_section(check, entry->section.block_count);
     if (item.kind == ITEM_MARK || check_has_stopped(check)) {

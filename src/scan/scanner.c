@@ -102,7 +102,7 @@ void scanner_finish_data(Scanner *scanner)
 {
     scanner->entry->info.size = check_finish(scanner->check);
     if (scanner->unpacker)
-        unpacker_finish(scanner->unpacker, check_has_condemned(scanner->check));
+        unpacker_finish(scanner->unpacker, scanner->check->is_condemned);
 }
 
 void scanner_sample(Scanner *scanner, const guint8 *data, gsize length)
@@ -159,7 +159,7 @@ void scanner_take_numbered_file(Scanner *scanner)
     entry->torn = scanner->item.kind != ITEM_MARK && !lacks_mark;
     if (entry->torn)
         check_fault(scanner->check, "block %" G_GUINT64_FORMAT ": %s before the file's tape mark",
-                    check_block_count(scanner->check) + 1, scanner_item_fault(scanner));
+                    scanner->check->blocks + 1, scanner_item_fault(scanner));
     scanner_finish_data(scanner);
     check_deliver(scanner->check, entry);
     entry->fingerprint = scanner->fingerprint;

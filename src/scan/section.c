@@ -20,7 +20,7 @@ static void note_missing_trailer(Scanner *scanner, SectionScan *scan)
         check_fault(scanner->check,
                     "after block %" G_GUINT64_FORMAT ": %s; the trailer labels are missing, so the "
                     "file may be incomplete",
-                    check_block_count(scanner->check), scanner_item_fault(scanner));
+                    scanner->check->blocks, scanner_item_fault(scanner));
     scanner->labeled.irregular = TRUE;
 }
 

@@ -162,7 +162,7 @@ static gboolean count_is_wrong(const Scanner *scanner)
     label_from_item(&scanner->item, scanner->catalog->label_codepage, &eof1);
     guint32 count = standard_block_count(&eof1);
     return count && count != NUMBER_UNKNOWN &&
-           count != check_block_count(scanner->check) % BLOCK_COUNT_MODULUS;
+           count != scanner->check->blocks % BLOCK_COUNT_MODULUS;
 }
 
 /* After a wrong length in the image, keeps what came before it, and finds the trailer. */
@@ -185,7 +185,7 @@ static void mend_framing(Scanner *scanner, SectionScan *scan)
                                            : scan->data.at);
     }
     check_fault(scanner->check, "block %" G_GUINT64_FORMAT ": the image's framing is broken",
-                check_block_count(scanner->check) + 1);
+                scanner->check->blocks + 1);
     scanner_go_to(scanner, (ScanPlace){label, label});
 }
 
@@ -219,8 +219,7 @@ void scan_read_spaced(Scanner *scanner, SectionScan *scan)
 void scan_drop_noise(Scanner *scanner, SectionScan *scan)
 {
     guint32 count = scan->section->block_count;
-    guint64 surplus =
-        (check_block_count(scanner->check) + BLOCK_COUNT_MODULUS - count) % BLOCK_COUNT_MODULUS;
+    guint64 surplus = (scanner->check->blocks + BLOCK_COUNT_MODULUS - count) % BLOCK_COUNT_MODULUS;
     if (count == NUMBER_UNKNOWN || !surplus || scanner->labeled.continued ||
         (surplus != scan->flagged_short_blocks && surplus != scan->short_blocks))
         return;
