@@ -143,7 +143,6 @@ int main(int argc, char **argv)
         return command_fail(error, FSCK_USAGE);
     VolumeOptions *volume_options = &settings.filesystem.volume;
     volume_options->reads_all = TRUE;
-    volume_options->medium.cache_size = 0;
     repairs = repairs && !assume_no && !settings.read_only;
     volume_options->medium.access = repairs ? MEDIUM_APPEND : MEDIUM_READ;
     Volume *volume = settings_open_volume(&settings, argv[1], &error);

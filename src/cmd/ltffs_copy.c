@@ -200,7 +200,7 @@ static gboolean run(Job *job, GError **error)
     g_autoptr(Medium) source = medium_open(job->source_path, &job->source, error);
     if (!source || !medium_claim(source, error))
         return FALSE;
-    settings_warn_for_medium(job->settings, source);
+    settings_warn(job->settings, source, NULL, FALSE);
     Medium *target = job->options.resumes ? open_unfinished_target(job, source, error)
                                           : open_target(job, source, error);
     if (!target)
@@ -244,7 +244,6 @@ int subcommand_copy(int argc, char **argv)
     job.source = settings.filesystem.volume.medium;
     job.source.container = job.source_container ? job.source_container : job.source.container;
     job.source.progress = &settings.progress;
-    job.source.cache_size = 0;
     job.source.shows_extras = TRUE;
     job.to_output = strcmp(argv[2], "-") == 0;
     job.settings = &settings;

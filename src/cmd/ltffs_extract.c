@@ -15,7 +15,6 @@ static int run(const ExtractOptions *options, Settings *settings, const char *so
     /* Each file's buffer would otherwise go back to the kernel, and be faulted in again. */
     mallopt(M_MMAP_THRESHOLD, 16 * 1024 * 1024);
     mallopt(M_TRIM_THRESHOLD, 64 * 1024 * 1024);
-    reading->medium.cache_size = 0;
     if (!reading->medium.cache_directory)
         reading->medium.cache_directory = options->directory;
     progress_init_terminal(reading->progress = options->progress);
@@ -26,7 +25,7 @@ static int run(const ExtractOptions *options, Settings *settings, const char *so
         return command_fail(error, EXIT_FAILURE);
     guint failures = 0;
     if (extract_volume(volume, options, &failures, &error))
-        settings_warn_for_volume(settings, volume, FALSE);
+        settings_warn(settings, volume->last_reel, volume, FALSE);
     /* Damage has been reported as it was reached, unless salvage read it without an error. */
     failures += volume_report_structure(volume, G_MAXUINT);
     if (reading->view.salvage)

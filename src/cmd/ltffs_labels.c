@@ -190,7 +190,7 @@ static gboolean map_medium(const char *path, const Settings *settings, GError **
     g_autoptr(Medium) medium = medium_open(path, &settings->filesystem.volume.medium, error);
     if (!medium || !medium_claim(medium, error))
         return FALSE;
-    settings_warn_for_medium(settings, medium);
+    settings_warn(settings, medium, NULL, FALSE);
     g_autofree Map *map = g_new0(Map, 1);
     map->file = map->block = 1;
     command_print("%5s %7s  %s", "file", "block", path);
@@ -220,7 +220,6 @@ int subcommand_labels(int argc, char **argv)
     g_autoptr(GError) error = NULL;
     if (!settings_parse(&settings, FOR_LABELS, argv[1], &error))
         return command_fail(error, EXIT_USAGE);
-    settings.filesystem.volume.medium.cache_size = 0;
     settings.filesystem.volume.medium.shows_extras = TRUE;
     g_auto(GStrv) paths = volume_split_source(argv[1]);
     for (char **path = paths; *path; path++) {

@@ -237,7 +237,6 @@ int subcommand_list(int argc, char **argv)
     g_autoptr(GError) error = NULL;
     if (!settings_parse(&settings, FOR_LIST, argv[1], &error))
         return command_fail(error, EXIT_USAGE);
-    settings.filesystem.volume.medium.cache_size = 0;
     g_autoptr(Volume) volume = settings_open_volume(&settings, argv[1], &error);
     g_autoptr(GArray) placed = g_array_new(FALSE, FALSE, sizeof(Placed));
     g_autoptr(Tree) tree = volume ? tree_build(volume, placed, &error) : NULL;

@@ -126,7 +126,7 @@ static int run_daemon(const char *source, Settings *settings, SessionOptions *se
                                    : error_is(error, ERROR_USAGE)   ? MOUNT_USAGE
                                                                     : MOUNT_FAILED);
     const Volume *volume = filesystem->volume;
-    settings_warn_for_volume(settings, volume, filesystem->writable);
+    settings_warn(settings, volume->last_reel, volume, filesystem->writable);
     if (medium_cache_state(volume->last_reel).has_all)
         report("all of volume %s is in the cache, so the tape will not have to move again%s",
                volume_name(volume), filesystem->writable ? " unless you add files" : "");

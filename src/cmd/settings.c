@@ -68,7 +68,7 @@ gboolean settings_parse(Settings *settings, Command command, const char *source,
     settings->given = g_ptr_array_new();
     settings->strings = g_string_chunk_new(256);
     settings->filesystem.ownership = OWNERSHIP_AS_RECORDED;
-    settings->filesystem.volume.medium.cache_size = DEFAULT_CACHE_SIZE;
+    settings->filesystem.volume.medium.cache_size = command == FOR_MOUNT ? DEFAULT_CACHE_SIZE : 0;
     g_auto(GStrv) tapes = volume_split_source(source);
     if (!command_check_outputs((const char *const *)tapes, NULL, error))
         return FALSE;
@@ -106,7 +106,7 @@ static gboolean has_ebcdic(const Volume *volume)
             (volume->options.view.view == VIEW_TEXT || volume->options.view.record_format));
 }
 
-/* Why the need is not met, or NULL. `volume` is NULL for a command that reads no labels. */
+/* Why the need is not met, or NULL. */
 static const char *why_unmet(Need need, const Medium *medium, const Volume *volume,
                              gboolean writable)
 {
@@ -144,8 +144,8 @@ static const char *why_unmet(Need need, const Medium *medium, const Volume *volu
     return NULL;
 }
 
-static void warn(const Settings *settings, const Medium *medium, const Volume *volume,
-                 gboolean writable)
+void settings_warn(const Settings *settings, const Medium *medium, const Volume *volume,
+                   gboolean writable)
 {
     for (guint i = 0; i < settings->given->len; i++) {
         const Option *option = settings->given->pdata[i];
@@ -155,16 +155,6 @@ static void warn(const Settings *settings, const Medium *medium, const Volume *v
         if (why)
             report("the option '%s' does not apply, since %s", option->name, why);
     }
-}
-
-void settings_warn_for_medium(const Settings *settings, const Medium *medium)
-{
-    warn(settings, medium, NULL, FALSE);
-}
-
-void settings_warn_for_volume(const Settings *settings, const Volume *volume, gboolean writable)
-{
-    warn(settings, volume->last_reel, volume, writable);
 }
 
 Volume *settings_open_volume(Settings *settings, const char *source, GError **error)
@@ -178,6 +168,6 @@ Volume *settings_open_volume(Settings *settings, const char *source, GError **er
     if (signal(SIGHUP, SIG_IGN) != SIG_IGN)
         signal(SIGHUP, SIG_DFL);
     if (volume)
-        settings_warn_for_volume(settings, volume, FALSE);
+        settings_warn(settings, volume->last_reel, volume, FALSE);
     return volume;
 }

@@ -15,9 +15,9 @@ gboolean settings_parse(Settings *settings, Command command, const char *source,
 void settings_clear(Settings *settings);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Settings, settings_clear)
 
-/* These warn of each option that means nothing for what has been opened. */
-void settings_warn_for_medium(const Settings *settings, const Medium *medium);
-void settings_warn_for_volume(const Settings *settings, const Volume *volume, gboolean writable);
+/* Warns of each option that means nothing for what has been opened. `volume` may be NULL. */
+void settings_warn(const Settings *settings, const Medium *medium, const Volume *volume,
+                   gboolean writable);
 
 /* Scans `source` as the settings say, showing progress on a terminal. */
 Volume *settings_open_volume(Settings *settings, const char *source, GError **error);

@@ -21,14 +21,9 @@ static gboolean is_mark(const guint8 *data, gsize length)
 
 static void ltf_read(Frames *frames, guint64 *offset, Item *item)
 {
-    const guint8 *block = window_peek(&frames->window, *offset, BLOCK);
-    if (!block) {
-        *item = window_end_item(&frames->window, *offset);
-        return;
-    }
-    *item =
-        is_mark(block, BLOCK) ? (Item){.kind = ITEM_MARK} : (Item){ITEM_BLOCK, block, BLOCK, NULL};
-    *offset += BLOCK;
+    frames_take(frames, offset, 0, BLOCK, item);
+    if (is_mark(item->data, item->length))
+        *item = (Item){.kind = ITEM_MARK};
 }
 
 static Score ltf_probe(Frames *frames, Score to_beat G_GNUC_UNUSED)

@@ -8,16 +8,10 @@ enum {
 
 static void tpc_read(Frames *frames, guint64 *offset, Item *item)
 {
-    const guint8 *frame = window_peek(&frames->window, *offset, HEADER);
-    gsize length = frame ? read_le16(frame) : 0;
-    gsize size = HEADER + length + length % 2;
-    frame = window_peek(&frames->window, *offset, size);
-    if (!frame) {
-        *item = window_end_item(&frames->window, *offset);
-        return;
-    }
-    *item = (Item){length ? ITEM_BLOCK : ITEM_MARK, frame + HEADER, length, NULL};
-    *offset += size;
+    const guint8 *header = window_peek(&frames->window, *offset, HEADER);
+    gsize length = header ? read_le16(header) : 0;
+    frames_take(frames, offset, HEADER, length + length % 2, item);
+    item->length = MIN(item->length, length);
 }
 
 static gboolean starts_volume(const Item *item)
