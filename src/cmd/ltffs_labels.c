@@ -113,16 +113,10 @@ static void explain_group(Map *map)
 /* Labels are known by position: they start a tape file that does not follow a header. */
 static gboolean starts_labels(Map *map, const Item *item)
 {
-    const Codepage *codepages[] = {NULL, codepage_get(CODEPAGE_DEFAULT, NULL)};
     Label label;
-    for (gsize i = 0; i < G_N_ELEMENTS(codepages) && !map->after_header; i++) {
-        map->codepage = codepages[i];
-        if (label_from_item(item, map->codepage, &label) &&
-            (label_is(&label, "VOL1") || label_is(&label, "HDR1") || label_is(&label, "EOF1") ||
-             label_is(&label, "EOV1")))
-            return TRUE;
-    }
-    return FALSE;
+    return !map->after_header && label_from_any_item(item, &map->codepage, &label) &&
+           (label_is(&label, "VOL1") || label_is(&label, "HDR1") || label_is(&label, "EOF1") ||
+            label_is(&label, "EOV1"));
 }
 
 static void take_label(Map *map, const Item *item, const Label *label)

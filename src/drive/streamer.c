@@ -8,8 +8,6 @@ typedef struct {
     Drive *drive;
     Scheduler *scheduler;
     guint claims;
-    gboolean writing;
-    Position written_to;
 } Streamer;
 
 typedef struct {
@@ -51,7 +49,6 @@ static void streamer_read(Medium *medium, Item *item)
 {
     Streamer *streamer = (Streamer *)medium;
     Position position = medium->position;
-    streamer->writing = FALSE;
     drive_read(streamer->drive, &medium->position, item);
     scheduler_note_read(streamer->scheduler, position, item);
 }
@@ -65,14 +62,12 @@ static guint64 streamer_skip_file(Medium *medium, Item *item)
 
 static void start_write(Streamer *streamer)
 {
-    if (!streamer->writing || streamer->written_to != streamer->medium.position)
+    if (!streamer->drive->writing || streamer->drive->head.position != streamer->medium.position)
         scheduler_note_write(streamer->scheduler, streamer->medium.position);
-    streamer->writing = TRUE;
 }
 
 static gboolean end_write(Streamer *streamer, gboolean written)
 {
-    streamer->written_to = streamer->medium.position;
     streamer->medium.in_doubt |= !written && streamer->drive->head.certainty == HEAD_LOST;
     return written;
 }
@@ -110,7 +105,6 @@ static gboolean streamer_claim(Medium *medium, GError **error G_GNUC_UNUSED)
 static void streamer_release(Medium *medium)
 {
     Streamer *streamer = (Streamer *)medium;
-    streamer->writing = FALSE;
     if (--streamer->claims == 0)
         scheduler_resume(streamer->scheduler, medium->position);
 }

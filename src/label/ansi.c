@@ -206,14 +206,18 @@ static gboolean compose_ansitape(const Description *description, LabelGroup *hea
     return FALSE;
 }
 
+#define LIKE_ANSI                                                                                  \
+    .labeled = TRUE, .longest_block = LONGEST_BLOCK, .check_path = dialect_check_length
+#define LIKE_RT11                                                                                  \
+    LIKE_ANSI, .describe = describe_ansi, .fit_block = fit_rt11_block,                             \
+               .choose_encoding = choose_rt11_encoding, .compose = compose_ansi
+
 const Dialect ansi_dialect = {
     .name = "ansi",
     .default_volume_id = "LTFFS",
-    .labeled = TRUE,
-    .longest_block = LONGEST_BLOCK,
+    LIKE_ANSI,
     .describe = describe_ansi,
     .why_not_appendable = why_not_appendable,
-    .check_path = dialect_check_length,
     .choose_encoding = choose_ansi_encoding,
     .compose = compose_ansi,
     .empty = {.owner = OWNER_OURS, .dummy_system = SYSTEM_FILES11},
@@ -222,28 +226,16 @@ const Dialect ansi_dialect = {
 const Dialect rt11_dialect = {
     .name = "rt11",
     .default_volume_id = "RT11A",
-    .labeled = TRUE,
-    .longest_block = LONGEST_BLOCK,
+    LIKE_RT11,
     .recognizes = recognizes_rt11,
-    .describe = describe_ansi,
-    .fit_block = fit_rt11_block,
-    .check_path = dialect_check_length,
-    .choose_encoding = choose_rt11_encoding,
-    .compose = compose_ansi,
     .empty = {.owner = OWNER_RT11, .dummy_system = SYSTEM_FILES11},
 };
 
 /* A volume that RT-11 itself made takes the same files. Scripts know it by the name "ansi". */
 const Dialect native_rt11_dialect = {
     .name = "ansi",
-    .labeled = TRUE,
-    .longest_block = LONGEST_BLOCK,
+    LIKE_RT11,
     .recognizes = recognizes_native_rt11,
-    .describe = describe_ansi,
-    .fit_block = fit_rt11_block,
-    .check_path = dialect_check_length,
-    .choose_encoding = choose_rt11_encoding,
-    .compose = compose_ansi,
     .empty = {.owner = OWNER_RT11, .dummy_system = SYSTEM_RT11},
 };
 
@@ -251,12 +243,10 @@ const Dialect ansitape_dialect = {
     .name = "ansitape",
     .system_code = SYSTEM_ANSITAPE_CODE,
     .default_volume_id = "LTFFS",
-    .labeled = TRUE,
-    .longest_block = LONGEST_BLOCK,
+    LIKE_ANSI,
     .recognizes = recognizes_ansitape,
     .describe = describe_ansitape,
     .why_not_appendable = why_not_appendable,
-    .check_path = dialect_check_length,
     .fit_block = fit_ansitape_block,
     .choose_encoding = choose_ansitape_encoding,
     .compose = compose_ansitape,

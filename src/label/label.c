@@ -100,3 +100,11 @@ gboolean label_from_item(const Item *item, const Codepage *ebcdic, Label *label)
     }
     return FALSE;
 }
+
+gboolean label_from_any_item(const Item *item, const Codepage **ebcdic, Label *label)
+{
+    *ebcdic = NULL;
+    return label_from_item(item, NULL, label) ||
+           ((*ebcdic = codepage_get(CODEPAGE_DEFAULT, NULL)) &&
+            label_from_item(item, *ebcdic, label));
+}

@@ -102,3 +102,6 @@ static inline Field field_moved(Field field, guint columns)
 {
     return (Field){field.column + columns, field.width};
 }
+
+/* The same in whichever character set it is; `*ebcdic` is left NULL for ASCII. */
+gboolean label_from_any_item(const Item *item, const Codepage **ebcdic, Label *label);

@@ -57,17 +57,6 @@ void scan_check_order(Scanner *scanner)
         scanner_fail(scanner, ERROR_USAGE, "%s", why);
 }
 
-/* The id in a VOL1 of either character set. It leaves `id` alone for any other item. */
-static void note_volume_id(const Item *item, char id[7])
-{
-    const Codepage *codepages[] = {NULL, codepage_get(CODEPAGE_DEFAULT, NULL)};
-    Label label;
-    for (gsize i = 0; i < G_N_ELEMENTS(codepages); i++) {
-        if (label_from_item(item, codepages[i], &label) && label_is(&label, "VOL1"))
-            label_copy(&label, VOL1_ID, id);
-    }
-}
-
 /* Reads a tape's first labels, so that the scan itself never starts on a wrong one. */
 static gboolean is_next_reel(const Scanner *scanner, Medium *medium)
 {
@@ -78,7 +67,10 @@ static gboolean is_next_reel(const Scanner *scanner, Medium *medium)
     for (int i = 0; i < MOST_ITEMS_BEFORE_HDR1 && !item_is_last(&item) && !labels->header.count;
          i++) {
         medium_read(medium, &item);
-        note_volume_id(&item, id);
+        const Codepage *codepage;
+        Label label;
+        if (label_from_any_item(&item, &codepage, &label) && label_is(&label, "VOL1"))
+            label_copy(&label, VOL1_ID, id);
         if (label_from_item(&item, scanner->catalog->label_codepage, labels->header.labels) &&
             label_is(labels->header.labels, "HDR1"))
             labels->header.count = 1;

@@ -32,14 +32,13 @@ GPtrArray *filesystem_status(Filesystem *filesystem)
     GPtrArray *lines = g_ptr_array_new_with_free_func(g_free);
     Tally tally = {.lines = g_ptr_array_new_with_free_func(g_free)};
     ledger_walk(filesystem, add_to_tally, &tally);
+    const char *state = filesystem->committing ? "committing"
+                        : filesystem->writable ? "writable"
+                                               : "read-only";
     g_ptr_array_add(lines, g_strdup_printf("volume: %s", volume->catalog.id));
     g_ptr_array_add(lines, g_strdup_printf("source: %s", volume->source));
     g_ptr_array_add(lines, g_strdup_printf("dialect: %s", catalog_dialect_name(&volume->catalog)));
-    g_ptr_array_add(lines, g_strdup_printf("state: %s%s%s",
-                                           filesystem->committing ? "committing"
-                                           : filesystem->writable ? "writable"
-                                                                  : "read-only",
-                                           reason ? ": " : "", reason ? reason : ""));
+    g_ptr_array_add(lines, g_strconcat("state: ", state, reason ? ": " : NULL, reason, NULL));
     if (filesystem->staging.area)
         g_ptr_array_add(lines, g_strdup_printf("area: %s", filesystem->staging.area->path));
     g_ptr_array_add(lines,

@@ -20,17 +20,15 @@ static char *describe_contents(Medium *medium)
         medium_read(medium, &item);
     if (item.kind == ITEM_END)
         return NULL;
-    const Codepage *codepages[] = {NULL, codepage_get(CODEPAGE_DEFAULT, NULL)};
-    for (gsize i = 0; i < G_N_ELEMENTS(codepages) && item.length >= LABEL_SIZE; i++) {
-        Label label;
-        char id[7];
-        label_decode(&label, item.data, codepages[i]);
+    const Codepage *codepage;
+    Label label;
+    char id[7];
+    if (label_from_any_item(&item, &codepage, &label) && label_is(&label, "VOL1")) {
         label_copy(&label, VOL1_ID, id);
-        if (label_is(&label, "VOL1"))
-            return g_strdup_printf("volume %s", id);
-        if (label_is(&label, "070707"))
-            return g_strdup("a cpio archive");
+        return g_strdup_printf("volume %s", id);
     }
+    if (item.length >= LABEL_SIZE && memcmp(item.data, "070707", 6) == 0)
+        return g_strdup("a cpio archive");
     return g_strdup(item.fault ? "something unreadable" : "unlabeled data");
 }
 
