@@ -111,11 +111,11 @@ static gboolean put_out(Delivery *delivery, Job job, gboolean lacks_bytes, GErro
         return job.draft ? draft_read(job.draft, print_piece, delivery, error)
                          : !lacks_bytes || fetch(delivery, node, print_piece, delivery, error);
     if (!lacks_bytes)
-        return maker_make(&delivery->maker, &job, error);
+        return maker_make(&delivery->maker.cursor, &job, error);
     g_autoptr(Draft) draft = job.draft = draft_new(&delivery->drafts, NULL);
     return maker_check_name(&delivery->maker, job.link, error) &&
            fetch(delivery, node, draft_piece, draft, error) &&
-           maker_make(&delivery->maker, &job, error);
+           maker_make(&delivery->maker.cursor, &job, error);
 }
 
 static const Link *find_name_on_disk(Delivery *delivery, const Link *link)

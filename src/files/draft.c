@@ -12,8 +12,7 @@
 #define NOT_SHELVED G_MAXUINT64
 
 enum {
-    MOST_IN_MEMORY = 256 * 1024,
-    MOST_OPEN_ON_SHELF = 100,
+    MOST_IN_MEMORY = 256 * 1024
 };
 
 static void remove_file(Draft *draft)
@@ -103,23 +102,11 @@ static gboolean put_on_shelf(const guint8 *data, gsize length, void *shelf, GErr
 
 gboolean draft_shelve(Draft *draft)
 {
-    Drafts *drafts = draft->drafts;
-    guint64 offset = scratch_size(&drafts->shelf);
-    gboolean stays = draft->fd >= 0 && drafts->open_on_shelf++ < MOST_OPEN_ON_SHELF;
-    if (stays ? !draft_store(draft) : !draft_read(draft, put_on_shelf, &drafts->shelf, NULL)) {
-        lose(draft, 0);
-    } else if (!stays) {
-        draft->shelved_at = offset;
-        remove_file(draft);
-    }
-    buffer_clear(&draft->recent);
-    return !draft->is_lost;
-}
-
-void drafts_clear_shelf(Drafts *drafts)
-{
-    scratch_clear(&drafts->shelf);
-    drafts->open_on_shelf = 0;
+    guint64 offset = scratch_size(&draft->drafts->shelf);
+    gboolean shelved = draft_read(draft, put_on_shelf, &draft->drafts->shelf, NULL);
+    draft->shelved_at = offset;
+    remove_file(draft);
+    return shelved;
 }
 
 gboolean draft_read(Draft *draft, PieceConsumer consume, void *context, GError **error)

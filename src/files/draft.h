@@ -12,8 +12,7 @@ typedef struct {
     int root;               /* the destination; -1 for standard output */
     gboolean is_precious;   /* a draft that is lost would cost another pass over a tape */
     const Archive *archive; /* being unpacked, so that its own bytes are spare; or NULL */
-    Scratch shelf;          /* has the small drafts that must wait */
-    guint open_on_shelf;    /* large ones that wait in their own files */
+    Scratch shelf;          /* has the drafts that must wait */
     Receiver *receiver;     /* is stopped when the disk is full */
 } Drafts;
 
@@ -39,11 +38,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Draft, draft_free)
 /* Makes the draft's file hold just its good bytes. Failure leaves its cause in errno. */
 gboolean draft_store(Draft *draft);
 
-/* Frees its memory, for a draft that may wait for long. FALSE if that loses it. */
+/* Frees the memory and file of a draft that may wait for long. FALSE if that loses it. */
 gboolean draft_shelve(Draft *draft);
-
-/* Once no draft waits. */
-void drafts_clear_shelf(Drafts *drafts);
 
 /* Passes the good bytes to `consume`. */
 gboolean draft_read(Draft *draft, PieceConsumer consume, void *context, GError **error);

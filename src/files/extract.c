@@ -87,7 +87,7 @@ static void add(Receiver *receiver, Entry *entry, Sink *bytes)
         !(delivery->drafts.is_precious && draft_shelve(waiting)))
         g_hash_table_remove(delivery->waiting, link->node);
     if (!entry->is_member && !g_hash_table_size(delivery->waiting))
-        drafts_clear_shelf(&delivery->drafts);
+        scratch_clear(&delivery->drafts.shelf);
 }
 
 static void begin_archive(Receiver *receiver, const Archive *archive)

@@ -59,7 +59,7 @@ static gboolean fill(const Cursor *cursor, const Job *job, int fd, gboolean has_
     return done;
 }
 
-static gboolean make(Cursor *cursor, const Job *job, GError **error)
+gboolean maker_make(Cursor *cursor, const Job *job, GError **error)
 {
     const Destination *destination = cursor->destination;
     Link *link = job->link;
@@ -101,18 +101,13 @@ gboolean maker_check_name(Maker *maker, const Link *link, GError **error)
     return fail_to_make("", error);
 }
 
-gboolean maker_make(Maker *maker, const Job *job, GError **error)
-{
-    return make(&maker->cursor, job, error);
-}
-
 /* With the lock held, which it lets go meanwhile. */
 static void work_off(Maker *maker, Cursor *cursor, Job *job)
 {
     g_autoptr(GError) error = NULL;
     maker->queued_bytes -= job->draft->size;
     g_mutex_unlock(&maker->lock);
-    if (!make(cursor, job, &error))
+    if (!maker_make(cursor, job, &error))
         maker->note_failure(maker->context, job->link, error);
     draft_free(job->draft);
     g_free(job);

@@ -33,7 +33,7 @@ typedef struct {
 gboolean maker_check_name(Maker *maker, const Link *link, GError **error);
 
 /* Sets the link's `is_on_disk`. A file that cannot be written whole is removed again. */
-gboolean maker_make(Maker *maker, const Job *job, GError **error);
+gboolean maker_make(Cursor *cursor, const Job *job, GError **error);
 
 /* The same at some time before maker_wait() returns. Frees the draft. */
 void maker_make_soon(Maker *maker, const Job *job);
