@@ -10,13 +10,7 @@ static void *field_of(const Option *option, Settings *settings)
 static gboolean set_flag(const Option *option, const char *value G_GNUC_UNUSED, Settings *settings,
                          GError **error G_GNUC_UNUSED)
 {
-    return *(gboolean *)field_of(option, settings) = TRUE;
-}
-
-static gboolean clear_flag(const Option *option, const char *value G_GNUC_UNUSED,
-                           Settings *settings, GError **error G_GNUC_UNUSED)
-{
-    *(gboolean *)field_of(option, settings) = FALSE;
+    *(gboolean *)field_of(option, settings) = strcmp(option->name, "rw") != 0; /* it undoes ro */
     return TRUE;
 }
 
@@ -36,40 +30,19 @@ static gboolean set_text(const Option *option, const char *value, Settings *sett
     return *value || fail(error, ERROR_USAGE, "%s= needs a value", option->name);
 }
 
-static gboolean set_number(const Option *option, const char *value, Settings *settings, guint base,
-                           guint32 least, guint32 most, GError **error)
+static gboolean set_number(const Option *option, const char *value, Settings *settings,
+                           GError **error)
 {
     guint64 number;
-    if (!g_ascii_string_to_unsigned(value, base, least, most, &number, NULL))
+    gboolean is_octal = strcmp(option->value, "OCTAL") == 0;
+    if (!g_ascii_string_to_unsigned(value, is_octal ? 8 : 10, option->least, option->most, &number,
+                                    NULL))
         return fail(error, ERROR_USAGE,
-                    base == 8 ? "%s=%s is not an octal number from %o to %o"
-                              : "%s=%s is not a number from %u to %u",
-                    option->name, value, least, most);
+                    is_octal ? "%s=%s is not an octal number from %o to %o"
+                             : "%s=%s is not a number from %u to %u",
+                    option->name, value, option->least, option->most);
     *(guint32 *)field_of(option, settings) = (guint32)number;
     return TRUE;
-}
-
-static gboolean set_id(const Option *option, const char *value, Settings *settings, GError **error)
-{
-    return set_number(option, value, settings, 10, 0, OWNER_UNKNOWN - 1, error);
-}
-
-static gboolean set_umask(const Option *option, const char *value, Settings *settings,
-                          GError **error)
-{
-    return set_number(option, value, settings, 8, 0, 07777, error);
-}
-
-static gboolean set_block_length(const Option *option, const char *value, Settings *settings,
-                                 GError **error)
-{
-    return set_number(option, value, settings, 10, MEDIUM_SHORTEST_BLOCK, 32768, error);
-}
-
-static gboolean set_record_length(const Option *option, const char *value, Settings *settings,
-                                  GError **error)
-{
-    return set_number(option, value, settings, 10, 1, 32760, error);
 }
 
 static gboolean set_size(const Option *option, const char *value, Settings *settings,
@@ -128,13 +101,10 @@ static gboolean set_codepage(const Option *option, const char *value, Settings *
     return set_text(option, value, settings, error) && codepage_get(value, error);
 }
 
-#define AT(field) G_STRUCT_OFFSET(Settings, field)
+#define AT(field) .offset = G_STRUCT_OFFSET(Settings, field)
 #define MOUNT(field) AT(filesystem.field)
 #define VOLUME(field) AT(filesystem.volume.field)
-#define KERNEL(name, help)                                                                         \
-    {                                                                                              \
-        name, NULL, FOR_MOUNT, NEEDS_NOTHING, pass_to_kernel, 0, help                              \
-    }
+#define KERNEL NULL, FOR_MOUNT, NEEDS_NOTHING, .parse = pass_to_kernel
 
 enum {
     FOR_TREES = FOR_MOUNT | FOR_LIST | FOR_EXTRACT,
@@ -144,7 +114,7 @@ enum {
 
 const Option options_all[] = {
     {"ro", NULL, FOR_ALL, NEEDS_NOTHING, set_flag, AT(read_only), "Never write to the tape"},
-    {"rw", NULL, FOR_MOUNT | FOR_FSCK, NEEDS_NOTHING, clear_flag, AT(read_only), NULL},
+    {"rw", NULL, FOR_MOUNT | FOR_FSCK, NEEDS_NOTHING, set_flag, AT(read_only), NULL},
     {"unpack", NULL, FOR_VOLUMES, NEEDS_ARCHIVE, set_flag, VOLUME(unpack),
      "Show save sets and other archives as directories"},
     {"view", "auto|raw|records|text", FOR_VOLUMES, NEEDS_RECORDS, set_choice, VOLUME(view.view),
@@ -153,8 +123,8 @@ const Option options_all[] = {
      "The EBCDIC code page, such as 1047; 037 by default"},
     {"recfm", "F|FB|V|VB|VS|VBS|U|D|S", FOR_VOLUMES, NEEDS_UNKNOWN_FORMAT, set_chosen_text,
      MOUNT(write.record_format), "For files whose labels lack it, and new IBM ones"},
-    {"lrecl", "N", FOR_VOLUMES, NEEDS_UNKNOWN_FORMAT, set_record_length, MOUNT(write.record_length),
-     "The record length of those files"},
+    {"lrecl", "N", FOR_VOLUMES, NEEDS_UNKNOWN_FORMAT, set_number, MOUNT(write.record_length),
+     "The record length of those files", 1, 32760},
     {"case", "lower|asis", FOR_VOLUMES, NEEDS_NOTHING, set_choice, VOLUME(keep_case),
      "How upper-case names are shown"},
     {"salvage", NULL, FOR_VOLUMES, NEEDS_NOTHING, set_flag, VOLUME(view.salvage),
@@ -165,12 +135,12 @@ const Option options_all[] = {
      "Which image to take from a zip or tar file"},
     {"expand_limit", "SIZE", FOR_ALL, NEEDS_EXPANDED, set_size, VOLUME(medium.expand_limit),
      "The most that a compressed image may expand to"},
-    {"uid", "N", FOR_TREES, NEEDS_NOTHING, set_id, MOUNT(ownership.uid),
-     "Give every file this owner"},
-    {"gid", "N", FOR_TREES, NEEDS_NOTHING, set_id, MOUNT(ownership.gid),
-     "Give every file this group"},
-    {"umask", "OCTAL", FOR_TREES, NEEDS_NOTHING, set_umask, MOUNT(ownership.umask),
-     "Take these mode bits from every file"},
+    {"uid", "N", FOR_TREES, NEEDS_NOTHING, set_number, MOUNT(ownership.uid),
+     "Give every file this owner", .most = OWNER_UNKNOWN - 1},
+    {"gid", "N", FOR_TREES, NEEDS_NOTHING, set_number, MOUNT(ownership.gid),
+     "Give every file this group", .most = OWNER_UNKNOWN - 1},
+    {"umask", "OCTAL", FOR_TREES, NEEDS_NOTHING, set_number, MOUNT(ownership.umask),
+     "Take these mode bits from every file", .most = 07777},
     {"cache_size", "SIZE", FOR_MOUNT, NEEDS_DRIVE, set_size, VOLUME(medium.cache_size),
      "The most disk space for data from a drive"},
     {"next_volume", NULL, FOR_LIST | FOR_EXTRACT | FOR_FSCK, NEEDS_DRIVE, set_flag,
@@ -178,8 +148,8 @@ const Option options_all[] = {
     {"eject", NULL, FOR_VOLUMES, NEEDS_DRIVE, set_flag, AT(eject), "Unload the tape at the end"},
     {"staging", "DIR", FOR_ALL, NEEDS_DISK_SPACE, set_text, MOUNT(staging),
      "Where new files wait, and temporary ones are kept"},
-    {"blocksize", "N", FOR_MOUNT, NEEDS_WRITING, set_block_length, MOUNT(write.block_length),
-     "The block length of new files"},
+    {"blocksize", "N", FOR_MOUNT, NEEDS_WRITING, set_number, MOUNT(write.block_length),
+     "The block length of new files", MEDIUM_SHORTEST_BLOCK, 32768},
     {"capacity", "SIZE", FOR_MOUNT, NEEDS_WRITING, set_size, MOUNT(capacity),
      "How much the tape may hold"},
     {"adopt", "AREA", FOR_MOUNT, NEEDS_WRITING, set_text, MOUNT(adopt),
@@ -192,21 +162,21 @@ const Option options_all[] = {
      "Do not detach from the terminal"},
     {"log", "FILE", FOR_MOUNT, NEEDS_NOTHING, set_text, AT(log),
      "Append messages to this file too"},
-    KERNEL("allow_other", "Let other users in"),
-    KERNEL("auto_unmount", "Remove the mount if its daemon dies"),
-    KERNEL("allow_root", NULL),
-    KERNEL("default_permissions", NULL),
-    KERNEL("suid", NULL),
-    KERNEL("nosuid", NULL),
-    KERNEL("dev", NULL),
-    KERNEL("nodev", NULL),
-    KERNEL("exec", NULL),
-    KERNEL("noexec", NULL),
-    KERNEL("atime", NULL),
-    KERNEL("noatime", NULL),
-    KERNEL("sync", NULL),
-    KERNEL("async", NULL),
-    KERNEL("dirsync", NULL),
+    {"allow_other", KERNEL, .help = "Let other users in"},
+    {"auto_unmount", KERNEL, .help = "Remove the mount if its daemon dies"},
+    {"allow_root", KERNEL},
+    {"default_permissions", KERNEL},
+    {"suid", KERNEL},
+    {"nosuid", KERNEL},
+    {"dev", KERNEL},
+    {"nodev", KERNEL},
+    {"exec", KERNEL},
+    {"noexec", KERNEL},
+    {"atime", KERNEL},
+    {"noatime", KERNEL},
+    {"sync", KERNEL},
+    {"async", KERNEL},
+    {"dirsync", KERNEL},
     {0},
 };
 

@@ -55,8 +55,9 @@ struct Option {
     guint commands;
     Need need;
     gboolean (*parse)(const Option *option, const char *value, Settings *settings, GError **error);
-    glong offset;     /* of the field in Settings that `parse` fills */
-    const char *help; /* NULL to leave it out of --help */
+    glong offset;        /* of the field in Settings that `parse` fills */
+    const char *help;    /* NULL to leave it out of --help */
+    guint32 least, most; /* of a number */
 };
 
 /* Ends with a NULL name. */
