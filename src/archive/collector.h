@@ -46,10 +46,7 @@ typedef struct {
     Member *same_as; /* the member just added, if this is another name for it */
 } MemberFacts;
 
-/*
- * Ends the member before, and adds an empty regular file. NULL once the archive is stopped, as it
- * is at the limit of members.
- */
+/* Ends the member before, and adds an empty regular file. NULL once the archive is stopped. */
 Member *member_add(Collector *collector, const MemberFacts *facts);
 
 /* Starts on a member's data. These do nothing while there is no member. */

@@ -1,7 +1,4 @@
-/*
- * The files and devices that a command reads a tape from, so that none of its outputs is one of
- * them.
- */
+/* The files and devices that a command reads a tape from, which no output of it may be. */
 #pragma once
 
 #include <glib.h>

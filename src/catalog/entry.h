@@ -47,10 +47,7 @@ typedef struct {
     Index *index; /* NULL for a short file */
     guint32 skip; /* bytes of the first block that come before the file */
 
-    /*
-     * What check.c has found. For data that was spaced over, it is final only once `checked` is
-     * set.
-     */
+    /* What check.c has found. If the scan spaced over it, this is final once it is `checked`. */
     gint checked;
     char *damage;       /* what is wrong and where, or NULL */
     guint64 good_bytes; /* how many can be read before that */

@@ -29,10 +29,7 @@ typedef struct {
     gboolean at_root; /* its members go beside the tape's other files, not into a directory */
 } ArchiveKind;
 
-/*
- * A tape file that is an archive. The offsets of chunks count in its bytes as `decoding` gives
- * them.
- */
+/* A tape file that is an archive. The offsets of chunks count in what `decoding` gives. */
 typedef struct {
     const ArchiveKind *kind;
     Entry *file;

@@ -7,10 +7,7 @@
 #include "options/options.h"
 #include "scan/volume_open.h"
 
-/*
- * Sets the defaults, then applies the settings' `lists`. It refuses first of all if the command's
- * output would go to `source`.
- */
+/* Applies the settings' `lists` to the defaults. Refuses if any output would go to `source`. */
 gboolean settings_parse(Settings *settings, Command command, const char *source, GError **error);
 void settings_clear(Settings *settings);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Settings, settings_clear)

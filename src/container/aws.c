@@ -1,7 +1,4 @@
-/*
- * AWS images, and HET images, which add compression to them. Bus-Tech has flags of its own for
- * that.
- */
+/* AWS images, and HET images, which add compression. Bus-Tech has flags of its own for that. */
 #include <bzlib.h>
 #include <zlib.h>
 

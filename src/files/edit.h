@@ -31,10 +31,7 @@ typedef enum {
 int edit_attributes(Filesystem *filesystem, guint64 inode, guint flags, const FileInfo *values,
                     struct stat *status);
 
-/*
- * As edit_create() and edit_remove(), for a caller that holds the lock and has waited out any
- * commit.
- */
+/* As edit_create() and edit_remove(), with the lock held and no commit under way. */
 int edit_create_locked(Filesystem *filesystem, guint64 parent, const char *name,
                        const FileInfo *info, const char *target, gboolean unfinished, Node **node);
 int edit_remove_link(Filesystem *filesystem, Link *link);

@@ -31,7 +31,7 @@ typedef struct {
     /* What reading keeps between requests, under the lock. */
     GMutex lock;
     GPtrArray *idle_readers;     /* see reader.c */
-    GHashTable *deferred_checks; /* by Entry, those that have begun and are not complete */
+    GHashTable *deferred_checks; /* by Entry */
     GHashTable *verdicts;        /* by Entry; see recheck.c */
     Scratch label_store;
 } Volume;

@@ -157,10 +157,7 @@ static gboolean put_piece(Encoder *encoder, const guint8 *data, gsize length, gb
     return TRUE;
 }
 
-/*
- * The length of the block being filled: the last but one may lend bytes, to spare the last a
- * filling.
- */
+/* The present block's length. The last but one may lend bytes, to spare the last a filling. */
 static gsize stream_block_length(const Encoder *encoder)
 {
     const Encoding *encoding = encoder->encoding;

@@ -169,10 +169,7 @@ void scanner_take_numbered_file(Scanner *scanner)
     }
 }
 
-/*
- * Whether the present tape file starts with broken framing, or is bytes that merely pass for
- * frames.
- */
+/* Whether the present tape file starts with broken framing, or merely passes for frames. */
 static gboolean is_at_rubbish(Scanner *scanner)
 {
     if (scanner->item.kind == ITEM_LOST || scanner->item.kind == ITEM_CUT)

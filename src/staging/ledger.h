@@ -22,10 +22,7 @@ void ledger_add_node(const Node *node, const FileInfo *info, GString *records);
 /* Journals that a file's data is about to change, so that it is unfinished. Gives 0 or an errno. */
 int ledger_begin_change(Filesystem *filesystem, Node *node);
 
-/*
- * Journals that the file is whole as it is now, unless a write to it has failed. Gives 0 or an
- * errno.
- */
+/* Journals that the file is whole now, unless a write to it has failed. Gives 0 or an errno. */
 int ledger_end_change(Filesystem *filesystem, Node *node);
 
 /* Notes that the bytes from `from` to `to` could not be written, or that now they have been. */

@@ -102,10 +102,7 @@ static gboolean holds_own_commit(const Volume *volume, const Journal *journal)
     return !volume->catalog.dialect->labeled || first->commit_id == journal->base.commit_id;
 }
 
-/*
- * Whether the volume is in the drive or image that the files were staged for, even if that has
- * moved.
- */
+/* Whether this is the drive or image that the files were staged for, even if it has moved. */
 static gboolean is_same_source(const Volume *volume, const Journal *journal)
 {
     const Medium *medium = volume->last_reel;

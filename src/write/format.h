@@ -1,7 +1,4 @@
-/*
- * Makes an empty volume, for mkfs.ltffs. It erases nothing until it knows that it can write the
- * labels.
- */
+/* Makes an empty volume. It erases nothing until it knows that it can write the labels. */
 #pragma once
 
 #include "read/volume.h"
