@@ -51,6 +51,14 @@ static void report_bad_flag(const Syntax *syntax, const GError *error)
     report("%s%s", error->message, hint);
 }
 
+static gboolean has_operands(const char *usage, int count)
+{
+    int needed = *usage != '[', words = 1;
+    for (const char *blank = usage; (blank = strchr(blank + 1, ' ')); words++)
+        needed += !memchr(usage, '[', (gsize)(blank + 2 - usage));
+    return count >= needed && (count <= words || strstr(usage, "..."));
+}
+
 gboolean command_parse(const Syntax *syntax, int *argc, char ***argv, GStrv *lists)
 {
     g_autofree char *words = NULL;
@@ -98,8 +106,7 @@ gboolean command_parse(const Syntax *syntax, int *argc, char ***argv, GStrv *lis
             break;
         }
     }
-    int operands = *argc - 1;
-    if (operands >= syntax->least && (syntax->most < 0 || operands <= syntax->most))
+    if (has_operands(syntax->operands, *argc - 1))
         return TRUE;
     report("usage: %s [OPTION...] %s; try --help", syntax->name, syntax->operands);
     return FALSE;

@@ -12,10 +12,9 @@ enum {
 
 typedef struct {
     const char *name;     /* as the user types it, such as "ltffs list" */
-    const char *operands; /* for the usage line */
+    const char *operands; /* the usage line; "[...]" may be left out, and "..." repeated */
     const char *summary;
     const GOptionEntry *options; /* or NULL */
-    int least, most;             /* operands; -1 for any number */
     Command command;             /* whose -o options it takes; 0 for none */
 } Syntax;
 

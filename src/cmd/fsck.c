@@ -128,13 +128,9 @@ int main(int argc, char **argv)
         {"auto", 'a', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
         {"force", 'f', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
         {0}};
-    const Syntax syntax = {"fsck.ltffs",
-                           "SOURCE",
+    const Syntax syntax = {"fsck.ltffs", "SOURCE",
                            "Read a whole volume, and check its structure, records and checksums.",
-                           options,
-                           .least = 1,
-                           .most = 1,
-                           .command = FOR_FSCK};
+                           options, FOR_FSCK};
     if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return FSCK_USAGE;
 

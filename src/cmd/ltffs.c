@@ -40,7 +40,7 @@ int main(int argc, char **argv)
         names[i + 1] = subcommands[i].name;
     }
     g_string_append(summary, "\n  help     Show a command's options");
-    const Syntax syntax = {"ltffs", "COMMAND [ARGUMENT...]", summary->str, .least = 1, .most = -1};
+    const Syntax syntax = {"ltffs", "COMMAND [ARGUMENT...]", summary->str, NULL, 0};
     g_set_prgname(syntax.name);
     if ((argc > 1 && *argv[1] != '-') || command_parse(&syntax, &argc, &argv, NULL)) {
         g_autofree char *hint = suggest_hint(argv[1], names);

@@ -25,7 +25,7 @@ int subcommand_status(int argc, char **argv)
 {
     const Syntax syntax = {"ltffs status", "[DIR]",
                            "Show the mounted volume that DIR is in, and what is staged for it.",
-                           .most = 1};
+                           NULL, 0};
     return ask_daemon(&syntax, REQUEST_STATUS, argc, argv);
 }
 
@@ -33,6 +33,6 @@ int subcommand_commit(int argc, char **argv)
 {
     const Syntax syntax = {"ltffs commit", "[DIR]",
                            "Record the staged files of the mount that DIR is in, and stay mounted.",
-                           .most = 1};
+                           NULL, 0};
     return ask_daemon(&syntax, REQUEST_COMMIT, argc, argv);
 }

@@ -228,13 +228,9 @@ int subcommand_copy(int argc, char **argv)
         {"allow-unmarked", 0, 0, G_OPTION_ARG_NONE, &job.options.allow_unmarked,
          "Go on where the target cannot mark a bad block or hold a private record", NULL},
         {0}};
-    const Syntax syntax = {"ltffs copy",
-                           "SOURCE TARGET",
-                           "Copy a tape block for block, between drives and images.",
-                           options,
-                           .least = 2,
-                           .most = 2,
-                           .command = FOR_COPY};
+    const Syntax syntax = {"ltffs copy", "SOURCE TARGET",
+                           "Copy a tape block for block, between drives and images.", options,
+                           FOR_COPY};
     if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;

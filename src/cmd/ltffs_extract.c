@@ -49,13 +49,9 @@ int subcommand_extract(int argc, char **argv)
          NULL},
         {"verbose", 'v', 0, G_OPTION_ARG_NONE, &extract.verbose, "Name each file", NULL},
         {0}};
-    const Syntax syntax = {"ltffs extract",
-                           "SOURCE DIR [PATTERN...]",
+    const Syntax syntax = {"ltffs extract", "SOURCE [DIR] [PATTERN...]",
                            "Copy a tape's files into DIR, or to standard output if that is -.",
-                           options,
-                           .least = 1,
-                           .most = -1,
-                           .command = FOR_EXTRACT};
+                           options, FOR_EXTRACT};
     if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;

@@ -203,12 +203,9 @@ static gboolean map_medium(const char *path, const Settings *settings, GError **
 int subcommand_labels(int argc, char **argv)
 {
     g_auto(Settings) settings = {0};
-    const Syntax syntax = {"ltffs labels",
-                           "SOURCE",
+    const Syntax syntax = {"ltffs labels", "SOURCE",
                            "Map a tape's labels, blocks and marks, up to the end of recorded data.",
-                           .least = 1,
-                           .most = 1,
-                           .command = FOR_LABELS};
+                           NULL, FOR_LABELS};
     if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;

@@ -229,9 +229,8 @@ int subcommand_list(int argc, char **argv)
     const GOptionEntry options[] = {
         {"json", 'j', 0, G_OPTION_ARG_NONE, &json, "Give every field and label, as JSON", NULL},
         {0}};
-    const Syntax syntax = {
-        "ltffs list", "SOURCE [PATTERN...]", "List a volume and its files.", options, .least = 1,
-        .most = -1,   .command = FOR_LIST};
+    const Syntax syntax = {"ltffs list", "SOURCE [PATTERN...]", "List a volume and its files.",
+                           options, FOR_LIST};
     if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return EXIT_USAGE;
     g_autoptr(GError) error = NULL;

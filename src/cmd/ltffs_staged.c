@@ -113,8 +113,7 @@ int subcommand_staged(int argc, char **argv)
                                      "Let export replace files that exist", NULL},
                                     {0}};
     const Syntax syntax = {"ltffs staged", "[list [AREA] | export AREA DIR | discard AREA]",
-                           "List, export or discard the files that wait for a tape.", options,
-                           .most = 3};
+                           "List, export or discard the files that wait for a tape.", options, 0};
     if (!command_parse(&syntax, &argc, &argv, NULL))
         return EXIT_USAGE;
     g_autofree char *root = area_root(staging);

@@ -19,9 +19,8 @@ int main(int argc, char **argv)
          "simh, e11, tpc, aws, het, ltf or plain; by default from the suffix", "C"},
         {"force", 'f', 0, G_OPTION_ARG_NONE, &force, "Erase whatever the target holds", NULL},
         {0}};
-    const Syntax syntax = {
-        "mkfs.ltffs", "TARGET",   "Make an empty volume on a tape or in an image.",
-        options,      .least = 1, .most = 1};
+    const Syntax syntax = {"mkfs.ltffs", "TARGET", "Make an empty volume on a tape or in an image.",
+                           options, 0};
     if (!command_parse(&syntax, &argc, &argv, NULL))
         return EXIT_USAGE;
 

@@ -155,13 +155,9 @@ int main(int argc, char **argv)
         {"verbose", 'v', 0, G_OPTION_ARG_NONE, &verbose, "Say what was found", NULL},
         {"types", 't', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &type, NULL, NULL},
         {0}};
-    const Syntax syntax = {"mount.ltffs",
-                           "SOURCE DIR",
-                           "Show a tape, in a drive or in an image, as a directory.",
-                           options,
-                           .least = 2,
-                           .most = 2,
-                           .command = FOR_MOUNT};
+    const Syntax syntax = {"mount.ltffs", "SOURCE DIR",
+                           "Show a tape, in a drive or in an image, as a directory.", options,
+                           FOR_MOUNT};
     if (!command_parse(&syntax, &argc, &argv, &settings.lists))
         return MOUNT_USAGE;
 

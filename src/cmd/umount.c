@@ -80,12 +80,9 @@ int main(int argc, char **argv)
         {"read-only", 'r', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
         {"types", 't', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &type, NULL, NULL},
         {0}};
-    const Syntax syntax = {"umount.ltffs",
-                           "DIR",
+    const Syntax syntax = {"umount.ltffs", "DIR",
                            "Record the staged files on the tape, wait for that, and unmount.",
-                           options,
-                           .least = 1,
-                           .most = 1};
+                           options, 0};
     if (!command_parse(&syntax, &argc, &argv, NULL))
         return UMOUNT_USAGE;
 
