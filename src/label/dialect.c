@@ -72,7 +72,9 @@ void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labe
     description->ebcdic = ebcdic;
     standard_describe(labels, description);
     VolumeTraits traits = {.vol1 = vol1, .first_header = &labels->header, .ebcdic = ebcdic};
-    dialect_recognize(&traits)->describe(labels, description);
+    const Dialect *dialect = dialect_recognize(&traits);
+    description->folds = dialect->folds;
+    dialect->describe(labels, description);
     describe_and_check(labels, description);
     switch (description->info.mode & S_IFMT) {
     case S_IFLNK:

@@ -39,6 +39,7 @@ struct Dialect {
     const char *system_code; /* optional: for HDR1 of a dummy file, where VOL1 does not name it */
     gboolean labeled;
     gboolean ebcdic;
+    gboolean folds;               /* its labels hold whole paths, but in upper case */
     gboolean records_directories; /* with their attributes, even where a file implies them */
     gboolean upper_case_names;    /* new names are turned to upper case */
     gboolean fits_plain_file;     /* every block can have 80 bytes, as the ltf container needs */

@@ -145,7 +145,7 @@ static void describe_path(const FileLabels *labels, const Label *hdr3, Descripti
         restore_last_character(description);
 }
 
-static void describe_version4(const FileLabels *labels, Description *description)
+static void describe(const FileLabels *labels, Description *description)
 {
     const Label *hdr2 = label_find(&labels->header, "HDR", '2');
     const Label *hdr3 = label_find(&labels->header, "HDR", '3');
@@ -161,12 +161,6 @@ static void describe_version4(const FileLabels *labels, Description *description
     }
     if (!description->path->len)
         standard_set_name(description, description->identifier);
-}
-
-static void describe_version3(const FileLabels *labels, Description *description)
-{
-    describe_version4(labels, description);
-    description->folds = TRUE;
 }
 
 static void choose_encoding(const WriteOptions *options, const FileInfo *info,
@@ -225,10 +219,10 @@ static char *recordable_path3(const char *path)
     return recordable(path, TRUE);
 }
 
-static char *label_path(const Description *description, gboolean upper)
+static char *label_path(const Description *description)
 {
     return recordable(description->label_path ? description->label_path : description->path->str,
-                      upper);
+                      description->folds);
 }
 
 static const char *owner_name(guint32 uid)
@@ -274,11 +268,12 @@ static void compose_status(const Description *description, gsize length, Label *
         label_put(hdr2, HDR2_LINKED, may_link && description->hard_linked ? "1" : "0");
 }
 
-static gboolean compose(const Description *description, gboolean upper, LabelGroup *header)
+static gboolean compose(const Description *description, LabelGroup *header)
 {
+    gboolean upper = description->folds;
     const char *given = description->label_path ? description->label_path : description->path->str;
     g_autofree char *name = standard_interchange_name(given, A_CHARACTERS, 'Z');
-    g_autofree char *path = label_path(description, upper);
+    g_autofree char *path = label_path(description);
     g_autofree char *owner = recordable(owner_name(description->info.uid), upper);
     g_autofree char *host = recordable(g_get_host_name(), upper);
     compose_status(description, strlen(path),
@@ -296,34 +291,13 @@ static gboolean compose(const Description *description, gboolean upper, LabelGro
     return !upper && strcmp(path, description->path->str) == 0;
 }
 
-static void compose_trailer(const Description *description, guint64 blocks, gboolean upper,
-                            FileLabels *labels)
+static void compose_trailer(const Description *description, guint64 blocks, FileLabels *labels)
 {
-    g_autofree char *path = label_path(description, upper);
+    g_autofree char *path = label_path(description);
     const char *rest = path + strnlen(path, ULTRIX_HEADER_PATH);
     standard_compose_trailer(labels, blocks);
     for (guint i = 2; i < labels->trailer.count; i++)
         rest = label_put(&labels->trailer.labels[i], LABEL_BODY, rest);
-}
-
-static gboolean compose_version4(const Description *description, LabelGroup *header)
-{
-    return compose(description, FALSE, header);
-}
-
-static gboolean compose_version3(const Description *description, LabelGroup *header)
-{
-    return compose(description, TRUE, header);
-}
-
-static void compose_trailer4(const Description *description, guint64 blocks, FileLabels *labels)
-{
-    compose_trailer(description, blocks, FALSE, labels);
-}
-
-static void compose_trailer3(const Description *description, guint64 blocks, FileLabels *labels)
-{
-    compose_trailer(description, blocks, TRUE, labels);
 }
 
 const Dialect ultrix_dialect = {
@@ -336,16 +310,17 @@ const Dialect ultrix_dialect = {
     .longest_plain_path = ULTRIX_HEADER_PATH,
     .recognizes = recognizes_version4,
     .recordable_path = recordable_path4,
-    .describe = describe_version4,
+    .describe = describe,
     .check_path = dialect_check_length,
     .choose_encoding = choose_encoding,
-    .compose = compose_version4,
-    .compose_trailer = compose_trailer4,
+    .compose = compose,
+    .compose_trailer = compose_trailer,
     .empty = {.owner = OWNER_OURS, .version4_system = SYSTEM_CODE},
 };
 
 const Dialect ultrix3_dialect = {
     .name = "ultrix3",
+    .folds = TRUE,
     .system_code = SYSTEM_CODE,
     .default_volume_id = "ULTRIX",
     .labeled = TRUE,
@@ -354,10 +329,10 @@ const Dialect ultrix3_dialect = {
     .longest_plain_path = ULTRIX_HEADER_PATH,
     .recognizes = recognizes_version3,
     .recordable_path = recordable_path3,
-    .describe = describe_version3,
+    .describe = describe,
     .check_path = dialect_check_length,
     .choose_encoding = choose_encoding,
-    .compose = compose_version3,
-    .compose_trailer = compose_trailer3,
+    .compose = compose,
+    .compose_trailer = compose_trailer,
     .empty = {.owner = OWNER_ULTRIX3},
 };

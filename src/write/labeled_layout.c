@@ -209,6 +209,7 @@ static gboolean put_file(Writer *writer, const NewFile *file, Entry *entry, GErr
     mention_other_format(writer, file);
     g_autofree char *label_path = choose_label_path(writer);
     writer->description.label_path = label_path;
+    writer->description.folds = writer->volume->catalog.dialect->folds;
     dialect_compose_header(dialect, &writer->description, &writer->labels);
     if (!writer_put_labels(writer, &writer->labels.header, TRUE, error))
         return FALSE;

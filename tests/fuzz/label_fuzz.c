@@ -18,6 +18,7 @@ static void check_rewriting(const Dialect *dialect, const Description *read)
     written.format = 'F';
     written.original = ORIGINAL_BYTES;
     written.commit_id = 1;
+    written.folds = dialect->folds;
     volume.count = dummy.header.count = dummy.trailer.count = 0;
     dialect_compose_volume(dialect, "ID", "SERIAL", &volume, &dummy);
     dialect_compose_header(dialect, &written, &labels);
