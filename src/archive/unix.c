@@ -379,8 +379,9 @@ static gboolean read_members(Stream *stream)
     return !has_ended;
 }
 
-static void parse(Feed *feed, Collector *collector, gboolean is_tar)
+static void parse(Feed *feed, Collector *collector)
 {
+    gboolean is_tar = collector->archive->kind == &tar_format.kind;
     g_autoptr(GHashTable) by_path = g_hash_table_new(g_str_hash, g_str_equal);
     Stream stream = {feed, collector, libarchive_load(NULL), is_tar, .by_path = by_path};
     if (!stream.library) {
@@ -393,24 +394,14 @@ static void parse(Feed *feed, Collector *collector, gboolean is_tar)
         collector_refuse(collector, "no member of it can be read");
 }
 
-static void parse_tar(Feed *feed, Collector *collector)
-{
-    parse(feed, collector, TRUE);
-}
-
-static void parse_cpio(Feed *feed, Collector *collector)
-{
-    parse(feed, collector, FALSE);
-}
-
 const ArchiveFormat tar_format = {
     .kind = {"tar", "a tar archive", "tar archives", FALSE},
     .recognizes = recognizes_tar,
-    .parse = parse_tar,
+    .parse = parse,
 };
 
 const ArchiveFormat cpio_format = {
     .kind = {"cpio", "a cpio archive", "cpio archives", FALSE},
     .recognizes = recognizes_cpio,
-    .parse = parse_cpio,
+    .parse = parse,
 };

@@ -238,30 +238,46 @@ static gboolean has_loss(const Collector *collector)
     return found;
 }
 
-/* Adds what only the tape's labels could tell: a wrong checksum, or a wrong number of blocks. */
+static void condemn_all(Collector *collector, gboolean only_damaged, const char *cause)
+{
+    const Archive *archive = collector->archive;
+    for (guint32 i = 0; i < archive->member_count; i++) {
+        Member *member = member_store_at(collector->store, archive->first_member + i);
+        if (!only_damaged || member->entry.damage)
+            member_condemn(collector, member, cause);
+    }
+}
+
+/*
+ * Adds what only the tape's labels can tell. The first line that applies says which members are
+ * condemned. Unless the labels count as many blocks as were read, the suspects are condemned too.
+ *
+ *     The labels say        The parser has                               Condemned
+ *     the checksum fails    repaired nothing                             all
+ *     nothing, or all well                                               none
+ *     the count is wrong    numbered blocks                              none
+ *     the count is wrong    no sign of a loss, or its format hides one   all
+ *     the count is wrong    met a bad block, which explains it           none
+ *     the count is wrong    found damaged members                        those
+ */
 static void weigh_labels(Unpacker *unpacker, gboolean is_condemned)
 {
     Collector *collector = &unpacker->collector;
-    const Archive *archive = collector->archive;
     const Entry *file = unpacker->file;
-    gboolean vouched = is_vouched_for(unpacker);
-    for (guint i = 0; i < collector->suspects->len && !vouched; i++)
+    LossSign sign = unpacker->format->loss_sign;
+    gboolean is_vouched = is_vouched_for(unpacker);
+    gboolean has_count = entry_last_section(file)->block_count != NUMBER_UNKNOWN;
+    for (guint i = 0; i < collector->suspects->len && !is_vouched; i++)
         member_condemn(collector, collector->suspects->pdata[i],
                        "a block of it seems to be missing from the tape");
-    gboolean is_cut = entry_last_section(file)->block_count == NUMBER_UNKNOWN;
-    LossSign sign = unpacker->format->loss_sign;
-    gboolean is_miscounted = !vouched && !is_cut && sign != LOSS_IS_NUMBERED;
     gboolean is_located = sign == LOSS_SPOILS_MEMBER && (unpacker->faults || has_loss(collector));
-    gboolean sum_fails = is_condemned && file->has_checksum && !collector->repairs;
-    for (guint32 i = 0; i < archive->member_count && (sum_fails || is_miscounted); i++) {
-        Member *member = member_store_at(collector->store, archive->first_member + i);
-        if (sum_fails || !is_located || (member->entry.damage && !unpacker->faults))
-            member_condemn(collector, member,
-                           sum_fails
-                               ? "the archive fails its checksum, and nothing shows where"
-                               : "the archive has lost or gained a block, and nothing shows where");
-    }
-    if (file->damage && (is_cut || !collector->repairs) && !collector->is_complete &&
+    if (is_condemned && file->has_checksum && !collector->repairs)
+        condemn_all(collector, FALSE, "the archive fails its checksum, and nothing shows where");
+    else if (has_count && !is_vouched && sign != LOSS_IS_NUMBERED &&
+             !(is_located && unpacker->faults))
+        condemn_all(collector, is_located,
+                    "the archive has lost or gained a block, and nothing shows where");
+    if (file->damage && (!has_count || !collector->repairs) && !collector->is_complete &&
         !has_loss(collector))
         collector_note(collector, NOTE_LOSS, "it is damaged, so members may be missing");
 }

@@ -7,10 +7,7 @@ enum {
 };
 
 #define DISK "it looks like the image of a disk"
-#define SIGN(offset, bytes, clause)                                                                \
-    {                                                                                              \
-        offset, bytes, sizeof(bytes) - 1, clause                                                   \
-    }
+#define SIGN(bytes) bytes, sizeof(bytes) - 1
 
 static const struct {
     guint32 offset;
@@ -18,20 +15,20 @@ static const struct {
     gsize length;
     const char *clause;
 } signs[] = {
-    SIGN(0, "CKD_", "it looks like a Hercules disk image"),
-    SIGN(0, "FBA_", "it looks like a Hercules disk image"),
-    SIGN(0, "QFI\xfb", DISK),
-    SIGN(1008, "DECFILE11", "it looks like the image of a VMS or RSX disk"),
-    SIGN(1008, "DECRT11A", "it looks like the image of an RT-11 disk"),
-    SIGN(32769, "CD001", "it looks like the image of a CD or DVD disk"),
-    SIGN(2, "\xc9\xd5\xd4\xd9\xf0\xf1", "it looks like a TSO XMIT file"),
-    SIGN(0, "07070", "it looks like a cpio archive; cpio reads that"),
-    SIGN(0, "7z\xbc\xaf", "it looks like a 7z archive; unpack that first"),
-    SIGN(0, "Rar!", "it looks like a RAR archive; unpack that first"),
-    SIGN(0, "%PDF", "it looks like a PDF document"),
-    SIGN(0, "\177ELF", "it looks like a program"),
-    SIGN(510, "\x55\xaa", DISK),
-    SIGN(1080, "\x53\xef", DISK),
+    {0, SIGN("CKD_"), "it looks like a Hercules disk image"},
+    {0, SIGN("FBA_"), "it looks like a Hercules disk image"},
+    {0, SIGN("QFI\xfb"), DISK},
+    {1008, SIGN("DECFILE11"), "it looks like the image of a VMS or RSX disk"},
+    {1008, SIGN("DECRT11A"), "it looks like the image of an RT-11 disk"},
+    {32769, SIGN("CD001"), "it looks like the image of a CD or DVD disk"},
+    {2, SIGN("\xc9\xd5\xd4\xd9\xf0\xf1"), "it looks like a TSO XMIT file"},
+    {0, SIGN("07070"), "it looks like a cpio archive; cpio reads that"},
+    {0, SIGN("7z\xbc\xaf"), "it looks like a 7z archive; unpack that first"},
+    {0, SIGN("Rar!"), "it looks like a RAR archive; unpack that first"},
+    {0, SIGN("%PDF"), "it looks like a PDF document"},
+    {0, SIGN("\177ELF"), "it looks like a program"},
+    {510, SIGN("\x55\xaa"), DISK},
+    {1080, SIGN("\x53\xef"), DISK},
 };
 
 static gboolean is_text(const guint8 *bytes, gsize length)

@@ -246,7 +246,8 @@ Drive *drive_open(const char *path, const MediumOptions *options, GError **error
     Drive *drive = g_new0(Drive, 1);
     drive->device = device;
     drive->unflushed_from = NOWHERE;
-    head_init(&drive->head, device);
+    drive->head =
+        (Head){device, g_array_new(FALSE, FALSE, sizeof(Landmark)), .certainty = HEAD_LOST};
     if (device->write_protected && options->access == MEDIUM_REPLACE)
         fail(error, ERROR_REFUSED, "%s: the tape is write-protected", path);
     else if (!head_move(&drive->head, 0))
@@ -260,7 +261,7 @@ Drive *drive_open(const char *path, const MediumOptions *options, GError **error
 gboolean drive_close(Drive *drive, gboolean eject, GError **error)
 {
     gboolean closed = device_close(drive->device, eject, error);
-    head_clear(&drive->head);
+    g_array_unref(drive->head.landmarks);
     g_free(drive);
     return closed;
 }

@@ -16,18 +16,6 @@ typedef enum {
     LANDMARK_UNREADABLE,
 } Sighting;
 
-void head_init(Head *head, Device *device)
-{
-    *head = (Head){.device = device,
-                   .landmarks = g_array_new(FALSE, FALSE, sizeof(Landmark)),
-                   .certainty = HEAD_LOST};
-}
-
-void head_clear(Head *head)
-{
-    g_array_unref(head->landmarks);
-}
-
 static gboolean space(const Head *head, short operation, guint64 count)
 {
     for (guint64 step; count; count -= step) {

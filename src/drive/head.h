@@ -34,9 +34,6 @@ typedef struct {
     gboolean other_tape; /* the last move failed because the tape holds something else */
 } Head;
 
-void head_init(Head *head, Device *device);
-void head_clear(Head *head);
-
 /* Goes to `target`, by the drive's addresses if they are trusted. Failure sets errno. */
 gboolean head_move(Head *head, Position target);
 

@@ -33,8 +33,7 @@ static gboolean is_selected(const Delivery *delivery, const Link *link, gboolean
 void delivery_stop(Delivery *delivery, GError *error)
 {
     HOLD_LOCK(&delivery->destination.lock);
-    g_autoptr(GError) later = delivery->error ? error : NULL;
-    delivery->error = later ? delivery->error : error;
+    g_propagate_error(delivery->error ? NULL : &delivery->error, error);
     g_atomic_int_set(&delivery->receiver.has_stopped, TRUE);
 }
 

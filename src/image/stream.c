@@ -30,11 +30,6 @@ static gboolean stream_write(Medium *medium, const Item *item, GError **error)
     return stream->unwritten.length < WRITE_BATCH || stream_flush(medium, FALSE, error);
 }
 
-static gboolean stream_claim(Medium *medium G_GNUC_UNUSED, GError **error G_GNUC_UNUSED)
-{
-    return TRUE;
-}
-
 static gboolean stream_close(Medium *medium, gboolean eject G_GNUC_UNUSED,
                              GError **error G_GNUC_UNUSED)
 {
@@ -48,7 +43,7 @@ static gboolean stream_close(Medium *medium, gboolean eject G_GNUC_UNUSED,
 Medium *stream_open(const char *container_name, GError **error)
 {
     static const MediumOps ops = {
-        .write = stream_write, .flush = stream_flush, .claim = stream_claim, .close = stream_close};
+        .write = stream_write, .flush = stream_flush, .close = stream_close};
     const Container *container = container_choose("", container_name, error);
     if (container && isatty(STDOUT_FILENO))
         fail(error, ERROR_USAGE, "an image is not for a terminal; redirect standard output");

@@ -53,7 +53,7 @@ gboolean medium_flush(Medium *medium, gboolean with_mark, GError **error)
 
 gboolean medium_claim(Medium *medium, GError **error)
 {
-    return medium->ops->claim(medium, error);
+    return !medium->ops->claim || medium->ops->claim(medium, error);
 }
 
 void medium_release(Medium *medium)

@@ -86,7 +86,7 @@ typedef struct {
     guint64 (*skip_file)(Medium *medium, Item *item);
     gboolean (*write)(Medium *medium, const Item *item, GError **error);
     gboolean (*flush)(Medium *medium, gboolean with_mark, GError **error);
-    gboolean (*claim)(Medium *medium, GError **error);
+    gboolean (*claim)(Medium *medium, GError **error); /* optional */
     void (*release)(Medium *medium);
     Medium *(*open_reader)(Medium *medium);
     gboolean (*close)(Medium *medium, gboolean eject, GError **error);

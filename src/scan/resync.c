@@ -44,8 +44,8 @@ static Position search(Scanner *scanner, Position from, const Description *file,
     for (Position at = from;
          (count = medium_read_bytes(scanner->medium, piece, PIECE + frame, at)) >= (gssize)frame;
          at += PIECE) {
-        for (gsize i = 0; i < PIECE && i + frame <= (gsize)count;
-             i += 2) { /* frames are padded to even */
+        /* Frames are padded to even lengths. */
+        for (gsize i = 0; i < PIECE && i + frame <= (gsize)count; i += 2) {
             if (is_sought(scanner, piece + i, file, wants_trailer))
                 return at + i;
         }

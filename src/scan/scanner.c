@@ -9,10 +9,7 @@ enum {
 
 void scanner_take_error(Scanner *scanner, GError *error)
 {
-    if (scanner->error)
-        g_error_free(error);
-    else
-        scanner->error = error;
+    g_propagate_error(scanner->error ? NULL : &scanner->error, error);
     scanner->item = (Item){.kind = ITEM_FAILED, .fault = "the scan was stopped"};
 }
 
