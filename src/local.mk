@@ -1,7 +1,6 @@
 # The library under every command. It has no FUSE in it.
 noinst_LIBRARIES = src/libltffs.a
 src_libltffs_a_SOURCES = \
-	src/archive/backlog.c src/archive/backlog.h \
 	src/archive/cms.c \
 	src/archive/collector.c src/archive/collector.h \
 	src/archive/dos11.c \

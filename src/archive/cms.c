@@ -3,7 +3,7 @@
  * VMFPLC2 puts before the data and TAPE DUMP after it. Only the descriptor's record count tells
  * where the data ends.
  */
-#include "archive/backlog.h"
+#include "archive/format.h"
 
 enum {
     PREFIX = 5,

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "archive/feed.h"
 #include "read/check.h"
 #include "read/volume.h"
 
@@ -21,9 +22,9 @@ typedef struct {
     Receiver *receiver; /* or NULL */
     guint32 delivered;  /* how many members that has */
     DataCheck *check;
-    Member *member;     /* whose data is being given, or NULL */
-    guint32 chunks;     /* of that member */
-    Scratch backlog;    /* see backlog.h */
+    Member *member; /* whose data is being given, or NULL */
+    guint32 chunks; /* of that member */
+    Scratch backlog;
     Buffer loaded;      /* the block last taken from there */
     GHashTable *newest; /* by path, a GSList of the members that have its highest version */
     GPtrArray *suspects;
@@ -100,6 +101,12 @@ void collector_refuse(Collector *collector, const char *why);
 
 /* How far into an archive a refusal still leaves it one file. */
 #define COLLECTOR_TRIAL (16 * 1024 * 1024)
+
+/* The backlog keeps a member's blocks until it is known how to decode them. */
+void backlog_add(Collector *collector, const Block *block);
+
+/* Gives the block at `*place`, which starts at 0, and moves that on. FALSE after the last. */
+gboolean backlog_next(Collector *collector, guint64 *place, Block *block);
 
 /* Keeps bytes that were rebuilt, and gives their offset for member_chunk(). */
 gboolean collector_keep_patch(Collector *collector, const guint8 *data, gsize length,

@@ -2,7 +2,7 @@
  * DOS-11 tapes, as RSX FLX, RSTS and XXDP write them. Each tape file is one file behind a short
  * label block, so it counts as an archive of one member, which goes at the root.
  */
-#include "archive/backlog.h"
+#include "archive/format.h"
 
 enum {
     LABEL_LENGTH = 14,

@@ -6,7 +6,6 @@
 #pragma once
 
 #include "archive/collector.h"
-#include "archive/feed.h"
 #include "base/byte_order.h"
 
 /* The start of a tape file. */

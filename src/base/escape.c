@@ -85,8 +85,3 @@ gsize escape_percent_length(const char *text)
         length += is_plain(*text) ? 1 : 3;
     return length;
 }
-
-char *escape_undo_percent(const char *text)
-{
-    return g_uri_unescape_string(text, NULL);
-}

@@ -16,6 +16,3 @@ void escape_append_json(GString *json, const char *text, gssize length);
 void escape_append_percent(GString *out, const char *text);
 
 gsize escape_percent_length(const char *text);
-
-/* Undoes escape_append_percent(). NULL if `text` is malformed or holds a NUL. */
-char *escape_undo_percent(const char *text);

@@ -45,7 +45,7 @@ static gboolean parse_time(const char *text, FileInfo *info)
 
 static gboolean parse_text(char key, const char *text, Description *description)
 {
-    g_autofree char *plain = escape_undo_percent(text);
+    g_autofree char *plain = g_uri_unescape_string(text, NULL);
     if (!plain)
         return FALSE;
     if (key == 'P') {

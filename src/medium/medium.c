@@ -1,19 +1,9 @@
 #include "medium/medium.h"
 
-gboolean medium_close(Medium *medium, gboolean eject, GError **error)
-{
-    return medium->ops->close(medium, eject, error);
-}
-
 void medium_free(Medium *medium)
 {
     if (medium)
         medium_close(medium, FALSE, NULL);
-}
-
-guint64 medium_skip_file(Medium *medium, Item *item)
-{
-    return medium->ops->skip_file(medium, item);
 }
 
 gboolean medium_can_hold(const MediumFormat *format, const guint8 *data, gsize length)
@@ -46,35 +36,15 @@ gboolean medium_write_mark(Medium *medium, GError **error)
     return medium_write(medium, &(Item){.kind = ITEM_MARK}, error);
 }
 
-gboolean medium_flush(Medium *medium, gboolean with_mark, GError **error)
-{
-    return medium->ops->flush(medium, with_mark, error);
-}
-
 gboolean medium_claim(Medium *medium, GError **error)
 {
     return !medium->ops->claim || medium->ops->claim(medium, error);
-}
-
-void medium_release(Medium *medium)
-{
-    medium->ops->release(medium);
-}
-
-Medium *medium_open_reader(Medium *medium)
-{
-    return medium->ops->open_reader(medium);
 }
 
 guint64 medium_change(Medium *medium, gboolean *grown)
 {
     *grown = FALSE;
     return medium->ops->change ? medium->ops->change(medium, grown) : 0;
-}
-
-void medium_pass_over_change(Medium *medium, guint64 state)
-{
-    medium->ops->pass_over_change(medium, state);
 }
 
 CacheState medium_cache_state(Medium *medium)
@@ -85,11 +55,6 @@ CacheState medium_cache_state(Medium *medium)
 guint64 medium_disk_room(Medium *medium)
 {
     return medium->ops->disk_room ? medium->ops->disk_room(medium) : G_MAXUINT64;
-}
-
-gssize medium_read_bytes(Medium *medium, void *data, gsize length, guint64 offset)
-{
-    return medium->ops->read_bytes(medium, data, length, offset);
 }
 
 guint64 medium_block_cost(const MediumFormat *format, gsize length)

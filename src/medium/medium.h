@@ -161,7 +161,11 @@ static inline guint64 medium_used(const Medium *medium, Position position, guint
 }
 
 /* Frees the medium, even when it fails. */
-gboolean medium_close(Medium *medium, gboolean eject, GError **error);
+static inline gboolean medium_close(Medium *medium, gboolean eject, GError **error)
+{
+    return medium->ops->close(medium, eject, error);
+}
+
 void medium_free(Medium *medium);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Medium, medium_free)
 
@@ -175,7 +179,10 @@ static inline void medium_read(Medium *medium, Item *item)
  * Spaces over blocks, and past a mark if nothing stops it first; `item` is what it came to.
  * A drive returns 0. An image returns how many blocks it took there to be, and may be mistaken.
  */
-guint64 medium_skip_file(Medium *medium, Item *item);
+static inline guint64 medium_skip_file(Medium *medium, Item *item)
+{
+    return medium->ops->skip_file(medium, item);
+}
 
 /* Writing erases all that follows. Success proves nothing until medium_flush() succeeds. */
 gboolean medium_write(Medium *medium, const Item *item, GError **error);
@@ -183,17 +190,26 @@ gboolean medium_write_block(Medium *medium, const guint8 *data, gsize length, GE
 gboolean medium_write_mark(Medium *medium, GError **error);
 
 /* Writes a mark if asked, and returns when the medium itself holds all that was written. */
-gboolean medium_flush(Medium *medium, gboolean with_mark, GError **error);
+static inline gboolean medium_flush(Medium *medium, gboolean with_mark, GError **error)
+{
+    return medium->ops->flush(medium, with_mark, error);
+}
 
 /*
  * Keeps other users from moving or changing the medium until medium_release(). Claims nest.
  * Fails with ERROR_CHANGED if someone has changed an image that is open for writing.
  */
 gboolean medium_claim(Medium *medium, GError **error);
-void medium_release(Medium *medium);
+static inline void medium_release(Medium *medium)
+{
+    medium->ops->release(medium);
+}
 
 /* A second position on the same tape, for reading in one other thread. Free it first. */
-Medium *medium_open_reader(Medium *medium);
+static inline Medium *medium_open_reader(Medium *medium)
+{
+    return medium->ops->open_reader(medium);
+}
 
 /*
  * 0 if nobody else has changed an image since it was opened, and otherwise a number that differs
@@ -205,7 +221,10 @@ guint64 medium_change(Medium *medium, gboolean *grown);
  * The caller has found the contents unchanged in this state, which medium_change() gave. If the
  * image's length and modification time are the same too, it counts as unchanged from now on.
  */
-void medium_pass_over_change(Medium *medium, guint64 state);
+static inline void medium_pass_over_change(Medium *medium, guint64 state)
+{
+    medium->ops->pass_over_change(medium, state);
+}
 
 /* All zero for an image. */
 CacheState medium_cache_state(Medium *medium);
@@ -214,7 +233,10 @@ CacheState medium_cache_state(Medium *medium);
 guint64 medium_disk_room(Medium *medium);
 
 /* Reads an image's file as it is, framing and all. Returns as io_read_at() does. */
-gssize medium_read_bytes(Medium *medium, void *data, gsize length, guint64 offset);
+static inline gssize medium_read_bytes(Medium *medium, void *data, gsize length, guint64 offset)
+{
+    return medium->ops->read_bytes(medium, data, length, offset);
+}
 
 /* Whether such a medium could take this block, and would read it back as it is. */
 gboolean medium_can_hold(const MediumFormat *format, const guint8 *data, gsize length);

@@ -86,14 +86,6 @@ void check_start(DataCheck *check, Entry *entry, const ViewPlan *plan)
     }
 }
 
-void check_lend_sink(DataCheck *check, Sink *sink)
-{
-    Decoder *decoder = &check->shown->decoder;
-    check->shown->sink = sink;
-    if (!sink && !decoder->out.length) /* it may now rest for long */
-        decoder_clear(decoder);
-}
-
 void check_fault(DataCheck *check, const char *format, ...)
 {
     if (!check->damage)

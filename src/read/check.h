@@ -46,9 +46,6 @@ void check_free(DataCheck *check);
 /* Starts on a file, whose `decoding` must be the one that the plan shows. */
 void check_start(DataCheck *check, Entry *entry, const ViewPlan *plan);
 
-/* Without a receiver: hands the next bytes to `sink`, or with NULL to nobody. */
-void check_lend_sink(DataCheck *check, Sink *sink);
-
 /* Where the next item of the file lies, if it is at `position`. */
 Checkpoint check_place(const DataCheck *check, Position position);
 

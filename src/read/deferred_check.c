@@ -92,9 +92,11 @@ gboolean deferred_check_cover(Volume *volume, Entry *entry, Reader *reader, guin
         until = G_MAXUINT64;
     /* The check gives the rest of the range as it goes, so that is decoded only once. */
     slice_decode(volume, entry, reader, MIN(end, deferred->checked_bytes), NULL);
-    check_lend_sink(deferred->check, &reader->range.sink);
+    Pipeline *pipeline = deferred->check->shown;
+    pipeline->sink = &reader->range.sink;
     gboolean advanced = advance(volume, entry, deferred, reader, until, error);
-    check_lend_sink(deferred->check, NULL);
+    if (!pipeline->decoder.out.length) /* it may now rest for long */
+        decoder_clear(&pipeline->decoder);
     HOLD_LOCK(&volume->lock);
     deferred->checked_bytes = check_decoded_bytes(deferred->check);
     if (g_atomic_int_get(&entry->checked))

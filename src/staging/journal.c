@@ -111,7 +111,7 @@ static guint64 take_number(Replay *replay)
 static char *take_text(Replay *replay)
 {
     const char *word = *replay->words ? *replay->words++ : "";
-    char *text = *word == '/' ? escape_undo_percent(word + 1) : NULL;
+    char *text = *word == '/' ? g_uri_unescape_string(word + 1, NULL) : NULL;
     replay->valid &= text != NULL;
     return text ? text : g_strdup("");
 }
