@@ -22,7 +22,6 @@ src_libltffs_a_SOURCES = \
 	src/base/io.c src/base/io.h \
 	src/base/libarchive.c src/base/libarchive.h \
 	src/base/pieces.c src/base/pieces.h \
-	src/base/prefetch.c src/base/prefetch.h \
 	src/base/progress.c src/base/progress.h \
 	src/base/report.c src/base/report.h \
 	src/base/scratch.c src/base/scratch.h \

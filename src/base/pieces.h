@@ -1,10 +1,30 @@
 /*
- * Passes a whole file through a function, a piece at a time, in bounded memory. The commit reads
- * staged files this way. A long file is read ahead by a second thread.
+ * Reads a file ahead in a second thread, so that a long pass over it copies and decodes at the same
+ * time. An image's window and pieces_read() use it. It reports no errors: its user reads the
+ * missing piece itself, and finds the cause.
  */
 #pragma once
 
 #include <glib.h>
+
+/* The bytes before each piece that its taker may write to. */
+#define PREFETCH_HEADROOM (128 * 1024)
+
+typedef struct Prefetcher Prefetcher;
+
+/* A pass that has gone this far is worth a thread. */
+#define PREFETCH_AFTER (8 * 1024 * 1024)
+
+/* NULL if there is no second processor. */
+Prefetcher *prefetcher_start(int fd, guint64 offset);
+void prefetcher_stop(Prefetcher *prefetcher);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Prefetcher, prefetcher_stop)
+
+/*
+ * The next piece, or NULL at the end of the file or after an error. It and the piece before it stay
+ * valid until the next call.
+ */
+guint8 *prefetcher_take(Prefetcher *prefetcher, gsize *length);
 
 /*
  * Calls `consume` with each piece of the first `size` bytes of `fd`, until it returns FALSE.

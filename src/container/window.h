@@ -6,7 +6,7 @@
 
 #include "base/buffer.h"
 #include "base/byte_order.h"
-#include "base/prefetch.h"
+#include "base/pieces.h"
 #include "medium/medium.h"
 
 typedef struct {

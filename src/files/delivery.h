@@ -5,8 +5,21 @@
  */
 #pragma once
 
-#include "files/extract.h"
 #include "files/maker.h"
+#include "read/volume.h"
+#include "staging/area.h"
+
+typedef struct {
+    const char *directory;       /* NULL for the contents of the files on standard output */
+    const char *const *patterns; /* empty for everything */
+    gboolean overwrite;
+    gboolean verbose;
+    gboolean durable; /* sync what was written before returning */
+    /* Files that are never replaced, and directories never entered; or NULL. */
+    const Sources *sources;
+    Ownership ownership;
+    Progress *progress;
+} ExtractOptions;
 
 typedef struct {
     Receiver receiver; /* extract.c fills this in */

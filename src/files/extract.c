@@ -2,7 +2,6 @@
 
 #include <errno.h>
 
-#include "files/delivery.h"
 #include "files/patterns.h"
 #include "read/read.h"
 #include "scan/scan.h"
