@@ -257,6 +257,12 @@ void delivery_move(void *context, Link *link, Node *parent, const char *name)
     }
 }
 
+/* On a disk that fills up, the earlier files must be the ones that fit. */
+static void make_way(Receiver *receiver)
+{
+    maker_wait(&((Delivery *)receiver)->maker);
+}
+
 gboolean delivery_open(Delivery *delivery, GError **error)
 {
     const ExtractOptions *options = delivery->options;
@@ -274,7 +280,8 @@ gboolean delivery_open(Delivery *delivery, GError **error)
         drafts_clear_old(root);
     const Volume *volume = delivery->volume;
     delivery->drafts =
-        (Drafts){root, volume && medium_is_slow(volume->last_reel), .receiver = &delivery->receiver,
+        (Drafts){root, volume && medium_is_slow(volume->last_reel), .make_way = make_way,
+                 .receiver = &delivery->receiver,
                  .shelf = SCRATCH_IN(volume ? volume->options.medium.cache_directory : NULL)};
     delivery->maker =
         (Maker){destination, {destination, NULL, -1}, note_failure, .context = delivery};

@@ -39,6 +39,7 @@ static gboolean flush(Draft *draft)
     if (draft->fd < 0 && drafts->root < 0) {
         draft->fd = io_open_scratch(drafts->shelf.directory);
     } else if (draft->fd < 0) {
+        drafts->make_way(drafts->receiver);
         g_snprintf(draft->name, sizeof draft->name, PREFIX "%016" G_GINT64_MODIFIER "x",
                    checksum_random_id());
         if ((draft->fd = openat(drafts->root, draft->name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
