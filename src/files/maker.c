@@ -150,7 +150,7 @@ void maker_make_soon(Maker *maker, const Job *job)
 void maker_wait(Maker *maker)
 {
     HOLD_LOCK(&maker->lock);
-    for (Job *job; (job = g_queue_pop_tail(&maker->jobs));)
+    for (Job *job; (job = g_queue_pop_head(&maker->jobs));)
         work_off(maker, &maker->cursor, job);
     while (maker->helper_is_busy)
         g_cond_wait(&maker->changed, &maker->lock);
