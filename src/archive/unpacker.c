@@ -88,9 +88,11 @@ static void start_parsing(Unpacker *unpacker)
 {
     Volume *volume = unpacker->volume;
     Collector *collector = &unpacker->collector;
+    g_autofree char *name = entry_display_name(unpacker->file);
     Archive *archive = g_new(Archive, 1);
     *archive = (Archive){.kind = &unpacker->format->kind,
                          .file = unpacker->file,
+                         .name = g_string_chunk_insert(volume->catalog.members->texts, name),
                          .decoding = unpacker->decoding,
                          .first_member = volume->catalog.members->count};
     if (unpacker->format->framing)
@@ -306,6 +308,7 @@ void unpacker_finish(Unpacker *unpacker, gboolean is_condemned)
         end_parsing(unpacker, FALSE);
         return;
     }
+    collector->archive->name = g_string_chunk_insert_const(collector->store->texts, name);
     weigh_labels(unpacker, is_condemned);
     for (guint i = 0; i < collector->notes->len; i++) {
         const Problem *note = collector->notes->pdata[i];

@@ -33,6 +33,7 @@ typedef struct {
 typedef struct {
     const ArchiveKind *kind;
     Entry *file;
+    const char *name; /* of that, for messages: its trailer may change its path during parsing */
     Decoding decoding;
     Index *index;
     guint64 size;

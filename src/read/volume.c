@@ -14,11 +14,11 @@ const char *volume_name(const Volume *volume)
 
 char *volume_damage_message(const Volume *volume, const Entry *entry, const char *damage)
 {
-    const Entry *file = entry_tape_file((Entry *)entry);
-    g_autofree char *name = entry_display_name(file);
-    return g_strdup_printf("volume %s, file %u (%s)%s%s: %s", volume_name(volume), file->number,
-                           name, entry->is_member ? ", member " : "",
-                           entry->is_member ? entry->path : "", damage);
+    const Archive *archive = entry->is_member ? entry_as_member(entry)->archive : NULL;
+    g_autofree char *name = archive ? g_strdup(archive->name) : entry_display_name(entry);
+    return g_strdup_printf("volume %s, file %u (%s)%s%s: %s", volume_name(volume),
+                           (archive ? archive->file : entry)->number, name,
+                           archive ? ", member " : "", archive ? entry->path : "", damage);
 }
 
 gboolean volume_fail_at_block(const Volume *volume, const Entry *entry, guint64 block,

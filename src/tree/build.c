@@ -98,14 +98,13 @@ Node *tree_make_way(Tree *tree, Node *top, const char *path, gboolean merges, co
 
 void tree_builder_init(TreeBuilder *builder, Tree *tree)
 {
-    *builder = (TreeBuilder){tree, g_ptr_array_new(), g_ptr_array_new(), NULL, NULL, NULL, 0};
+    *builder = (TreeBuilder){tree, g_ptr_array_new(), g_ptr_array_new(), NULL, NULL, 0};
 }
 
 void tree_builder_clear(TreeBuilder *builder)
 {
     g_ptr_array_unref(builder->file_links);
     g_ptr_array_unref(builder->member_links);
-    g_free(builder->archive_path);
 }
 
 Link *tree_builder_link_of(const TreeBuilder *builder, const Member *member)
@@ -227,8 +226,6 @@ gboolean tree_builder_begin_archive(TreeBuilder *builder, const Archive *archive
     builder->archive_link = NULL;
     builder->links_before = builder->tree->links_made;
     g_ptr_array_set_size(builder->member_links, 0);
-    g_free(builder->archive_path);
-    builder->archive_path = g_strdup(archive->file->path);
     return archive->kind->at_root ||
            link_entry(builder, archive->file, &builder->archive_link, error);
 }
@@ -250,8 +247,7 @@ void tree_builder_rename(TreeBuilder *builder, const Entry *entry)
 static Link *end_archive(TreeBuilder *builder, const Entry *file)
 {
     Link *link = builder->archive_link;
-    if (strcmp(file->path, builder->archive_path) != 0)
-        tree_builder_rename(builder, file);
+    tree_builder_rename(builder, file);
     if (link && link->node->entry == file) /* else a member stands for the directory itself */
         *link->node->info = (FileInfo){.mode = TREE_IMPLIED_MODE,
                                        .uid = file->info.uid,

@@ -23,7 +23,6 @@ typedef struct {
     GPtrArray *member_links; /* of each member of the last archive */
     const Archive *archive;  /* whose members are being added, or NULL */
     Link *archive_link;      /* its directory; NULL if its members go at the root */
-    char *archive_path;      /* as its header labels gave it */
     gsize links_before;      /* how many links the tree had before it */
 } TreeBuilder;
 
