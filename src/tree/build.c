@@ -232,15 +232,16 @@ gboolean tree_builder_begin_archive(TreeBuilder *builder, const Archive *archive
 
 void tree_builder_rename(TreeBuilder *builder, const Entry *entry)
 {
-    Link *link = entry->is_member ? tree_builder_link_of(builder, entry_as_member(entry))
-                                  : builder->archive_link,
-         *existing;
+    const Member *member = entry_as_member(entry);
+    Link *link = member ? tree_builder_link_of(builder, member) : builder->archive_link, *existing;
     g_autofree char *path = tree_path_of(entry);
     g_autofree char *now = link ? link_path(link) : NULL;
+    /* A member stays in its directory, even if that has been displaced. */
     if (link && strcmp(path, now) != 0 && check_limits(builder->tree, entry, path, NULL))
         move(builder->tree, link,
-             tree_make_way(builder->tree, top_of(builder, entry), path, FALSE, &entry->info,
-                           link->number, &existing),
+             tree_make_way(builder->tree, member ? link->parent : top_of(builder, entry),
+                           member ? last_name(path) : path, FALSE, &entry->info, link->number,
+                           &existing),
              last_name(path));
 }
 
