@@ -309,3 +309,41 @@ class Full(Ends):
                     self.assertEqual(job.wait(60), 1)
                     self.assert_kept(tape, dict(list(tape.files.items())[:-2]))
                     self.assert_tidy()
+
+
+class Existing(Ends):
+    def test_a_file_that_does_not_fit_replaces_nothing(self):
+        def limit():
+            resource.setrlimit(resource.RLIMIT_FSIZE, (10000, 10000))
+        for source in "t.tap", "t.drive":
+            self.load(PLAIN)
+            self.sh("mkdir out; printf mine >out/text")
+            self.assertEqual(self.start("-f", source, "out", prepare=limit).wait(60), 1)
+            self.assertEqual(Path("out/text").read_bytes(), b"mine")
+
+    def test_nor_does_one_that_is_interrupted(self):
+        job = self.start_and_hold(PLAIN, "out", "-f")
+        Path("out/large").write_bytes(b"mine")
+        job.send_signal(signal.SIGINT)
+        self.assertEqual(self.release(job), 1)
+        self.assertEqual(Path("out/large").read_bytes(), b"mine")
+
+    def test_a_second_signal_ends_a_blocked_write(self):
+        self.load(PLAIN)
+        job = self.start("t.tap", "-", stdout=subprocess.PIPE)
+        with job.stdout as output:
+            os.read(output.fileno(), 1)
+            wait_until(lambda: job.terminate() or job.poll() is not None)
+
+    def test_only_a_directory_below_may_be_writable(self):
+        self.need_root()
+        tapes.write("t.tap", tapes.ultrix_tape([("d/large", DATA), ("d/last", b"1")]))
+        self.sh("mkdir -p out/d; chmod 555 out")
+        self.call("setpriv", "--bounding-set=-all", "--inh-caps=-all", self.program("ltffs"), "extract", "t.tap", "out")
+        self.assertEqual(visible("out"), {"d/large": DATA, "d/last": b"1"})
+
+    def test_a_condemned_member_with_a_time_that_the_disk_cannot_hold(self):
+        blocks = archives.tar([("m", DATA[:5000], {"mtime": 1 << 35})], form=archives.tarfile.PAX_FORMAT)
+        tapes.write("t.tap", archives.labeled(blocks, count=len(blocks) + 1))
+        self.call("ltffs", "extract", "-o", "unpack", "t.tap", "out", status=1)
+        self.assertEqual(visible("out"), {"a/m": b""})

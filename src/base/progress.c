@@ -33,7 +33,9 @@ static gboolean show_on_terminal(Progress *progress G_GNUC_UNUSED, const char *l
 
 void progress_init_terminal(Progress *progress)
 {
-    struct sigaction action = {.sa_handler = note_interrupt, .sa_flags = SA_RESTART};
+    struct sigaction action = {.sa_handler = note_interrupt,
+                               .sa_flags = SA_RESTART |
+                                           (progress->second_signal_kills ? (int)SA_RESETHAND : 0)};
     interrupted = 0;
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);

@@ -15,6 +15,7 @@ struct Progress {
     guint64 total; /* 0 if unknown */
     gint64 started;
     gint64 shown;
+    gboolean second_signal_kills; /* set before progress_init_terminal(), if a write may block */
     gboolean cancelled;
 };
 

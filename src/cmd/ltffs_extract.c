@@ -17,6 +17,7 @@ static int run(const ExtractOptions *options, Settings *settings, const char *so
     mallopt(M_TRIM_THRESHOLD, 64 * 1024 * 1024);
     if (!reading->medium.cache_directory)
         reading->medium.cache_directory = options->directory;
+    options->progress->second_signal_kills = !options->directory;
     progress_init_terminal(reading->progress = options->progress);
     /* A pass over the tape is worth more than its messages. */
     void (*on_closed_pipe)(int) = signal(SIGPIPE, SIG_IGN);

@@ -256,7 +256,7 @@ void scheduler_note_read(Scheduler *scheduler, Position position, const Item *it
         scheduler->limit = MAX(scheduler->limit, position + 1);
 }
 
-void scheduler_note_write(Scheduler *scheduler, Position position)
+void scheduler_forget_from(Scheduler *scheduler, Position position)
 {
     HOLD_LOCK(&scheduler->lock);
     block_cache_forget_from(scheduler->cache, position);

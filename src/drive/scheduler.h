@@ -25,5 +25,5 @@ CacheState scheduler_cache_state(Scheduler *scheduler);
 
 /* While it is paused, the caller says here what it has read, begun to overwrite, or written. */
 void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item);
-void scheduler_note_write(Scheduler *scheduler, Position position);
+void scheduler_forget_from(Scheduler *scheduler, Position position);
 void scheduler_note_written(Scheduler *scheduler, Position position, const Item *item);

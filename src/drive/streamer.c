@@ -63,7 +63,7 @@ static guint64 streamer_skip_file(Medium *medium, Item *item)
 static void start_write(Streamer *streamer)
 {
     if (!streamer->drive->writing || streamer->drive->head.position != streamer->medium.position)
-        scheduler_note_write(streamer->scheduler, streamer->medium.position);
+        scheduler_forget_from(streamer->scheduler, streamer->medium.position);
 }
 
 static gboolean end_write(Streamer *streamer, gboolean written)

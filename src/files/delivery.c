@@ -24,10 +24,8 @@ enum {
 static gboolean is_selected(const Delivery *delivery, const Link *link, gboolean *used)
 {
     const char *const *patterns = delivery->options->patterns;
-    if (link->extraction == REMOVED || !*patterns)
-        return link->extraction != REMOVED;
-    g_autofree char *path = link_path(link);
-    return patterns_select(patterns, path, used);
+    g_autofree char *path = link->extraction != REMOVED && *patterns ? link_path(link) : NULL;
+    return link->extraction != REMOVED && patterns_select(patterns, path, used);
 }
 
 void delivery_stop(Delivery *delivery, GError *error)
@@ -148,25 +146,31 @@ static gboolean try_link(Delivery *delivery, Link *link)
     Node *node = link->node;
     gboolean prints = !delivery->options->directory;
     Job job = {link, tree_info(delivery->tree, node), NULL, find_name_on_disk(delivery, link)};
-    gboolean has_bytes = S_ISREG(job.info.mode) && !job.same_as;
-    job.draft = has_bytes ? g_hash_table_lookup(delivery->waiting, node) : NULL;
+    gboolean needs_bytes = S_ISREG(job.info.mode) && !job.same_as;
+    job.draft = needs_bytes ? g_hash_table_lookup(delivery->waiting, node) : NULL;
     g_autoptr(GError) error = NULL;
-    if (has_bytes && !job.draft && good_size(node)) {
+    if (needs_bytes && !job.draft && good_size(node)) {
         if (!delivery->is_ending || g_atomic_int_get(&delivery->receiver.has_stopped))
             return FALSE;
         if (node->entry && !volume_check_entry(delivery->volume, node->entry, &error))
             note_failure(delivery, link, error);
     }
+    /* What we have cut short ourselves must not replace a whole file, nor follow a failure. */
+    if (is_damaged(node) && delivery->options->progress->cancelled)
+        delivery->destination.overwrite = FALSE;
+    else if (is_damaged(node) && g_atomic_int_get(&delivery->receiver.has_stopped))
+        return FALSE;
     if (link->extraction == UNTRIED)
         announce(delivery, link);
     link->extraction = TRIED;
     ownership_apply(&delivery->options->ownership, &job.info);
-    if (job.draft && job.draft->fd < 0 && !delivery->drafts.is_precious) {
+    if (job.draft && job.draft->fd < 0 && !delivery->drafts.is_precious &&
+        !delivery->options->overwrite) {
         g_hash_table_steal(delivery->waiting, node);
         maker_make_soon(&delivery->maker, &job);
         return TRUE;
     }
-    if (!error && !put_out(delivery, job, has_bytes && !job.draft, &error))
+    if (!error && !put_out(delivery, job, needs_bytes && !job.draft, &error))
         note_failure(delivery, link, error);
     if (!prints || (link == node->links && node->entry && !node->entry->has_aliases))
         g_hash_table_remove(delivery->waiting, node);
@@ -190,7 +194,8 @@ static void remove_if_untouched(const Delivery *delivery, Link *link, int parent
 {
     struct stat now;
     if (fstatat(parent, name, &now, AT_SYMLINK_NOFOLLOW) == 0 &&
-        (now.st_mtime < delivery->started || now.st_mtime == link->node->info->mtime))
+        (now.st_mtime < delivery->started || now.st_mtime > time(NULL) + 1 ||
+         now.st_mtime == link->node->info->mtime))
         unlinkat(parent, name, 0);
     link->is_on_disk = FALSE;
 }
@@ -258,7 +263,7 @@ void delivery_move(void *context, Link *link, Node *parent, const char *name)
 }
 
 /* On a disk that fills up, the earlier files must be the ones that fit. */
-static void make_way(Receiver *receiver)
+static void before_storing(Receiver *receiver)
 {
     maker_wait(&((Delivery *)receiver)->maker);
 }
@@ -280,8 +285,8 @@ gboolean delivery_open(Delivery *delivery, GError **error)
         drafts_clear_old(root);
     const Volume *volume = delivery->volume;
     delivery->drafts =
-        (Drafts){root, volume && medium_is_slow(volume->last_reel), .make_way = make_way,
-                 .receiver = &delivery->receiver,
+        (Drafts){root, volume && medium_is_slow(volume->last_reel),
+                 .before_storing = before_storing, .receiver = &delivery->receiver,
                  .shelf = SCRATCH_IN(volume ? volume->options.medium.cache_directory : NULL)};
     delivery->maker =
         (Maker){destination, {destination, NULL, -1}, note_failure, .context = delivery};

@@ -46,11 +46,12 @@ int destination_open_below(int parent, const char *name)
 static int make_directory(Destination *destination, int parent, const Node *directory)
 {
     const char *name = directory->links->name;
+    mode_t mode = (directory->info->mode & 0755) | 0700; /* near enough, if we are killed */
     HOLD_LOCK(&destination->lock);
-    gboolean made = mkdirat(parent, name, 0700) == 0;
+    gboolean made = mkdirat(parent, name, mode) == 0;
     int cause = errno, fd = destination_open_below(parent, name);
     if (fd < 0 && (errno == ENOTDIR || errno == ELOOP) && destination->overwrite) {
-        made = destination_free_name(destination, parent, name) && mkdirat(parent, name, 0700) == 0;
+        made = destination_free_name(destination, parent, name) && mkdirat(parent, name, mode) == 0;
         fd = made ? destination_open_below(parent, name) : -1;
     } else if (fd < 0 && errno == ENOENT && !made) {
         errno = cause;

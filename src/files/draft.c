@@ -33,19 +33,24 @@ static void lose(Draft *draft, int cause)
 }
 
 /* The lock tells another extraction that the file is still in use. */
-static gboolean flush(Draft *draft)
+static int open_hidden(Draft *draft)
 {
     const Drafts *drafts = draft->drafts;
-    if (draft->fd < 0 && drafts->root < 0) {
-        draft->fd = io_open_scratch(drafts->shelf.directory);
-    } else if (draft->fd < 0) {
-        drafts->make_way(drafts->receiver);
-        g_snprintf(draft->name, sizeof draft->name, PREFIX "%016" G_GINT64_MODIFIER "x",
-                   checksum_random_id());
-        if ((draft->fd = openat(drafts->root, draft->name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
-                                0600)) >= 0)
-            flock(draft->fd, LOCK_EX | LOCK_NB);
-    }
+    drafts->before_storing(drafts->receiver);
+    g_snprintf(draft->name, sizeof draft->name, PREFIX "%016" G_GINT64_MODIFIER "x",
+               checksum_random_id());
+    int fd = openat(drafts->root, draft->name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (fd >= 0)
+        flock(fd, LOCK_EX | LOCK_NB);
+    else
+        *draft->name = '\0';
+    return fd;
+}
+
+static gboolean flush(Draft *draft)
+{
+    if (draft->fd < 0 && (draft->fd = open_hidden(draft)) < 0)
+        draft->fd = io_open_scratch(draft->drafts->shelf.directory);
     gsize length = draft->recent.length;
     draft->recent.length = 0;
     return draft->fd >= 0 && io_write(draft->fd, draft->recent.data, length);
@@ -98,7 +103,10 @@ gboolean draft_store(Draft *draft)
 
 static gboolean put_on_shelf(const guint8 *data, gsize length, void *shelf, GError **error)
 {
-    return scratch_add(shelf, data, length) || fail_errno(error, "cannot write");
+    if (scratch_add(shelf, data, length))
+        return TRUE;
+    ((Scratch *)shelf)->recent.length -= length; /* or a full disk would fill the memory too */
+    return fail_errno(error, "cannot write");
 }
 
 gboolean draft_shelve(Draft *draft)

@@ -13,8 +13,8 @@ typedef struct {
     gboolean is_precious;   /* a draft that is lost would cost another pass over a tape */
     const Archive *archive; /* being unpacked, so that its own bytes are spare; or NULL */
     Scratch shelf;          /* has the drafts that must wait */
-    void (*make_way)(Receiver *receiver); /* is called before a draft takes room on the disk */
-    Receiver *receiver;                   /* is stopped when the disk is full */
+    void (*before_storing)(Receiver *receiver); /* before a draft takes room on the disk */
+    Receiver *receiver;                         /* is stopped when the disk is full */
 } Drafts;
 
 typedef struct {

@@ -9,8 +9,7 @@
 
 enum {
     WORTH_WAKING = 32,
-    /* A long queue keeps the two threads in different directories, and so out of each other's way.
-     */
+    /* A long queue keeps the two threads in different directories, where they do not clash. */
     MOST_JOBS = 1024,
     MOST_QUEUED_BYTES = 4 * 1024 * 1024,
 };
@@ -46,10 +45,10 @@ static gboolean fail_to_make(const char *action, GError **error)
 }
 
 /* Closes `fd`, which has its name by now. */
-static gboolean fill(const Cursor *cursor, const Job *job, int fd, gboolean has_bytes,
+static gboolean fill(const Cursor *cursor, const Job *job, int fd, gboolean is_filled,
                      GError **error)
 {
-    gboolean written = has_bytes || draft_read(job->draft, write_piece, &fd, error);
+    gboolean written = is_filled || draft_read(job->draft, write_piece, &fd, error);
     gboolean done = written && (destination_set_attributes(fd, &job->info) ||
                                 fail_errno(error, "cannot set its attributes"));
     if (close(fd) != 0 && done)
@@ -69,10 +68,13 @@ gboolean maker_make(Cursor *cursor, const Job *job, GError **error)
         return fail_to_make("cannot make or enter its directory", error);
     if (S_ISDIR(job->info.mode))
         return TRUE;
-    /* A file from a drive is named only when whole, so that kill -9 leaves no part of one. */
-    if (draft && (draft->fd >= 0 || draft->drafts->is_precious) && !draft_store(draft))
+    /* What is hard to get again, or replaces a file, is named only when it is whole. */
+    if (draft && (draft->fd >= 0 || draft->drafts->is_precious || destination->overwrite) &&
+        !draft_store(draft))
         return fail_errno(error, "cannot write");
-    if (draft && *draft->name &&
+    struct stat place; /* a set-gid directory gives its group only to a file that is made there */
+    if (draft && *draft->name && fstat(parent, &place) == 0 &&
+        !(place.st_mode & S_ISGID && geteuid() != 0) &&
         destination_rename(destination, destination->root, draft->name, parent, link->name)) {
         *draft->name = '\0';
         return fill(cursor, job, dup(draft->fd), TRUE, error);

@@ -143,7 +143,7 @@ static gboolean commit_and_close(Session *session, gboolean keeps_staged)
 {
     g_autoptr(GError) commit_error = NULL;
     g_autoptr(GError) close_error = NULL;
-    Progress progress;
+    Progress progress = {0};
     progress_init_terminal(&progress);
     /* A shutdown sends SIGTERM to everything, perhaps just after it has unmounted us. */
     signal(SIGTERM, SIG_IGN);

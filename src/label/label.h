@@ -34,6 +34,9 @@ void label_encode(const Label *label, guint8 block[LABEL_SIZE], const Codepage *
 /* Whether the item has the shape of a label: 80 bytes or more, with a name that may be spoiled. */
 gboolean label_from_item(const Item *item, const Codepage *ebcdic, Label *label);
 
+/* The same in whichever character set it is; `*ebcdic` is left NULL for ASCII. */
+gboolean label_from_any_item(const Item *item, const Codepage **ebcdic, Label *label);
+
 /* Whether the label starts with `prefix`, such as "HDR1" or "UHL". */
 static inline gboolean label_is(const Label *label, const char *prefix)
 {
@@ -102,6 +105,3 @@ static inline Field field_moved(Field field, guint columns)
 {
     return (Field){field.column + columns, field.width};
 }
-
-/* The same in whichever character set it is; `*ebcdic` is left NULL for ASCII. */
-gboolean label_from_any_item(const Item *item, const Codepage **ebcdic, Label *label);

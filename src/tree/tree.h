@@ -61,7 +61,7 @@ struct Link {
     guint32 label_cost; /* the tape that its labels will take; 0 unless it is staged */
     guint8 recorded;    /* the tape has this name, or implies it */
     guint8 owns_name;
-    guint8 extraction; /* how far files/extract.c has come with it */
+    guint8 extraction; /* how far files/delivery.c has come with it */
     guint8 is_on_disk; /* extraction has made it, perhaps in another thread */
 };
 
