@@ -240,13 +240,11 @@ static void het_write(Frames *frames, const Item *item, Buffer *out)
 
 /* Longer blocks can be framed, and we read them, but Hercules does not. */
 #define AWS_FORMAT(format_name)                                                                    \
-    {                                                                                              \
-        .name = (format_name), .max_block = LONGEST_CHUNK, .block_overhead = HEADER,               \
-        .mark_overhead = HEADER, .closing_mark = "\0\0\0\0\x40"                                    \
-    }
+    .name = (format_name), .max_block = LONGEST_CHUNK, .block_overhead = HEADER,                   \
+    .mark_overhead = HEADER, .closing_mark = "\0\0\0\0\x40"
 
 const Container aws_container = {
-    .format = AWS_FORMAT("aws"),
+    .format = {AWS_FORMAT("aws")},
     .suffix = ".aws",
     .probe = aws_probe,
     .read = aws_read,
@@ -255,7 +253,7 @@ const Container aws_container = {
 };
 
 const Container het_container = {
-    .format = AWS_FORMAT("het"),
+    .format = {AWS_FORMAT("het")},
     .suffix = ".het",
     .read = aws_read,
     .prepare = aws_prepare,

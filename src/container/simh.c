@@ -207,13 +207,11 @@ static void simh_write(Frames *frames, const Item *item, Buffer *out)
 }
 
 #define SIMH_FORMAT(format_name)                                                                   \
-    {                                                                                              \
-        .name = (format_name), .max_block = MEDIUM_MAX_BLOCK, .block_overhead = 8,                 \
-        .mark_overhead = WORD, .flags_bad_blocks = TRUE                                            \
-    }
+    .name = (format_name), .max_block = MEDIUM_MAX_BLOCK, .block_overhead = 8,                     \
+    .mark_overhead = WORD, .flags_bad_blocks = TRUE
 
 const Container simh_container = {
-    .format = SIMH_FORMAT("simh"),
+    .format = {SIMH_FORMAT("simh")},
     .suffix = ".tap",
     .probe = simh_probe,
     .read = simh_read,
@@ -221,13 +219,13 @@ const Container simh_container = {
 };
 
 const Container e11_container = {
-    .format = SIMH_FORMAT("e11"),
+    .format = {SIMH_FORMAT("e11")},
     .read = simh_read,
     .write = simh_write,
 };
 
 const Container simh_be_container = {
-    .format = SIMH_FORMAT("simh-be"),
+    .format = {SIMH_FORMAT("simh-be")},
     .probe = big_endian_probe,
     .read = simh_read,
 };

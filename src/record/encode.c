@@ -21,11 +21,6 @@ void encoder_clear(Encoder *encoder)
     buffer_clear(&encoder->transcoded);
 }
 
-static gboolean is_spanned(const Encoding *encoding)
-{
-    return encoding->format == 'S' || encoding->spanned;
-}
-
 static gsize record_prefix(const Encoding *encoding)
 {
     return encoding->format == 'S' ? 5 : encoding->format == 'F' || encoding->format == 'U' ? 0 : 4;
@@ -129,7 +124,7 @@ static gboolean put_record(Encoder *encoder, const guint8 *data, gsize *length, 
             }
             return TRUE;
         }
-        if (is_spanned(encoder->encoding) && space > 0) {
+        if ((encoder->encoding->format == 'S' || encoder->encoding->spanned) && space > 0) {
             /* A block has at most one segment of a record, so this one ends it. */
             append_segment(encoder, data, (gsize)space, FALSE);
             data += space;

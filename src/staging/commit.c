@@ -230,7 +230,8 @@ static void settle(Batch *batch, gboolean appended, GError **error)
     g_autoptr(GString) records = g_string_new(NULL);
     g_autoptr(GHashTable) ids = g_hash_table_new(g_int64_hash, g_int64_equal);
     Remainder remainder = {records, ids, 0, !appended};
-    ledger_add_base(filesystem, records);
+    JournalBase base = ledger_base(filesystem);
+    journal_add_base(records, &base);
     g_string_append(records, filesystem->staging.lost_records->str);
     ledger_walk(filesystem, add_to_remainder, &remainder);
     if (!volume_needs_closing(filesystem->volume))

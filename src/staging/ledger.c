@@ -19,7 +19,7 @@ int ledger_wait(Filesystem *filesystem)
     return filesystem->writable ? 0 : EROFS;
 }
 
-static JournalBase present_base(const Filesystem *filesystem)
+JournalBase ledger_base(const Filesystem *filesystem)
 {
     Volume *volume = filesystem->volume;
     return (JournalBase){.id = volume->catalog.id,
@@ -31,19 +31,13 @@ static JournalBase present_base(const Filesystem *filesystem)
                              catalog_fingerprint(&volume->catalog, volume->catalog.entries->len)};
 }
 
-void ledger_add_base(const Filesystem *filesystem, GString *records)
-{
-    JournalBase base = present_base(filesystem);
-    journal_add_base(records, &base);
-}
-
 int ledger_ensure_area(Filesystem *filesystem)
 {
     if (filesystem->staging.area)
         return 0;
     g_autoptr(GError) error = NULL;
     filesystem->staging.commit_id = checksum_random_id();
-    JournalBase base = present_base(filesystem);
+    JournalBase base = ledger_base(filesystem);
     if ((filesystem->staging.area = area_create(filesystem->staging.root, &base, &error)))
         return 0;
     report("%s", error->message);

@@ -14,7 +14,7 @@ int ledger_ensure_area(Filesystem *filesystem);
 int ledger_log(Filesystem *filesystem, const GString *records);
 
 /* The journal's first records, for the volume as it is now. */
-void ledger_add_base(const Filesystem *filesystem, GString *records);
+JournalBase ledger_base(const Filesystem *filesystem);
 
 /* Adds a record of the node, with `info` in place of its attributes if that is given. */
 void ledger_add_node(const Node *node, const FileInfo *info, GString *records);
