@@ -13,7 +13,7 @@ int ledger_wait(Filesystem *filesystem);
 int ledger_ensure_area(Filesystem *filesystem);
 int ledger_log(Filesystem *filesystem, const GString *records);
 
-/* The journal's first records, for the volume as it is now. */
+/* What the journal's first record says of the volume as it is now. */
 JournalBase ledger_base(const Filesystem *filesystem);
 
 /* Adds a record of the node, with `info` in place of its attributes if that is given. */
