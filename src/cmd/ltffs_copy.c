@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "base/io.h"
 #include "base/pieces.h"
@@ -93,6 +94,15 @@ static Medium *open_unfinished_target(Job *job, Medium *source, GError **error)
     return NULL;
 }
 
+static const char *verdict(const Job *job)
+{
+    if (!copy_is_complete(&job->summary))
+        return "the target reads back as it was written, but is not a full copy";
+    if (!job->summary.blocks)
+        return "the target reads back as it was written, but holds no block";
+    return "verified";
+}
+
 static gboolean verify(Job *job, Medium *target, GError **error)
 {
     CopySummary again;
@@ -106,10 +116,7 @@ static gboolean verify(Job *job, Medium *target, GError **error)
         return fail(error, ERROR_DAMAGED,
                     "verification failed: %s does not read back as it was written", target->path);
     if (read)
-        command_print("%s",
-                      copy_is_complete(&job->summary)
-                          ? "verified"
-                          : "the target reads back as it was written, but is not a full copy");
+        command_print("%s", verdict(job));
     return read;
 }
 
@@ -165,6 +172,8 @@ static gboolean copy_claimed(Job *job, Medium *source, Medium *target, GError **
     progress_begin(job->options.progress, "copying", source->size);
     gboolean copied = copy_medium(source, target, &job->options, &job->summary, error);
     progress_end(job->options.progress);
+    if (!copied && !job->summary.is_begun)
+        return FALSE;
     if (!copied) {
         /* What was read may not be readable a second time. */
         medium_flush(target, FALSE, NULL);
@@ -191,6 +200,8 @@ static gboolean run(Job *job, GError **error)
     if (job->resume && (job->force || job->to_output || sys_is_device(job->target_path)))
         return fail(error, ERROR_USAGE,
                     "--resume needs an image file for a target, and no --force");
+    struct stat status;
+    gboolean is_new = !job->to_output && lstat(job->target_path, &status) != 0;
     job->options.resumes = job->resume && g_file_test(job->target_path, G_FILE_TEST_EXISTS);
     if (job->to_output)
         command_print_aside();
@@ -206,6 +217,9 @@ static gboolean run(Job *job, GError **error)
     if (!target)
         return FALSE;
     gboolean copied = medium_claim(target, error) && copy_claimed(job, source, target, error);
+    /* An empty file would pass for the image of a tape. */
+    if (is_new && !job->summary.is_begun && !target->size)
+        unlink(job->target_path);
     return medium_close(target, FALSE, copied ? error : NULL) && copied;
 }
 

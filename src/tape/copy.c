@@ -110,7 +110,7 @@ static gboolean next_item(Medium *source, const MediumFormat *format, const Copy
         return TRUE;
     summary->early_end = item->fault ? item->fault : source->left_out;
     item->kind = ITEM_BAD;
-    return item->fault && format->flags_bad_blocks;
+    return item->fault && format->flags_bad_blocks && summary->is_begun;
 }
 
 static void count_item(CopySummary *summary, const Item *item)
@@ -135,7 +135,20 @@ static Place count_earlier_items(Medium *target, GChecksum *sum, Buffer *frame,
         count_item(summary, &item);
     }
     target->position = join;
+    summary->is_begun = join > 0;
     return place;
+}
+
+static gboolean fail_for_nothing(const Medium *source, const Medium *target,
+                                 const CopySummary *summary, GError **error)
+{
+    if (summary->early_end)
+        return fail(error, ERROR_IO, "no block of %s can be read: %s; nothing was written to %s",
+                    source->path, summary->early_end, target->path);
+    return fail(error, ERROR_BLANK, "%s %s; nothing was written to %s", source->path,
+                summary->blocks || summary->extras_dropped ? "has nothing that the target can hold"
+                                                           : "is blank",
+                target->path);
 }
 
 gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
@@ -157,8 +170,10 @@ gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
             report("%s: file %" G_GUINT64_FORMAT ", block %" G_GUINT64_FORMAT ": %s", source->path,
                    place.file, place.block, item.fault);
         summary->bad_blocks += item.fault != NULL;
-        if (!adapt(&item, format, options, place, &keep, error) ||
-            (keep && target && !medium_write(target, &item, error)) ||
+        if (!adapt(&item, format, options, place, &keep, error))
+            return FALSE;
+        summary->is_begun |= keep;
+        if ((keep && target && !medium_write(target, &item, error)) ||
             !progress_advance(options->progress, item.length, error))
             return FALSE;
         if (keep)
@@ -167,5 +182,7 @@ gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
         summary->extras_dropped += item.kind == ITEM_EXTRA && !keep;
     }
     g_strlcpy(summary->sha256, g_checksum_get_string(sum), sizeof summary->sha256);
+    if (target && !summary->is_begun)
+        return fail_for_nothing(source, target, summary, error);
     return !target || medium_flush(target, FALSE, error);
 }

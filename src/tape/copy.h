@@ -22,6 +22,7 @@ typedef struct {
     guint64 recovered_blocks; /* read on a retry */
     guint64 extras_dropped;   /* descriptions and private records that the target cannot hold */
     const char *early_end;    /* static: why the source could not be read to its end */
+    gboolean is_begun;        /* the target has, or was about to get, some part of the copy */
     char sha256[65];          /* of what was written, framed as a SIMH image */
 } CopySummary;
 
@@ -32,6 +33,9 @@ gboolean copy_is_complete(const CopySummary *summary);
 gboolean copy_check_fit(Medium *source, const MediumFormat *format, const CopyOptions *options,
                         GError **error);
 
-/* Copies everything, past any logical end, and flushes. With no `target` it only sums. */
+/*
+ * Copies everything, past any logical end, and flushes. With no `target` it only sums. A source
+ * that gives nothing is an error, and leaves the target as it was.
+ */
 gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
                      CopySummary *summary, GError **error);
