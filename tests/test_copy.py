@@ -50,3 +50,50 @@ class Nothing(Copying):
         self.assertIn("holds no block", said)
         self.assertNotIn("verified", said)
         self.assertEqual(tapes.read_simh("old.tap"), [MARK, MARK])
+
+
+class Resuming(Copying):
+    def resume(self, items, *flags, target="t.tap", status=0):
+        tapes.write("t.drive", items)
+        return self.copy("--resume", "--verify", *flags, "t.drive", target, status=status)
+
+    def test_a_similar_tape_is_refused(self):
+        before = Path(tapes.write("t.tap", ITEMS[:80])).read_bytes()
+        for at in range(0, 80, 13):
+            said = self.resume([*ITEMS[:at], ITEMS[at].upper(), *ITEMS[at + 1:]], status=1)
+            self.assertIn("differ", said)
+            self.assertEqual(Path("t.tap").read_bytes(), before)
+
+    def test_all_is_compared_in_one_pass(self):
+        tapes.write("t.tap", ITEMS[:80])
+        self.assertRegex(self.resume(ITEMS), "resumed: 80 earlier blocks compared.*\nverified")
+        self.assertEqual(tapes.read_simh("t.tap"), ITEMS)
+        self.assertLessEqual(self.motion().reversals, 1)
+
+    def test_quick_says_what_it_left_out(self):
+        tapes.write("t.tap", ITEMS[:80])
+        said = self.resume(ITEMS, "--quick")
+        self.assertRegex(said, "32 earlier blocks compared.*\nnot compared: 48 blocks")
+        self.assertNotIn("verified", said)
+        self.assertEqual(tapes.read_simh("t.tap"), ITEMS)
+        self.copy("--quick", "t.drive", "u.tap", status=2)
+
+    def test_a_block_that_has_gone_bad(self):
+        tapes.write("t.tap", ITEMS[:80])
+        said = self.resume([*ITEMS[:40], Bad(b""), *ITEMS[41:]], status=1)
+        self.assertIn("not compared: 1 bad block", said)
+        self.assertNotIn("verified", said)
+        self.assertEqual(tapes.read_simh("t.tap"), ITEMS)
+
+    def test_a_join_that_cannot_be_read(self):
+        tapes.write("t.tap", ITEMS[:80])
+        said = self.resume([*ITEMS[:64], *[Bad(b"")] * 16, *ITEMS[80:]], status=1)
+        self.assertIn("cannot be read where it ends", said)
+
+    def test_a_bad_block_that_the_image_could_not_flag(self):
+        tapes.write("t.aws", ITEMS[:80], "aws")
+        items = [*ITEMS[:40], Bad(b""), *ITEMS[40:]]
+        said = self.resume(items, "--allow-unmarked", target="t.aws", status=1)
+        self.assertIn("not compared: 1 bad block", said)
+        self.assertNotIn("verified", said)
+        self.assertEqual(Path("t.aws").read_bytes(), b"".join(tapes.aws_frames(ITEMS)))

@@ -198,7 +198,8 @@ class Resume(Case):
                 self.call("ltffs", "copy", "--resume", *flags, "t.drive", target, status=None)
                 self.assertEqual(target.read_bytes(), image)
                 os.truncate(target, length)
-            again = self.call("ltffs", "copy", "--resume", "--verify", *flags, "t.drive", target, status=int(suffix == "tap")).stdout
+            again = self.call("ltffs", "copy", "--resume", "--quick", "--verify", *flags,
+                              "t.drive", target, status=int(suffix == "tap")).stdout
             self.assertEqual(target.read_bytes(), image)
             self.assertEqual(again.splitlines()[1:3], whole.splitlines()[1:3])
             self.assertLess(self.motion().bytes_read, len(image) / 4)

@@ -30,11 +30,13 @@ typedef struct {
     gboolean force;
     gboolean verify;
     gboolean resume;
+    gboolean quick;
     gboolean to_output;
     const Settings *settings;
     MediumOptions source;
     CopyOptions options;
     CopySummary summary;
+    Comparison comparison;
 } Job;
 
 static void job_clear(Job *job)
@@ -98,6 +100,9 @@ static const char *verdict(const Job *job)
 {
     if (!copy_is_complete(&job->summary))
         return "the target reads back as it was written, but is not a full copy";
+    if (job->comparison.wound_over || job->comparison.bad)
+        return "the target reads back as it was written, but not all of it was compared with the "
+               "source";
     if (!job->summary.blocks)
         return "the target reads back as it was written, but holds no block";
     return "verified";
@@ -157,6 +162,20 @@ static gboolean print_file_sum(const Medium *target, GError **error)
     return TRUE;
 }
 
+static void print_comparison(const Comparison *comparison)
+{
+    if (!comparison->equal)
+        return;
+    command_print("resumed: %" G_GUINT64_FORMAT " earlier block%s compared with the source",
+                  comparison->equal, plural(comparison->equal));
+    if (comparison->wound_over)
+        command_print("not compared: %" G_GUINT64_FORMAT " block%s that --quick wound over",
+                      comparison->wound_over, plural(comparison->wound_over));
+    if (comparison->bad)
+        command_print("not compared: %" G_GUINT64_FORMAT " bad block%s", comparison->bad,
+                      plural(comparison->bad));
+}
+
 static gboolean has_no_more(Medium *target)
 {
     Item item;
@@ -166,8 +185,8 @@ static gboolean has_no_more(Medium *target)
 
 static gboolean copy_claimed(Job *job, Medium *source, Medium *target, GError **error)
 {
-    progress_begin(job->options.progress, "finding the join", target->size);
-    if (job->options.resumes && !resume_find_join(source, target, job->options.progress, error))
+    if (job->options.resumes &&
+        !resume_find_join(source, target, &job->options, job->quick, &job->comparison, error))
         return FALSE;
     progress_begin(job->options.progress, "copying", source->size);
     gboolean copied = copy_medium(source, target, &job->options, &job->summary, error);
@@ -187,9 +206,12 @@ static gboolean copy_claimed(Job *job, Medium *source, Medium *target, GError **
     if (job->options.resumes && target->position < target->size && !job->summary.early_end &&
         !has_no_more(target))
         return fail(error, ERROR_REFUSED, "%s holds more than %s does", target->path, source->path);
+    job->summary.extras_dropped += job->comparison.extras_dropped;
     print_summary(job);
-    return (job->to_output || print_file_sum(target, error)) &&
-           (!job->verify || verify(job, target, error));
+    if (!job->to_output && !print_file_sum(target, error))
+        return FALSE;
+    print_comparison(&job->comparison);
+    return !job->verify || verify(job, target, error);
 }
 
 static gboolean run(Job *job, GError **error)
@@ -200,6 +222,8 @@ static gboolean run(Job *job, GError **error)
     if (job->resume && (job->force || job->to_output || sys_is_device(job->target_path)))
         return fail(error, ERROR_USAGE,
                     "--resume needs an image file for a target, and no --force");
+    if (job->quick && !job->resume)
+        return fail(error, ERROR_USAGE, "--quick goes only with --resume");
     struct stat status;
     gboolean is_new = !job->to_output && lstat(job->target_path, &status) != 0;
     job->options.resumes = job->resume && g_file_test(job->target_path, G_FILE_TEST_EXISTS);
@@ -237,6 +261,8 @@ int subcommand_copy(int argc, char **argv)
         {"verify", 0, 0, G_OPTION_ARG_NONE, &job.verify, "Read the target back and compare", NULL},
         {"resume", 0, 0, G_OPTION_ARG_NONE, &job.resume, "Go on with an image that was interrupted",
          NULL},
+        {"quick", 0, 0, G_OPTION_ARG_NONE, &job.quick,
+         "With --resume, compare only the start and the end of the image with the tape", NULL},
         {"retries", 0, 0, G_OPTION_ARG_INT, &retries, "Further tries at an unreadable block (2)",
          "N"},
         {"allow-unmarked", 0, 0, G_OPTION_ARG_NONE, &job.options.allow_unmarked,
@@ -263,5 +289,5 @@ int subcommand_copy(int argc, char **argv)
     job.options.progress = &settings.progress;
     if (!run(&job, &error))
         return command_fail(error, error_is(error, ERROR_USAGE) ? EXIT_USAGE : EXIT_FAILURE);
-    return copy_is_complete(&job.summary) ? EXIT_SUCCESS : EXIT_FAILURE;
+    return copy_is_complete(&job.summary) && !job.comparison.bad ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -79,16 +79,16 @@ gboolean copy_check_fit(Medium *source, const MediumFormat *format, const CopyOp
     return TRUE;
 }
 
-static void read_with_retries(Medium *source, const CopyOptions *options, Item *item,
-                              CopySummary *summary)
+gboolean copy_read_item(Medium *source, const CopyOptions *options, Item *item)
 {
     Position position = source->position;
+    guint tries = 0;
     medium_read(source, item);
-    for (guint i = 0; source->is_drive && item->kind == ITEM_BAD && i < options->retries; i++) {
+    for (; source->is_drive && item->kind == ITEM_BAD && tries < options->retries; tries++) {
         source->position = position;
         medium_read(source, item);
-        summary->recovered_blocks += item->kind == ITEM_BLOCK;
     }
+    return tries && item->kind == ITEM_BLOCK;
 }
 
 static void add_to_sum(GChecksum *sum, const Item *item, Buffer *frame)
@@ -105,7 +105,7 @@ static gboolean next_item(Medium *source, const MediumFormat *format, const Copy
 {
     if (summary->early_end)
         return FALSE;
-    read_with_retries(source, options, item, summary);
+    summary->recovered_blocks += copy_read_item(source, options, item) ? 1 : 0;
     if (!item_is_last(item))
         return TRUE;
     summary->early_end = item->fault ? item->fault : source->left_out;

@@ -29,6 +29,9 @@ typedef struct {
 /* Whether the target holds all that the source does, and the source could all be read. */
 gboolean copy_is_complete(const CopySummary *summary);
 
+/* Reads an item, and tries a drive's bad block again. Returns whether that recovered it. */
+gboolean copy_read_item(Medium *source, const CopyOptions *options, Item *item);
+
 /* Whether a medium of this format could take every item of the image `source`. */
 gboolean copy_check_fit(Medium *source, const MediumFormat *format, const CopyOptions *options,
                         GError **error);
