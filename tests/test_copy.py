@@ -97,3 +97,14 @@ class Resuming(Copying):
         self.assertIn("not compared: 1 bad block", said)
         self.assertNotIn("verified", said)
         self.assertEqual(Path("t.aws").read_bytes(), b"".join(tapes.aws_frames(ITEMS)))
+
+
+class Names(Copying):
+    def test_a_target_is_said_not_to_be_compressed(self):
+        tapes.write("t.tap", ITEMS)
+        for name in "a.tap.gz", "a.aws.XZ", "a.bz2", "a.zst", "a.tap.Z", "a.zip", "a.tgz":
+            for flags in [], ["--resume"]:
+                self.assertRegex(self.copy(*flags, "t.tap", name), "is not compressed.*simh")
+            self.assertEqual(tapes.read_simh(name), ITEMS)
+        self.assertIn("is not compressed", self.call("mkfs.ltffs", "new.tap.gz").stderr)
+        self.assertNotIn("compressed", self.copy("a.tap.gz", "b.tap"))

@@ -369,6 +369,19 @@ static gboolean choose_container(Image *image, GError **error)
     return TRUE;
 }
 
+/* The name of a new image may promise more than it gets. */
+static void warn_of_suffix(const Medium *medium)
+{
+    static const char *const suffixes[] = {".gz",  ".bz2", ".xz", ".zst", ".z",    ".lz", ".lzma",
+                                           ".lz4", ".zip", ".7z", ".tgz", ".tbz2", ".txz"};
+    g_autofree char *lower = g_ascii_strdown(medium->path, -1);
+    for (gsize i = 0; i < G_N_ELEMENTS(suffixes); i++) {
+        if (g_str_has_suffix(lower, suffixes[i]))
+            report("%s is not compressed, despite its name: ltffs writes it in the %s container",
+                   medium->path, medium->format->name);
+    }
+}
+
 Medium *image_open(const char *path, const MediumOptions *options, GError **error)
 {
     const Container *container = NULL;
@@ -391,6 +404,9 @@ Medium *image_open(const char *path, const MediumOptions *options, GError **erro
         medium_free(&image->medium);
         return NULL;
     }
+    if (image->access == MEDIUM_REPLACE ||
+        (image->access == MEDIUM_APPEND && options->never_expands))
+        warn_of_suffix(&image->medium);
     if (image->access != MEDIUM_READ)
         watch_note_name(&image->watch, image->frames.window.fd);
     return &image->medium;
