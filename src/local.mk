@@ -69,12 +69,17 @@ src_libltffs_a_SOURCES = \
 	src/fs/mount_table.c src/fs/mount_table.h \
 	src/fs/processes.c src/fs/processes.h \
 	src/image/bisect.c src/image/bisect.h \
+	src/image/choose.c src/image/choose.h \
+	src/image/decompress.c src/image/decompress.h \
 	src/image/expand.c src/image/expand.h \
 	src/image/image.c src/image/image.h \
 	src/image/lock.c src/image/lock.h \
+	src/image/parts.c src/image/parts.h \
 	src/image/spool.c src/image/spool.h \
 	src/image/stream.c src/image/stream.h \
+	src/image/unwrapper.c src/image/unwrapper.h \
 	src/image/watch.c src/image/watch.h \
+	src/image/wrapping.c src/image/wrapping.h \
 	src/label/ansi.c \
 	src/label/crosscheck.c src/label/crosscheck.h \
 	src/label/cug.c src/label/cug.h \

@@ -1,5 +1,7 @@
 """Images as people get them: compressed, in other containers, with noise, and with untidy ends."""
+import bz2
 import gzip
+import lzma
 import os
 import random
 import struct
@@ -94,6 +96,126 @@ class Compressed(Case):
 
     def test_a_cpio_file_stays_a_volume(self):
         self.assertEqual(sorted(self.tree(save("a.cpio", [samples.CPIO]))), ["A.TXT", "B", "EMPTY"])
+
+
+class DamagedWrappings(Case):
+    LARGE = {"first": b"1", "large": random.Random(2).randbytes(700000), "last": b"3"}
+    IMAGE = b"".join(framed(ITEMS))
+
+    def salvage(self, source, cause, options="salvage"):
+        """The files that salvage gives, once every command has told of the damage."""
+        self.sh("rm -rf out")
+        self.assertRegex(self.fsck(source, status=8), f"{cause}.*-o salvage")
+        self.assertRegex(self.fsck(source, "-o", options, status=4), f"(?s): damaged.*{cause}")
+        said = self.call("ltffs", "extract", "-o", options, source, "out", status=1).stderr
+        self.assertRegex(said, cause)
+        return snapshot("out")
+
+    def zip(self, members, method=zipfile.ZIP_STORED):
+        with zipfile.ZipFile("a.zip", "w", method) as archive:
+            for name, data in members.items():
+                archive.writestr(name, data)
+        return Path("a.zip").read_bytes()
+
+    def extract(self, source, *arguments, status=0):
+        self.sh("rm -rf out")
+        said = self.call("ltffs", "extract", *arguments, source, "out", status=status).stderr
+        if not status:
+            self.assertEqual(snapshot("out"), FILES)
+        return said
+
+    def test_a_cut_gives_the_start(self):
+        self.need("bzip2", "xz", "zstd", "zip")
+        tapes.write("t.tap", tapes.ultrix_tape(self.LARGE.items()))
+        for command in ("gzip <t.tap", "bzip2 -1 <t.tap", "xz -0 <t.tap", "zstd <t.tap",
+                        "zip -q - t.tap | cat", "tar cf - t.tap", "tar czf - t.tap"):
+            with self.subTest(command):
+                self.sh(f"{command} >packed; truncate -s 600000 packed")
+                found = self.salvage("packed", "(data|t.tap) is (damaged or )?cut short")
+                self.assertEqual(found["first"], b"1")
+                self.assertGreater(len(found["large"]), 300000)
+                self.assertTrue(self.LARGE["large"].startswith(found["large"]))
+
+    def test_a_wrong_checksum_gives_everything(self):
+        wrong = {**FILES, "two": b"?" + DATA[1:]}
+        for packed in gzip.compress(self.IMAGE, 0), self.zip({"t.tap": self.IMAGE}):
+            save("packed", [packed.replace(DATA[:20], b"?" + DATA[1:20])])
+            self.assertEqual(self.salvage("packed", "is damaged"), wrong)
+        self.assertEqual(self.tree("packed", "rw,salvage"), wrong)
+        self.assertIn("any file may be wrong", self.said)
+
+    def test_a_later_part_is_spoiled(self):
+        frames, at = framed(ITEMS), ITEMS.index(DATA[2048:4096])
+        for module in gzip, bz2:
+            first, second, third = (module.compress(b"".join(part))
+                                    for part in (frames[:at], frames[at:at + 1], frames[at + 1:]))
+            self.extract(save("packed", [first, second, third, bytes(99), b"\x1a\r\n"]))
+            save("packed", [first, b"\0", second[1:], third])
+            self.assertEqual(self.salvage("packed", "data is damaged"), FILES)
+            for lost in bytes(len(second)), second[:-5] + b"wrong":
+                save("packed", [first, lost, third])
+                self.assertEqual(self.salvage("packed", "data is damaged")["three"], b"3")
+
+    def test_nothing_is_left(self):
+        for packed in bz2.compress(self.IMAGE), lzma.compress(self.IMAGE):
+            said = self.extract(save("packed", [packed[:20]]), "-o", "salvage", status=1)
+            self.assertRegex(said, "its (xz|bzip2) data is .*cut short, and none of it can be")
+
+    def test_copying(self):
+        save("packed", [gzip.compress(self.IMAGE)[:-3]])
+        self.assertIn("--salvage", self.call("ltffs", "copy", "packed", "c.tap", status=1).stderr)
+        self.assertFalse(Path("c.tap").exists())
+        for target in "c.tap", "c.aws":
+            result = self.call("ltffs", "copy", "--salvage", "--verify", "packed", target, status=1)
+            self.assertIn("gzip data is cut short", result.stderr)
+            self.assertIn("not a full copy", result.stdout)
+        self.assertEqual(tapes.read_simh("c.tap"), [*ITEMS, tapes.Bad(b"")])
+
+    def test_other_members_do_not_spoil_the_choice(self):
+        others = {"zeros": bytes(512), "disk": bytes(3 << 20), "notes": b"some words\n" * 9}
+        whole = self.zip({**others, "t.tap": self.IMAGE})
+        self.assertEqual(self.extract("a.zip", "-o", "expand_limit=2M"), "")
+        header = whole.index(b"notes") - 30
+        self.assertIn("member notes is damaged",
+                      self.extract(save("a.zip", [whole.replace(b"some", b"same", 1)])))
+        save("a.zip", [whole[:header], b"??", whole[header + 2:]])
+        for options in "ro", "member=t.tap":
+            self.assertIn("zip archive is damaged", self.extract("a.zip", "-o", options))
+        self.zip({"notes.gz": gzip.compress(others["notes"])[:-9], "t.tap": self.IMAGE})
+        self.assertIn("member notes.gz: its gzip data is cut short", self.extract("a.zip"))
+
+    def test_a_damaged_image_is_still_offered(self):
+        whole = self.zip({"a.tap": self.IMAGE, "b.tap": self.IMAGE})
+        save("a.zip", [whole.replace(DATA[:20], bytes(20), 1)])
+        self.assertIn("member=NAME: a.tap (damaged), b.tap", self.extract("a.zip", status=1))
+        self.extract("a.zip", "-o", "member=b.tap")
+
+    def test_members_that_cannot_be_opened(self):
+        self.need("zip")
+        save("t.tap", [self.IMAGE])
+        self.sh("zip -qP word locked.zip t.tap")
+        self.assertIn("member t.tap is encrypted", self.extract("locked.zip", status=1))
+        whole = bytearray(self.zip({"t.tap": self.IMAGE}))
+        whole[8] = whole[whole.rindex(b"PK\1\2") + 10] = 6
+        self.assertIn("a method that ltffs cannot", self.extract(save("a.zip", [whole]), status=1))
+
+    def test_a_sparse_member(self):
+        items = [b"a" * 99, bytes(60000), b"b" * 99, *[MARK] * 3000]
+        tapes.write("t.tap", items)
+        self.sh("cp --sparse=always t.tap holes; tar cSf a.tar holes; ltffs copy a.tar c.tap")
+        self.assertEqual(tapes.read_simh("c.tap"), items)
+
+    def test_names_in_any_locale(self):
+        names = ["b\u00e4nd1.tap", "ba\u0308nd2.tap"]
+        self.zip(dict.fromkeys(names, self.IMAGE))
+        with tarfile.open("a.tar", "w", format=tarfile.PAX_FORMAT) as archive:
+            for name in names:
+                archive.add(save("t.tap", [self.IMAGE]), name)
+        for self.env["LC_ALL"] in "C", "C.UTF-8":
+            for source in "a.zip", "a.tar":
+                self.assertRegex(self.extract(source, status=1), "NAME: b.+nd1.tap, b.+nd2.tap")
+                for name in names:
+                    self.extract(source, "-o", "member=" + name)
 
 
 class Containers(Case):

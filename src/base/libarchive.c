@@ -14,7 +14,8 @@ static gboolean find_functions(void *handle, Libarchive *library)
 #define FIND(name) found &= (*(void **)&library->name = dlsym(handle, "archive_" #name)) != NULL;
     LIBARCHIVE_FUNCTIONS(FIND)
 #undef FIND
-    return found;
+    /* Its own name cannot be a member's. */
+    return found && (*(void **)&library->error_number = dlsym(handle, "archive_errno"));
 }
 
 const Libarchive *libarchive_load(GError **error)
@@ -28,10 +29,4 @@ const Libarchive *libarchive_load(GError **error)
     if (!loaded)
         fail(error, ERROR_IO, "reading it needs libarchive 3, and " LIBRARY " cannot be loaded");
     return loaded ? &library : NULL;
-}
-
-const char *libarchive_fault(const Libarchive *library, struct archive *archive)
-{
-    const char *text = library->error_string(archive);
-    return text ? text : "its data is damaged or cut short";
 }

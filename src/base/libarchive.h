@@ -12,7 +12,8 @@
 #define LIBARCHIVE_FUNCTIONS(X) \
     X(read_new) X(read_free) X(read_open_fd) X(read_open2) X(read_next_header) X(read_data) \
     X(read_data_block) X(read_data_skip) X(error_string) X(filter_bytes) \
-    X(read_support_filter_bzip2) X(read_support_filter_xz) X(read_support_filter_zstd) \
+    X(read_support_format_zip_streamable) X(entry_is_encrypted) \
+    X(read_support_filter_xz) X(read_support_filter_zstd) \
     X(read_support_filter_compress) X(read_support_format_raw) X(read_support_format_zip) \
     X(read_support_format_tar) X(read_support_format_cpio) X(entry_pathname) X(entry_filetype) \
     X(entry_size) X(entry_mode) X(entry_uid) X(entry_gid) X(entry_mtime) X(entry_mtime_nsec) \
@@ -26,10 +27,8 @@ typedef struct {
 #define DECLARE(name) __typeof__(archive_##name) *name;
     LIBARCHIVE_FUNCTIONS(DECLARE)
 #undef DECLARE
+    __typeof__(archive_errno) *error_number;
 } Libarchive;
 
 /* Any thread may call this. The result is never freed. */
 const Libarchive *libarchive_load(GError **error);
-
-/* Why the last call on `archive` failed. */
-const char *libarchive_fault(const Libarchive *library, struct archive *archive);

@@ -31,6 +31,7 @@ typedef struct {
     gboolean verify;
     gboolean resume;
     gboolean quick;
+    gboolean salvage;
     gboolean to_output;
     const Settings *settings;
     MediumOptions source;
@@ -236,6 +237,9 @@ static gboolean run(Job *job, GError **error)
     if (!source || !medium_claim(source, error))
         return FALSE;
     settings_warn(job->settings, source, NULL, FALSE);
+    if (source->damage)
+        report("%s: %s, so any block of the copy may be wrong, with no flag to show it",
+               source->path, source->damage);
     Medium *target = job->options.resumes ? open_unfinished_target(job, source, error)
                                           : open_target(job, source, error);
     if (!target)
@@ -263,6 +267,8 @@ int subcommand_copy(int argc, char **argv)
          NULL},
         {"quick", 0, 0, G_OPTION_ARG_NONE, &job.quick,
          "With --resume, compare only the start and the end of the image with the tape", NULL},
+        {"salvage", 0, 0, G_OPTION_ARG_NONE, &job.salvage,
+         "Copy what is left of a compressed image that is damaged", NULL},
         {"retries", 0, 0, G_OPTION_ARG_INT, &retries, "Further tries at an unreadable block (2)",
          "N"},
         {"allow-unmarked", 0, 0, G_OPTION_ARG_NONE, &job.options.allow_unmarked,
@@ -281,6 +287,7 @@ int subcommand_copy(int argc, char **argv)
     job.source.container = job.source_container ? job.source_container : job.source.container;
     job.source.progress = &settings.progress;
     job.source.shows_extras = TRUE;
+    job.source.salvages = job.salvage;
     job.to_output = strcmp(argv[2], "-") == 0;
     job.settings = &settings;
     job.source_path = argv[1];

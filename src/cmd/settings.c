@@ -51,6 +51,7 @@ static void spread(Settings *settings, Command command)
     volume->medium.access =
         command == FOR_MOUNT && !settings->read_only ? MEDIUM_APPEND : MEDIUM_READ;
     volume->medium.takes_pipes = command != FOR_MOUNT;
+    volume->medium.salvages = volume->view.salvage;
     volume->view.record_format = write->record_format   ? write->record_format
                                  : write->record_length ? "F"
                                                         : NULL;

@@ -7,7 +7,7 @@
 #include "medium/medium.h"
 
 /*
- * If `*fd` needs expanding, closes it, puts the temporary file in its place and sets `*expanded`.
- * Anything else is left as it is, tape image or not.
+ * If `*fd` needs expanding, closes it, puts the temporary file in its place, and sets the medium's
+ * `is_expanded` and `damage`. Anything else is left as it is, tape image or not.
  */
-gboolean expand_image(int *fd, const MediumOptions *options, gboolean *expanded, GError **error);
+gboolean expand_image(int *fd, const MediumOptions *options, Medium *medium, GError **error);

@@ -249,6 +249,7 @@ static gboolean image_close(Medium *medium, gboolean eject G_GNUC_UNUSED, GError
                       fail_errno(error, "cannot close %s", medium->path);
     if (!image->is_reader)
         g_free((char *)medium->path);
+    g_free(medium->damage);
     buffer_clear(&image->unwritten);
     g_free(image);
     return closed;
@@ -299,7 +300,7 @@ static gboolean expand_if_needed(Image *image, const MediumOptions *options, GEr
     int *fd = &image->frames.window.fd;
     if (options->never_expands || options->access == MEDIUM_REPLACE)
         return TRUE;
-    if (!expand_image(fd, options, &image->medium.is_expanded, error))
+    if (!expand_image(fd, options, &image->medium, error))
         return FALSE;
     if (image->medium.is_expanded) {
         fall_back_on_reading(image, "the image is compressed, or inside an archive");
@@ -355,8 +356,11 @@ static gboolean choose_container(Image *image, GError **error)
     if (!frames->container && medium->size == 0)
         return fail(error, ERROR_BLANK, "the file is empty, so it is no tape yet; see mkfs.ltffs");
     Score score;
-    if (!frames->container && !(frames->container = container_detect(frames, &score, error)))
+    if (!frames->container && !(frames->container = container_detect(frames, &score, error))) {
+        if (medium->damage)
+            g_prefix_error(error, "%s; what is left: ", medium->damage);
         return FALSE;
+    }
     if (!frames->container->write)
         fall_back_on_reading(image, "ltffs reads this container, but does not write it");
     if (!frames->settled && frames->container == &simh_container &&

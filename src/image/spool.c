@@ -28,9 +28,14 @@ static gboolean check_fits(const SpoolBudget *budget, int fd, guint64 more, GErr
                 "or TMPDIR");
 }
 
+gboolean spool_is_zeros(const guint8 *data, gsize length)
+{
+    return !length || (data[0] == 0 && memcmp(data, data + 1, length - 1) == 0);
+}
+
 static gboolean store(int fd, const guint8 *data, gsize length, guint64 offset, GError **error)
 {
-    gboolean is_hole = data[0] == 0 && memcmp(data, data + 1, length - 1) == 0;
+    gboolean is_hole = spool_is_zeros(data, length);
     return (is_hole ? ftruncate(fd, (off_t)(offset + length)) == 0
                     : io_write_at(fd, data, length, offset)) ||
            fail_errno(error, "cannot expand it into a temporary file");

@@ -1,6 +1,6 @@
 /*
- * Fills a nameless temporary file from a stream whose length nobody knows, for expand.c. It stops
- * at a limit, and before the disk is full, and keeps runs of zeros as holes.
+ * Fills a nameless temporary file from a stream whose length nobody knows, to expand an image. It
+ * stops at a limit, and before the disk is full, and keeps runs of zeros as holes.
  */
 #pragma once
 
@@ -15,6 +15,9 @@ typedef struct {
 
 /* Gives up to `size` more bytes, or 0 at the end, or -1 with an error. */
 typedef gssize (*SpoolSource)(void *context, guint8 *data, gsize size, GError **error);
+
+/* Whether every byte is 0, as it is if there are none. */
+gboolean spool_is_zeros(const guint8 *data, gsize length);
 
 /* Returns the open file, or -1. `expected` is the length that the stream claims, or 0. */
 int spool_fill(SpoolBudget *budget, guint64 expected, SpoolSource source, void *context,

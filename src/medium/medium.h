@@ -105,6 +105,8 @@ struct Medium {
     const char *why_unwritable; /* why it was opened for reading only, though writing was asked */
     /* Static: says that reading has passed over something that the image holds. */
     const char *left_out;
+    /* What was wrong with the file that it was expanded from; then no byte is sure. Or NULL. */
+    char *damage;
     gboolean is_expanded; /* from a compressed file or a pipe, into a temporary file */
     gboolean is_drive;    /* for words and options; the questions below tell what follows */
     gboolean is_ours;  /* no other program has put a file on it, so its container is what we made */
@@ -132,6 +134,7 @@ typedef struct {
     guint64 expand_limit;   /* the most bytes that a compressed image may give; 0 for the default */
     gboolean takes_pipes;   /* and "-" for standard input */
     gboolean never_expands; /* a compressed file is then no tape image */
+    gboolean salvages;      /* a damaged compressed image is no error, and gives what it can */
     gboolean shows_extras;
     gboolean waits_for_tape; /* an empty drive is no error: someone is about to load it */
 } MediumOptions;

@@ -84,6 +84,9 @@ gboolean scan_volume(Volume *volume, Receiver *receiver, GError **error)
         scan_reel(scanner, i);
         if (medium->left_out)
             scanner_problem(scanner, FALSE, "%s", medium->left_out);
+        if (medium->damage)
+            scanner_problem(scanner, TRUE, "%s: %s, so any file may be wrong or missing",
+                            medium->path, medium->damage);
         medium_release(medium);
         if (scanner->error)
             g_prefix_error(&scanner->error, "%s: ", medium->path);

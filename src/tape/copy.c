@@ -108,6 +108,8 @@ static gboolean next_item(Medium *source, const MediumFormat *format, const Copy
     summary->recovered_blocks += copy_read_item(source, options, item) ? 1 : 0;
     if (!item_is_last(item))
         return TRUE;
+    if (!item->fault && source->damage)
+        item->fault = "the source is damaged, so this may not be its end";
     summary->early_end = item->fault ? item->fault : source->left_out;
     item->kind = ITEM_BAD;
     return item->fault && format->flags_bad_blocks && summary->is_begun;
