@@ -248,6 +248,17 @@ class Containers(Case):
         self.assertIn("flag", self.fsck("t.aws", status=4))
         self.assertNotIn("verified", self.call("ltffs", "copy", "--verify", "t.aws", "c.tap", status=1).stdout)
 
+    def test_a_lost_or_added_byte_costs_one_block(self):
+        at = ITEMS.index(DATA[2048:4096])
+        for container in "aws", "het", "faketape":
+            for middle in b"", b"??":
+                frames = framed(ITEMS, container)
+                frames[at] = frames[at][:99] + middle + frames[at][100:]
+                self.call("ltffs", "copy", "--force", save("t", frames), "c.tap", status=1)
+                found = tapes.read_simh("c.tap")
+                self.assertIsInstance(found.pop(at), tapes.Bad)
+                self.assertEqual(found, ITEMS[:at] + ITEMS[at + 1:])
+
     def test_simh_classes(self):
         def record(kind, data):
             word = struct.pack("<I", kind << 28 | len(data))

@@ -60,6 +60,35 @@ static gboolean starts_frame(Frames *frames, guint64 offset)
     return chain_length(&frames->window, offset, 3) == 3;
 }
 
+/* Whether a chunk at `offset` points back at one of `length`, and leads to another or the end. */
+static gboolean follows_chunk(Frames *frames, guint64 offset, gsize length)
+{
+    Window *window = &frames->window;
+    Chunk chunk, next;
+    if (!peek_chunk(window, offset, &chunk) || chunk.previous != length ||
+        !window_peek(window, offset, HEADER + chunk.length))
+        return FALSE;
+    return !window_peek(window, offset, HEADER + chunk.length + 1) ||
+           (peek_chunk(window, offset + HEADER + chunk.length, &next) &&
+            next.previous == chunk.length);
+}
+
+/* Only the next header shows that no byte of a chunk has been lost. */
+static gboolean take_misfit(Frames *frames, guint64 *offset, Chunk chunk, Item *item)
+{
+    gsize size = HEADER + chunk.length;
+    Chunk next;
+    if (window_peek(&frames->window, *offset, size + HEADER) &&
+        peek_chunk(&frames->window, *offset + size, &next) && next.previous == chunk.length)
+        return FALSE;
+    if (!frames_take_misfit(frames, offset, HEADER, chunk.length, item, follows_chunk))
+        return FALSE;
+    /* Packed bytes, or a later piece alone, would be of no use to salvage. */
+    if (chunk.flags != (FLAG_FIRST | FLAG_LAST) || chunk.second_flags)
+        item->length = 0;
+    return TRUE;
+}
+
 static gboolean expand(guint8 method, const Item *packed, Buffer *out)
 {
     for (gsize space = LONGEST_CHUNK;; space = MIN(space * 16, MEDIUM_MAX_BLOCK)) {
@@ -91,6 +120,8 @@ static gboolean join_block(Frames *frames, guint64 *offset, Chunk chunk, Item *i
     frames->joined.length = 0;
     while (TRUE) {
         *second_flags |= chunk.second_flags;
+        if (take_misfit(frames, offset, chunk, item))
+            return TRUE;
         gsize size = HEADER + chunk.length;
         const guint8 *frame = window_peek(&frames->window, *offset, size);
         if (!frame || frames->joined.length + chunk.length > MEDIUM_MAX_BLOCK)
@@ -141,6 +172,8 @@ static void aws_read(Frames *frames, guint64 *offset, Item *item)
         pass_broken_chunk(frames, offset, item);
         return;
     }
+    if (item->fault)
+        return;
     if (second_flags & ~(guint)SECOND_FLAG_BUSTECH_ZLIB) {
         item->kind = ITEM_BAD;
         item->fault =

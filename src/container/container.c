@@ -110,3 +110,25 @@ void frames_resynchronize(Frames *frames, guint64 *offset, Item *item,
     }
     *item = (Item){.kind = ITEM_CUT, .fault = "the image is cut short, or broken up to its end"};
 }
+
+gboolean frames_take_misfit(Frames *frames, guint64 *offset, gsize header, gsize length, Item *item,
+                            gboolean (*follows)(Frames *frames, guint64 offset, gsize length))
+{
+    Window *window = &frames->window;
+    gsize size = header + length;
+    /* Any further on, the header would follow a second block of the same length. */
+    for (gsize span = header; !frames->guessing && span < 2 * size; span++) {
+        if (!window_peek(window, *offset + span, header))
+            break;
+        if (!follows(frames, *offset + span, length))
+            continue;
+        const guint8 *frame = window_peek(window, *offset, MIN(span, size));
+        if (!frame || span == size)
+            break;
+        *item = (Item){ITEM_BAD, frame + header, MIN(span, size) - header,
+                       "the block is not of the length that the image gives it"};
+        *offset += span;
+        return TRUE;
+    }
+    return FALSE;
+}

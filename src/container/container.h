@@ -75,3 +75,11 @@ void frames_clear(Frames *frames);
  */
 void frames_resynchronize(Frames *frames, guint64 *offset, Item *item,
                           gboolean (*starts_frame)(Frames *frames, guint64 offset));
+
+/*
+ * For the frame at `*offset`, when the header after its `length` bytes does not point back at it.
+ * If one nearby does, as `follows` tells, the block has lost or gained bytes. Then this gives it as
+ * ITEM_BAD, moves to that header and returns TRUE. Otherwise the fault is not in this frame.
+ */
+gboolean frames_take_misfit(Frames *frames, guint64 *offset, gsize header, gsize length, Item *item,
+                            gboolean (*follows)(Frames *frames, guint64 offset, gsize length));

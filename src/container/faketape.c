@@ -35,6 +35,12 @@ static gboolean starts_frame(Frames *frames, guint64 offset)
            next.previous == header.length;
 }
 
+static gboolean follows_block(Frames *frames, guint64 offset, gsize length)
+{
+    Header header;
+    return peek_header(&frames->window, offset, &header) && header.previous == length;
+}
+
 static void faketape_read(Frames *frames, guint64 *offset, Item *item)
 {
     Header header;
@@ -44,7 +50,12 @@ static void faketape_read(Frames *frames, guint64 *offset, Item *item)
         return;
     }
     gboolean has_header = peek_header(&frames->window, *offset, &header);
-    frames_take(frames, offset, HEADER, has_header ? header.length : 0, item);
+    gsize length = has_header ? header.length : 0;
+    /* Only the next header shows that no byte of the block has been lost. */
+    gboolean fits = !length || (window_peek(&frames->window, *offset, HEADER + length + HEADER) &&
+                                follows_block(frames, *offset + HEADER + length, length));
+    if (fits || !frames_take_misfit(frames, offset, HEADER, length, item, follows_block))
+        frames_take(frames, offset, HEADER, length, item);
 }
 
 static Score faketape_probe(Frames *frames, Score to_beat G_GNUC_UNUSED)
