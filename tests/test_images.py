@@ -259,6 +259,13 @@ class Containers(Case):
                 self.assertIsInstance(found.pop(at), tapes.Bad)
                 self.assertEqual(found, ITEMS[:at] + ITEMS[at + 1:])
 
+    def test_a_broken_first_frame(self):
+        first, *rest = framed([DATA[:40], DATA[:40], MARK, DATA, MARK, MARK])
+        for broken in b"\x08" + first[1:], first[:-4] + b"????", first[:9] + first[10:]:
+            said = self.call("ltffs", "extract", "-f", save("t", [broken, *rest]), "out", status=1)
+            self.assertIn("framing is broken", said.stderr)
+            self.assertEqual(Path("out/file0002").read_bytes(), DATA)
+
     def test_simh_classes(self):
         def record(kind, data):
             word = struct.pack("<I", kind << 28 | len(data))

@@ -153,6 +153,23 @@ static void simh_read(Frames *frames, guint64 *offset, Item *item)
             "tape; 'ltffs labels' shows where";
 }
 
+/* Whether sound frames follow one at `offset` that has a wrong word, or a wrong number of bytes. */
+static gboolean is_broken_frame(Frames *frames, guint64 offset, guint32 first)
+{
+    if (first && first <= LONGEST_SOUGHT &&
+        starts_frame(frames, offset + WORD + first + first % 2 + WORD))
+        return TRUE;
+    guint32 last;
+    for (guint32 length = 1;
+         length <= LONGEST_SOUGHT && peek_word(frames, offset + WORD + length, &last); length++) {
+        gboolean may_close = last == first || last == length || last + 1 == length;
+        if (last && last <= LONGEST_SOUGHT && may_close &&
+            starts_frame(frames, offset + WORD + length + WORD))
+            return TRUE;
+    }
+    return FALSE;
+}
+
 static Score probe_as(const Container *container, Frames *frames)
 {
     const Container *before = frames->container;
@@ -171,7 +188,8 @@ static Score probe_as(const Container *container, Frames *frames)
         score = offset && only_marks ? SCORE_POSSIBLE : SCORE_NO;
     else if (word && !is_marker(word) && frame_size(frames, offset, word))
         score = SCORE_CERTAIN;
-    else if (starts_frame(frames, offset + WORD + 80 + WORD)) /* only VOL1's frame may be broken */
+    else if (starts_frame(frames, offset + WORD + 80 + WORD) || /* VOL1's, however broken */
+             (container == &simh_container && is_broken_frame(frames, offset, word)))
         score = SCORE_LIKELY;
     frames->container = before;
     return score;
