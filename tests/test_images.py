@@ -259,6 +259,14 @@ class Containers(Case):
                 self.assertIsInstance(found.pop(at), tapes.Bad)
                 self.assertEqual(found, ITEMS[:at] + ITEMS[at + 1:])
 
+    def test_a_wrong_aws_length_gives_no_wrong_bytes(self):
+        at = ITEMS.index(DATA[2048:4096])
+        for length in 5, 2047, 2050, 3000:
+            frames = framed(ITEMS, "aws")
+            frames[at] = struct.pack("<H", length) + frames[at][2:]
+            self.call("ltffs", "extract", "-f", save("t", frames), "out", status=1)
+            self.assertEqual(snapshot("out"), {**FILES, "two": DATA[:2048]})
+
     def test_a_broken_first_frame(self):
         first, *rest = framed([DATA[:40], DATA[:40], MARK, DATA, MARK, MARK])
         for broken in b"\x08" + first[1:], first[:-4] + b"????", first[:9] + first[10:]:

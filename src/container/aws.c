@@ -73,15 +73,39 @@ static gboolean follows_chunk(Frames *frames, guint64 offset, gsize length)
             next.previous == chunk.length);
 }
 
-/* Only the next header shows that no byte of a chunk has been lost. */
+/* If the chunk's own length is spoiled, a header elsewhere points back at its start. */
+static gboolean take_by_next_header(Frames *frames, guint64 *offset, Chunk chunk, Item *item)
+{
+    for (gsize length = 1; !frames->guessing && length <= LONGEST_CHUNK; length++) {
+        guint64 end = *offset + HEADER + length;
+        if (!window_peek(&frames->window, end, HEADER))
+            break;
+        if (length != chunk.length && follows_chunk(frames, end, length)) {
+            const guint8 *data = window_peek(&frames->window, *offset + HEADER, length);
+            *item = (Item){ITEM_BAD, data, data ? length : 0, FRAMES_WRONG_LENGTH};
+            *offset = end;
+            return TRUE;
+        }
+        if (length >= chunk.length && starts_frame(frames, end))
+            break;
+    }
+    return FALSE;
+}
+
+/* Only the next header vouches for a chunk's length. */
 static gboolean take_misfit(Frames *frames, guint64 *offset, Chunk chunk, Item *item)
 {
     gsize size = HEADER + chunk.length;
     Chunk next;
-    if (window_peek(&frames->window, *offset, size + HEADER) &&
-        peek_chunk(&frames->window, *offset + size, &next) && next.previous == chunk.length)
+    gboolean has_next = window_peek(&frames->window, *offset, size + HEADER) &&
+                        peek_chunk(&frames->window, *offset + size, &next);
+    if (has_next && next.previous == chunk.length)
         return FALSE;
-    if (!frames_take_misfit(frames, offset, HEADER, chunk.length, item, follows_chunk))
+    /* A header that is sound but for that one field is no cause for the longer search. */
+    has_next = has_next && !(next.second_flags & ~SECOND_FLAG_BUSTECH_ZLIB) &&
+               !(chunk.flags & FLAG_LAST) == !(next.flags & (FLAG_FIRST | FLAG_MARK));
+    if (!frames_take_misfit(frames, offset, HEADER, chunk.length, item, follows_chunk) &&
+        (has_next || !take_by_next_header(frames, offset, chunk, item)))
         return FALSE;
     /* Packed bytes, or a later piece alone, would be of no use to salvage. */
     if (chunk.flags != (FLAG_FIRST | FLAG_LAST) || chunk.second_flags)

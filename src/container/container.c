@@ -125,8 +125,7 @@ gboolean frames_take_misfit(Frames *frames, guint64 *offset, gsize header, gsize
         const guint8 *frame = window_peek(window, *offset, MIN(span, size));
         if (!frame || span == size)
             break;
-        *item = (Item){ITEM_BAD, frame + header, MIN(span, size) - header,
-                       "the block is not of the length that the image gives it"};
+        *item = (Item){ITEM_BAD, frame + header, MIN(span, size) - header, FRAMES_WRONG_LENGTH};
         *offset += span;
         return TRUE;
     }

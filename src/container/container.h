@@ -83,3 +83,5 @@ void frames_resynchronize(Frames *frames, guint64 *offset, Item *item,
  */
 gboolean frames_take_misfit(Frames *frames, guint64 *offset, gsize header, gsize length, Item *item,
                             gboolean (*follows)(Frames *frames, guint64 offset, gsize length));
+
+#define FRAMES_WRONG_LENGTH "the block is not of the length that the image gives it"
