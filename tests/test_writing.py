@@ -1,4 +1,5 @@
 """Staged files are ordinary files, and recorded ones never change."""
+import contextlib
 import errno
 import mmap
 import os
@@ -53,6 +54,65 @@ class Writing(Case):
                 file.write(b"still here")
                 self.assertEqual(os.pread(file.fileno(), 99, 0), b"still here")
         self.assertEqual(self.tree(), {"d": DIRECTORY, "d/old": b"1", "mapped": bytes(4500) + b"hi" + bytes(498)})
+
+    def test_unlinked_file_outlives_a_commit(self):
+        def reopen(fd):
+            with open(f"/proc/self/fd/{fd}", "r+b") as again:
+                again.write(b"again")
+
+        def through_mapping(fd):
+            with mmap.mmap(fd, 0) as mapped:
+                mapped[1:3] = b"mm"
+                mapped.flush()
+
+        acts = [lambda fd: os.write(fd, b"more"), lambda fd: os.ftruncate(fd, 9000), reopen,
+                os.fsync, through_mapping, lambda fd: os.fchmod(fd, 0o600),
+                lambda fd: os.fchown(fd, -1, os.getgid()), lambda fd: os.utime(fd, (5, 5)),
+                lambda fd: os.ftruncate(fd, 3), os.listxattr, lambda fd: os.close(os.dup(fd))]
+
+        def start(top, act_number):
+            """Each act gets a file of its own, so that it is the first thing after the commit."""
+            path = Path(top, f"temporary{act_number}")
+            file = stack.enter_context(open(path, "w+b", buffering=0))
+            if act_number % 2:
+                self.put({"other": b""}, top)
+                os.rename(Path(top, "other"), path)
+            os.unlink(path)
+            file.write(b"before")
+            os.fsync(file.fileno())
+            return file.fileno()
+
+        def state(fd):
+            info = os.fstat(fd)
+            return os.pread(fd, 9999, 0), info.st_size, info.st_mode, info.st_nlink
+
+        for stays in False, True:  # whether something else keeps the staging area
+            with self.subTest(stays), self.mounted(), contextlib.ExitStack() as stack:
+                pairs = [(start("mnt", n), start(".", n)) for n in range(len(acts))]
+                if stays:
+                    stack.enter_context(open("mnt/busy", "wb"))
+                self.call("ltffs", "commit", "mnt", status=int(stays))
+                for first, (ours, plain) in enumerate(pairs):
+                    for act in acts[first:] + acts[:first]:
+                        act(ours)
+                        act(plain)
+                        self.assertEqual(state(ours), state(plain))
+                self.assertEqual(len(self.areas()), stays)
+        self.assertEqual(self.tree(), {"d": DIRECTORY, "d/old": b"1", "busy": b""})
+
+    def test_removed_directory_and_pipe_take_attributes(self):
+        with self.mounted():
+            for make, remove in (os.mkdir, os.rmdir), (os.mkfifo, os.unlink):
+                make("mnt/gone")
+                fd = os.open("mnt/gone", os.O_RDONLY | os.O_NONBLOCK)
+                try:
+                    remove("mnt/gone")
+                    self.call("ltffs", "commit", "mnt")
+                    os.fchmod(fd, 0o700)
+                    self.assertEqual(os.fstat(fd).st_mode & 0o777, 0o700)
+                finally:
+                    os.close(fd)
+        self.assertEqual((Path("t.tap").read_bytes(), self.areas()), (self.image, []))
 
     def test_reader_follows_a_writer(self):
         with self.mounted(), open("mnt/log", "wb", buffering=0) as writer, open("mnt/log", "rb", buffering=0) as reader:

@@ -343,10 +343,10 @@ static int change_recorded_directory(Filesystem *filesystem, Node *node, const F
     return 0;
 }
 
-static int truncate_data(const Filesystem *filesystem, Staged *staged, guint64 size)
+static int truncate_data(const Filesystem *filesystem, const Node *node, guint64 size)
 {
-    g_autofree char *path = area_data_path(filesystem->staging.area, staged->id);
-    g_auto(Fd) fd = open(path, O_RDWR | O_CLOEXEC);
+    Staged *staged = node->staged;
+    g_auto(Fd) fd = ledger_open_data(filesystem, node);
     HOLD_LOCK(&staged->data_lock);
     return fd >= 0 && data_sum_truncate(fd, &staged->data_sum, size) ? 0 : errno;
 }
@@ -358,11 +358,9 @@ static int resize(Filesystem *filesystem, Node *node, guint64 size)
     if (!S_ISREG(node->info->mode) ||
         (size > before && filesystem->volume->catalog.dialect->accepts_data))
         return EINVAL;
-    int status = ledger_ensure_area(filesystem);
-    if (!status && staged->synced)
-        status = ledger_begin_change(filesystem, node);
+    int status = staged->synced ? ledger_begin_change(filesystem, node) : 0;
     if (!status && !(status = ledger_resize(filesystem, node, size)) &&
-        (status = truncate_data(filesystem, staged, size)))
+        (status = truncate_data(filesystem, node, size)))
         ledger_resize(filesystem, node, before);
     if (status && staged->unfinished) /* this is how cp ends a file that ends in a hole */
         ledger_note_missing(staged, before, size);
@@ -377,15 +375,13 @@ static int resize(Filesystem *filesystem, Node *node, guint64 size)
 static int change_staged(Filesystem *filesystem, Node *node, guint flags, FileInfo *info,
                          guint64 size)
 {
-    if (!node->staged)
-        return ENOENT;
+    if (!node->staged) /* removed; but the kernel holds a directory or a pipe open without us */
+        return flags & SET_SIZE ? ENOENT : 0;
     int status = flags & SET_SIZE ? resize(filesystem, node, size) : 0;
     if (status)
         return status;
-    g_autoptr(GString) records = g_string_new(NULL);
     info->size = node->info->size;
-    ledger_add_node(node, info, records);
-    return ledger_log(filesystem, records);
+    return ledger_log_node(filesystem, node, info);
 }
 
 int edit_attributes(Filesystem *filesystem, guint64 inode, guint flags, const FileInfo *values,

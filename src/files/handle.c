@@ -25,10 +25,9 @@ static int open_node(Filesystem *filesystem, Node *node, gboolean writes, Handle
         /* The page cache deals in whole pages, and would withhold the last good bytes. */
         handle.uncached = volume_read_will_fail(node->entry);
     } else {
-        if (!node->staged || !filesystem->staging.area)
+        if (!node->staged)
             return ENOENT;
-        g_autofree char *path = area_data_path(filesystem->staging.area, node->staged->id);
-        if ((handle.fd = open(path, (writes ? O_RDWR : O_RDONLY) | O_CLOEXEC)) < 0)
+        if ((handle.fd = ledger_open_data(filesystem, node)) < 0)
             return errno;
         handle.uncached = node->staged->uncached;
         node->staged->handles++;

@@ -7,17 +7,6 @@
 #include "read/read.h"
 #include "staging/filesystem.h"
 
-typedef struct {
-    Node *node;
-    Entry *entry; /* if it was recorded when it was opened */
-    int fd;       /* else its staged data */
-    gboolean writes;
-    gboolean created;
-    gboolean refused;  /* it was given bytes that the dialect cannot record */
-    gboolean uncached; /* its data should bypass the page cache */
-    gint reported;
-} Handle;
-
 /* A recorded file cannot be opened for writing: EPERM. */
 int handle_open(Filesystem *filesystem, guint64 inode, gboolean writes, Handle **handle);
 

@@ -38,7 +38,18 @@ typedef struct {
     guint64 root_cost; /* the part of `staged` for the root, which has no link to note it in */
 } TapeSpace;
 
-/* handle.c keeps this. */
+/* An open file. handle.c keeps these. */
+typedef struct {
+    Node *node;
+    Entry *entry; /* if it was recorded when it was opened */
+    int fd;       /* else its staged data */
+    gboolean writes;
+    gboolean created;
+    gboolean refused;  /* it was given bytes that the dialect cannot record */
+    gboolean uncached; /* its data should bypass the page cache */
+    gint reported;
+} Handle;
+
 typedef struct {
     GHashTable *open; /* the set of Handle */
     guint writers;    /* how many of them may write */

@@ -1,6 +1,7 @@
 #include "staging/ledger.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -63,11 +64,13 @@ void ledger_add_node(const Node *node, const FileInfo *info, GString *records)
     journal_add_node(records, &record);
 }
 
-static int log_node(Filesystem *filesystem, const Node *node)
+int ledger_log_node(Filesystem *filesystem, const Node *node, const FileInfo *info)
 {
+    if (!node->links)
+        return 0;
     g_autoptr(GString) records = g_string_new(NULL);
-    ledger_add_node(node, NULL, records);
-    return node->links ? ledger_log(filesystem, records) : 0;
+    ledger_add_node(node, info, records);
+    return ledger_log(filesystem, records);
 }
 
 int ledger_begin_change(Filesystem *filesystem, Node *node)
@@ -76,9 +79,10 @@ int ledger_begin_change(Filesystem *filesystem, Node *node)
     if (staged->unfinished)
         return 0;
     staged->unfinished = TRUE;
-    int status = log_node(filesystem, node);
+    int status = ledger_log_node(filesystem, node, NULL);
     /* Or a power cut could leave half a file, and a journal that calls it whole. */
-    if (!status && staged->synced && fdatasync(filesystem->staging.area->journal) != 0)
+    if (!status && staged->synced && node->links &&
+        fdatasync(filesystem->staging.area->journal) != 0)
         status = errno;
     staged->unfinished = status == 0;
     staged->synced &= status != 0;
@@ -89,7 +93,7 @@ int ledger_end_change(Filesystem *filesystem, Node *node)
 {
     /* If the record cannot be written, a crash would lose the file, but a commit need not. */
     node->staged->unfinished = FALSE;
-    return log_node(filesystem, node);
+    return ledger_log_node(filesystem, node, NULL);
 }
 
 void ledger_note_missing(Staged *staged, guint64 from, guint64 to)
@@ -110,6 +114,23 @@ void ledger_attach(Node *node, guint64 id, const char *target)
     node->staged = g_new0(Staged, 1);
     node->staged->id = id;
     node->staged->target = g_strdup(target);
+}
+
+int ledger_open_data(const Filesystem *filesystem, const Node *node)
+{
+    if (node->links) {
+        g_autofree char *path = area_data_path(filesystem->staging.area, node->staged->id);
+        return open(path, O_RDWR | O_CLOEXEC);
+    }
+    GHashTableIter handles;
+    g_hash_table_iter_init(&handles, filesystem->handles.open);
+    for (gpointer key; g_hash_table_iter_next(&handles, &key, NULL);) {
+        const Handle *handle = key;
+        if (handle->node == node)
+            return fcntl(handle->fd, F_DUPFD_CLOEXEC, 0);
+    }
+    errno = ENOENT;
+    return -1;
 }
 
 void ledger_release_if_unused(Filesystem *filesystem, Node *node)

@@ -19,6 +19,12 @@ JournalBase ledger_base(const Filesystem *filesystem);
 /* Adds a record of the node, with `info` in place of its attributes if that is given. */
 void ledger_add_node(const Node *node, const FileInfo *info, GString *records);
 
+/*
+ * Journals that record, unless the node has no name left: nothing of it is to be recovered, and a
+ * commit may have removed its area. Gives 0 or an errno.
+ */
+int ledger_log_node(Filesystem *filesystem, const Node *node, const FileInfo *info);
+
 /* Journals that a file's data is about to change, so that it is unfinished. Gives 0 or an errno. */
 int ledger_begin_change(Filesystem *filesystem, Node *node);
 
@@ -31,6 +37,12 @@ void ledger_note_written(Staged *staged, guint64 from, guint64 to);
 
 /* Makes the node a staged one, whose data is the area's file `id`. */
 void ledger_attach(Node *node, guint64 id, const char *target);
+
+/*
+ * Opens a staged file's data to read and write, or gives -1 and sets errno. If the file has no name
+ * left, a commit may have removed the data from the area, so it is reached through a handle.
+ */
+int ledger_open_data(const Filesystem *filesystem, const Node *node);
 
 /* Frees the staged part of a node that has no name and no handle left. */
 void ledger_release_if_unused(Filesystem *filesystem, Node *node);
