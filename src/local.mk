@@ -132,7 +132,6 @@ src_libltffs_a_SOURCES = \
 	src/scan/volume_open.c src/scan/volume_open.h \
 	src/staging/area.c src/staging/area.h \
 	src/staging/commit.c src/staging/commit.h \
-	src/staging/data_sum.c src/staging/data_sum.h \
 	src/staging/filesystem.h \
 	src/staging/journal.c src/staging/journal.h \
 	src/staging/ledger.c src/staging/ledger.h \
@@ -146,6 +145,7 @@ src_libltffs_a_SOURCES = \
 	src/tree/tree.c src/tree/tree.h \
 	src/write/append.c src/write/append.h \
 	src/write/cug_layout.c \
+	src/write/data_sum.c src/write/data_sum.h \
 	src/write/format.c src/write/format.h \
 	src/write/label_paths.c src/write/label_paths.h \
 	src/write/labeled_layout.c \

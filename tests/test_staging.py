@@ -2,6 +2,7 @@
 import errno
 import os
 import random
+import resource
 import shutil
 from pathlib import Path
 
@@ -90,10 +91,65 @@ class Wholeness(Case):
         self.mount(self.mkfs())
         self.put({"a": DATA, "b": b"whole"})
         self.umount("--keep-staged")
-        next(path for path in self.staging.glob("*/*") if path.read_bytes() == DATA).write_bytes(bytes(len(DATA)))
+        self.staged_copy(DATA).write_bytes(bytes(len(DATA)))
         self.assertIn("a (incomplete)", self.call("ltffs", "staged").stdout)
         self.assertEqual(self.tree(options="rw"), {"b": b"whole"})
         self.assertIn("did not reach the disk", self.said)
+
+    def staged_copy(self, data):
+        return next(path for path in self.staging.glob("*/*") if path.read_bytes() == data)
+
+    def alter(self, data, at):
+        with open(self.staged_copy(data), "r+b") as file:
+            os.pwrite(file.fileno(), bytes([data[at] ^ 1]), at)
+
+    def test_data_that_was_altered_under_the_mount_is_not_committed(self):
+        text = b"a line of text\n" * 700000
+        for dialect, data in [("ultrix", DATA), ("ultrix", DATA * 999), ("ibm", text),
+                              ("rt11", text), ("cug", text[:999])]:
+            for spoil in (lambda: self.alter(data, 0), lambda: self.alter(data, len(data) - 2),
+                          lambda: os.truncate(self.staged_copy(data), 5),
+                          lambda: self.staged_copy(data).unlink()):
+                self.mount(self.mkfs("t.tap", "--force", "--dialect", dialect))
+                self.put({"A": b"1", "BAD": data, "C": b"3"})
+                spoil()
+                self.assertRegex(self.umount(status=32), "(?s)staged copy of BAD is damaged"
+                                 ".*not recorded: BAD.*2 files were recorded, and 1 stays")
+                self.assertRegex(self.fsck(), "2 files.*clean")
+                os.remove("mnt/BAD")
+                self.put({"BAD": data})
+                self.umount()
+                self.assertEqual(self.tree(), {"A": b"1", "BAD": data, "C": b"3"})
+
+    def test_later_changes_do_not_hide_an_altered_byte(self):
+        daemon = self.start_daemon(self.mkfs())
+        self.put({"kept": DATA, "again": DATA[1:]})
+        os.link("mnt/kept", "mnt/twin")
+        self.alter(DATA, 5)
+        self.alter(DATA[1:], 5)
+        with open("mnt/kept", "r+b", buffering=0) as file:
+            file.write(b"x")
+            limits = resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE)
+            resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (len(DATA), limits[1]))
+            with self.fails_with(errno.EFBIG):
+                os.pwrite(file.fileno(), b"more", len(DATA))
+            resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, limits)
+            os.pwrite(file.fileno(), b"more", len(DATA))
+            file.truncate(9999)
+        self.assertIn("0 files were recorded, and 3 stay", self.umount(status=32))
+        self.put({"again": b"whole"})
+        self.umount("--force", status=32)
+        self.assertEqual(self.tree(options="rw"), {"again": b"whole"})
+        self.assertIn("kept (incomplete)", self.call("ltffs", "staged").stdout)
+
+    def test_altered_data_on_a_drive(self):
+        self.fake = True
+        self.mount(shutil.move(self.mkfs(), "t.drive"))
+        self.put({"a": b"1", "bad": DATA * 50, "c": b"3"})
+        self.alter(DATA * 50, 5)
+        self.assertIn("staged copy of bad is damaged", self.umount("--force", status=32))
+        self.assertEqual(self.tree("t.drive"), {"a": b"1", "c": b"3"})
+        self.fsck("t.drive")
 
     def test_file_whose_write_failed_is_not_recorded(self):
         self.mount(self.mkfs(), "capacity=30K")

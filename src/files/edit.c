@@ -8,9 +8,9 @@
 #include "base/report.h"
 #include "base/thread.h"
 #include "files/browse.h"
-#include "staging/data_sum.h"
 #include "staging/ledger.h"
 #include "tree/build.h"
+#include "write/data_sum.h"
 
 /* A name that is about to be given. */
 typedef struct {

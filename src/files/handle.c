@@ -9,8 +9,8 @@
 #include "base/thread.h"
 #include "files/browse.h"
 #include "files/edit.h"
-#include "staging/data_sum.h"
 #include "staging/ledger.h"
+#include "write/data_sum.h"
 
 enum {
     WRITE_BACK_STEP = 8 * 1024 * 1024

@@ -10,7 +10,7 @@
 #include "base/error.h"
 #include "base/io.h"
 #include "base/thread.h"
-#include "staging/data_sum.h"
+#include "write/data_sum.h"
 
 #define JOURNAL "journal"
 #define NEW_JOURNAL "journal.new"
@@ -216,7 +216,7 @@ gboolean area_sync(Area *area, const GArray *ids, GError **error)
     gboolean synced = count <= MOST_SYNCED_SINGLY || syncfs(area->directory) == 0;
     for (guint i = 0; synced && count <= MOST_SYNCED_SINGLY && i < count; i++) {
         g_autofree char *path = area_data_path(area, g_array_index(ids, guint64, i));
-        synced = io_sync_path(path);
+        synced = io_sync_path(path) || errno == ENOENT; /* the commit names a file that is gone */
     }
     /* Data files' names come first, so that the journal never speaks of one that is not there. */
     return (synced && fsync(area->directory) == 0 && fsync(area->journal) == 0 &&

@@ -26,6 +26,7 @@ typedef struct {
     GArray *files; /* NewFile */
     GArray *names; /* Name */
     GArray *data_ids;
+    guint recorded; /* by this batch, and those before it in the commit */
 } Batch;
 
 static void wait_for_releases(Filesystem *filesystem)
@@ -60,19 +61,12 @@ gboolean filesystem_check_idle(Filesystem *filesystem, GError **error)
 
 static void find_stump(Node *node, Link *link G_GNUC_UNUSED, const char *path, void *context)
 {
-    char **found = context;
-    if (staged_is_stump(node->staged) && !*found)
-        *found = g_strdup(path);
-}
-
-static gboolean check_no_stump(const Filesystem *filesystem, GError **error)
-{
-    g_autofree char *path = NULL;
-    ledger_walk(filesystem, find_stump, &path);
-    return !path ||
-           fail(error, ERROR_REFUSED,
-                "%s is unfinished, because a write to it failed; write it again, or remove it",
-                path);
+    GError **found = context;
+    if (!staged_is_stump(node->staged) || *found)
+        return;
+    fail(found, ERROR_REFUSED, "%s %s; write it again, or remove it", path,
+         ledger_is_altered(node->staged) ? "was damaged while it was staged"
+                                         : "is unfinished, because a write to it failed");
 }
 
 static void add_data_id(Node *node, Link *link G_GNUC_UNUSED, const char *path G_GNUC_UNUSED,
@@ -117,6 +111,7 @@ static void add_to_batch(Node *node, Link *link, const char *path, void *context
     }
     if (S_ISREG(file.info.mode)) {
         file.data_path = area_data_path(filesystem->staging.area, node->staged->id);
+        file.data_sum = node->staged->data_sum;
         g_array_append_val(batch->data_ids, node->staged->id);
     }
     g_array_append_val(batch->files, file);
@@ -226,6 +221,7 @@ static void settle(Batch *batch, gboolean appended, GError **error)
     }
     if (recorded)
         report_recorded(batch, recorded, bytes);
+    batch->recorded += recorded;
 
     g_autoptr(GString) records = g_string_new(NULL);
     g_autoptr(GHashTable) ids = g_hash_table_new(g_int64_hash, g_int64_equal);
@@ -240,8 +236,8 @@ static void settle(Batch *batch, gboolean appended, GError **error)
     if (remainder.count > MOST_NAMED && !appended)
         report("not recorded: %u more", remainder.count - MOST_NAMED);
     if (!appended)
-        g_prefix_error(error, "%u file%s recorded, and %u %s staged: ", recorded,
-                       recorded == 1 ? " was" : "s were", remainder.count,
+        g_prefix_error(error, "%u file%s recorded, and %u %s staged: ", batch->recorded,
+                       batch->recorded == 1 ? " was" : "s were", remainder.count,
                        remainder.count == 1 ? "stays" : "stay");
 }
 
@@ -298,6 +294,47 @@ static gboolean append(Batch *batch, Progress *progress, GError **error)
     return appended;
 }
 
+/* Whether the append stopped at a file with wrong data. Later batches will leave that out. */
+static gboolean set_aside_altered(const Batch *batch)
+{
+    for (guint i = 0; i < batch->files->len; i++) {
+        if (g_array_index(batch->files, NewFile, i).is_altered) {
+            ledger_note_altered(g_array_index(batch->names, Name, i).node->staged);
+            return TRUE;
+        }
+    }
+    return FALSE;
+}
+
+/* Sets `*again` if it stopped at a damaged file, which need not keep the others off the tape. */
+static gboolean commit_batch(Batch *batch, Progress *progress, gboolean *again, GError **error)
+{
+    Filesystem *filesystem = batch->filesystem;
+    g_autoptr(GError) left_out = NULL;
+    GError *failure = NULL;
+    g_array_set_size(batch->files, 0);
+    g_array_set_size(batch->names, 0);
+    g_array_set_size(batch->data_ids, 0);
+    if (check_no_writer(filesystem, &left_out))
+        ledger_walk(filesystem, find_stump, &left_out);
+    ledger_walk(filesystem, add_to_batch, batch);
+    join_hard_links(batch);
+
+    gboolean has_work = batch->files->len || volume_needs_closing(filesystem->volume);
+    if (!has_work || append(batch, progress, &failure))
+        failure = g_steal_pointer(&left_out);
+    *again = set_aside_altered(batch) && !volume_needs_closing(filesystem->volume);
+    if (*again) {
+        report("%s", failure->message);
+        g_clear_error(&failure);
+    }
+    settle(batch, !failure, &failure);
+    if (!failure)
+        return TRUE;
+    g_propagate_error(error, failure);
+    return FALSE;
+}
+
 gboolean filesystem_commit(Filesystem *filesystem, Progress *progress, GError **error)
 {
     HOLD_LOCK(&filesystem->lock);
@@ -308,22 +345,12 @@ gboolean filesystem_commit(Filesystem *filesystem, Progress *progress, GError **
     g_autoptr(GArray) names = g_array_new(FALSE, FALSE, sizeof(Name));
     g_autoptr(GArray) data_ids = g_array_new(FALSE, FALSE, sizeof(guint64));
     g_array_set_clear_func(files, new_file_clear);
-    Batch batch = {filesystem, files, names, data_ids};
-    g_autoptr(GError) left_out = NULL;
-    if (check_no_writer(filesystem, &left_out))
-        check_no_stump(filesystem, &left_out);
-    ledger_walk(filesystem, add_to_batch, &batch);
-    join_hard_links(&batch);
-
+    Batch batch = {filesystem, files, names, data_ids, 0};
+    gboolean committed = TRUE;
     filesystem->committing = TRUE;
-    gboolean has_work = files->len || volume_needs_closing(filesystem->volume);
-    gboolean appended = !has_work || append(&batch, progress, error);
-    if (appended && left_out) {
-        g_propagate_error(error, g_steal_pointer(&left_out));
-        appended = FALSE;
-    }
-    settle(&batch, appended, error);
+    for (gboolean again = TRUE; again;)
+        committed = commit_batch(&batch, progress, &again, error);
     filesystem->committing = FALSE;
     g_cond_broadcast(&filesystem->changed);
-    return appended;
+    return committed;
 }

@@ -109,6 +109,17 @@ void ledger_note_written(Staged *staged, guint64 from, guint64 to)
         staged->missing_from = MIN(to, staged->missing_to);
 }
 
+/* No write reaches so far, so none can make up for it. */
+void ledger_note_altered(Staged *staged)
+{
+    ledger_note_missing(staged, 0, G_MAXUINT64);
+}
+
+gboolean ledger_is_altered(const Staged *staged)
+{
+    return staged->missing_to == G_MAXUINT64;
+}
+
 void ledger_attach(Node *node, guint64 id, const char *target)
 {
     node->staged = g_new0(Staged, 1);

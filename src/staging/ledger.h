@@ -35,6 +35,10 @@ int ledger_end_change(Filesystem *filesystem, Node *node);
 void ledger_note_missing(Staged *staged, guint64 from, guint64 to);
 void ledger_note_written(Staged *staged, guint64 from, guint64 to);
 
+/* Notes that its data is not what was written. It is a stump until it is truncated to nothing. */
+void ledger_note_altered(Staged *staged);
+gboolean ledger_is_altered(const Staged *staged);
+
 /* Makes the node a staged one, whose data is the area's file `id`. */
 void ledger_attach(Node *node, guint64 id, const char *target);
 

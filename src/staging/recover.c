@@ -44,8 +44,11 @@ static gboolean is_recorded(Filesystem *filesystem, const Journal *journal, cons
     if (!node || !node->entry || node->entry->number <= journal->base.files)
         return FALSE;
     g_autofree char *data_path = area_data_path(filesystem->staging.area, record->id);
-    NewFile file = {
-        .path = name->path, .info = record->info, .target = record->target, .data_path = data_path};
+    NewFile file = {.path = name->path,
+                    .info = record->info,
+                    .target = record->target,
+                    .data_path = data_path,
+                    .data_sum = record->data_sum};
     if (!volume_holds(filesystem->volume, node->entry, &file))
         return FALSE;
     if (!node_is_directory(node))

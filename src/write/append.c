@@ -70,6 +70,7 @@ static gboolean put_file(Writer *writer, NewFile *file, GError **error)
                                .block_count = NUMBER_UNKNOWN,
                                .reel = (guint16)(volume->reels->len - 1)};
     if (!layout_of(volume->catalog.dialect)->put_file(writer, file, entry, error)) {
+        file->is_altered = error_is(*error, ERROR_DAMAGED);
         entry_free(entry);
         return FALSE;
     }

@@ -1,9 +1,36 @@
 #include "write/new_file.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <sys/stat.h>
 
 #include "base/io.h"
+#include "write/data_sum.h"
+
+typedef struct {
+    const NewFile *file;
+    PieceConsumer consume;
+    void *context;
+    guint64 offset;
+    guint64 sum;
+} Verifying;
+
+static gboolean fail_altered(const NewFile *file, const char *how, GError **error)
+{
+    return fail(error, ERROR_DAMAGED, "the staged copy of %s is damaged: %s", file->path, how);
+}
+
+/* The very bytes that go to the tape are summed, so nothing can change between test and use. */
+static gboolean verify_piece(const guint8 *data, gsize length, void *context, GError **error)
+{
+    Verifying *verifying = context;
+    const NewFile *file = verifying->file;
+    verifying->sum += data_sum_pages(data, length, verifying->offset);
+    verifying->offset += length;
+    if (verifying->offset == file->info.size && verifying->sum != file->data_sum)
+        return fail_altered(file, "its bytes are not those that were written", error);
+    return verifying->consume(data, length, verifying->context, error);
+}
 
 gboolean new_file_read(const NewFile *file, PieceConsumer consume, void *context, GError **error)
 {
@@ -12,9 +39,15 @@ gboolean new_file_read(const NewFile *file, PieceConsumer consume, void *context
     if (!S_ISREG(file->info.mode) || file->info.size == 0)
         return TRUE;
     g_auto(Fd) fd = open(file->data_path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW);
-    if (fd < 0)
+    struct stat status;
+    if (fd < 0 && errno == ENOENT)
+        return fail_altered(file, "it is gone from the staging area", error);
+    if (fd < 0 || fstat(fd, &status) != 0)
         return fail_errno(error, "cannot open the staged copy of %s", file->path);
-    return pieces_read(fd, file->info.size, consume, context, error);
+    if ((guint64)status.st_size != file->info.size)
+        return fail_altered(file, "its size has changed", error);
+    Verifying verifying = {.file = file, .consume = consume, .context = context};
+    return pieces_read(fd, file->info.size, verify_piece, &verifying, error);
 }
 
 typedef struct {

@@ -1,4 +1,4 @@
-#include "staging/data_sum.h"
+#include "write/data_sum.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -13,8 +13,7 @@ enum {
     PIECE = 16 * PAGE,
 };
 
-/* The terms of bytes that start at a page, and end at one or at the end of the file. */
-static guint64 sum_pages(const guint8 *data, gsize length, guint64 offset)
+guint64 data_sum_pages(const guint8 *data, gsize length, guint64 offset)
 {
     guint64 sum = 0;
     for (gsize at = 0; at < length; at += PAGE) {
@@ -41,7 +40,7 @@ static gboolean sum_range(int fd, guint64 from, guint64 to, guint64 *sum, gboole
         gssize count = io_read_at(fd, piece, wanted, at);
         if (count < 0)
             return FALSE;
-        *sum += sum_pages(piece, (gsize)count, at);
+        *sum += data_sum_pages(piece, (gsize)count, at);
         *has_data |= count > 0;
         if ((gsize)count < wanted)
             break;
@@ -55,29 +54,21 @@ gboolean data_sum_compute(int fd, guint64 *sum)
     return sum_range(fd, 0, FILE_END, sum, &has_data);
 }
 
-/* A change that failed may have been made in part. */
-static gboolean start_over(int fd, guint64 *sum)
-{
-    int cause = errno;
-    data_sum_compute(fd, sum);
-    errno = cause;
-    return FALSE;
-}
-
 gboolean data_sum_write(int fd, guint64 *sum, const void *data, gsize length, guint64 offset)
 {
     guint64 before, after;
     gboolean had_data;
     if (!sum_range(fd, offset, offset + length, &before, &had_data))
         return FALSE;
-    if (!io_write_at(fd, data, length, offset))
-        return start_over(fd, sum);
-    if (offset % PAGE == 0 && !had_data)
-        after = sum_pages(data, length, offset);
+    /* A failed write may be made in part. To sum the whole file anew would bless any damage. */
+    int cause = io_write_at(fd, data, length, offset) ? 0 : errno;
+    if (!cause && offset % PAGE == 0 && !had_data)
+        after = data_sum_pages(data, length, offset);
     else if (!sum_range(fd, offset, offset + length, &after, &had_data))
-        return start_over(fd, sum);
+        return FALSE;
     *sum += after - before;
-    return TRUE;
+    errno = cause;
+    return !cause;
 }
 
 gboolean data_sum_truncate(int fd, guint64 *sum, guint64 size)
@@ -88,7 +79,7 @@ gboolean data_sum_truncate(int fd, guint64 *sum, guint64 size)
         ftruncate(fd, (off_t)size) != 0)
         return FALSE;
     if (!sum_range(fd, size, size + 1, &after, &had_data))
-        return start_over(fd, sum);
+        return FALSE;
     *sum += after - before;
     return TRUE;
 }
