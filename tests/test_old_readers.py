@@ -100,6 +100,18 @@ class Ltf(Case):
                 self.assertEqual({name: tree[name] for name in paths}, {name: name.encode() for name in paths})
                 self.fsck()
 
+    def test_no_fixed_record_is_too_long_for_ultrix_11(self):
+        files = {"binary": bytes(range(256)) * 99 + b"^", "carets": b"^" * 3000, "empty": b""}
+        for dialect in "ultrix", "ultrix3":
+            for block in 80, 512, 514, 1000, 2048, 20480:
+                self.add(files, self.mkfs("t.tap", "--force", "-d", dialect), f"blocksize={block}")
+                for (labels, blocks), data in zip(recorded(), files.values()):
+                    self.assertEqual({labels["HDR2"][4:15], labels["EOF2"][4:15]},
+                                     {f"F{block:05}{min(block, 512):05}"})
+                    self.assertEqual(blocks, tapes.f_blocks(data, block))
+                self.assertEqual(self.tree(), files)
+                self.fsck()
+
     def test_a_symbolic_link_with_two_names_is_not_flagged(self):
         with self.mounted(self.mkfs()):
             os.symlink("target", "mnt/one")

@@ -14,6 +14,7 @@ enum {
     LONGEST_BLOCK = 20480,
     LARGEST_COUNT = 9999,
     LARGEST_RECORD_LENGTH = 99999,
+    LONGEST_FIXED_RECORD = 512,
 };
 
 static const Field HDR2_MODE = {16, 6}, HDR2_UID = {22, 4}, HDR2_GID = {26, 4}, HDR2_LINK = {30, 4},
@@ -251,6 +252,9 @@ static void compose_status(const Description *description, gsize length, Label *
     /* ltf gives up at a symbolic link with more names. Our user labels still join them. */
     gboolean may_link = !S_ISLNK(info->mode);
     const char *type = file_type(description);
+    /* The ltf of ULTRIX-11 stops at a longer F record. The blocks may stay as they are. */
+    if (description->format == 'F' && description->record_length > LONGEST_FIXED_RECORD)
+        label_put_number(hdr2, HDR2_RECORD_LENGTH, 10, LONGEST_FIXED_RECORD);
     label_put_number(hdr2, HDR2_MODE, 8, info->mode);
     label_put_number(hdr2, HDR2_UID, 10, MIN(info->uid, ULTRIX_LARGEST_ID));
     label_put_number(hdr2, HDR2_GID, 10, MIN(info->gid, ULTRIX_LARGEST_ID));
