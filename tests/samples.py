@@ -49,6 +49,22 @@ OWN_WITH_LABEL_SUM = [*OWN[:1], *map(tapes.label, [
         "UTL1LTFFS1X=78AF5F94892F3950;V=7D6CA3E9684B8EE9;H=CACD0B4C5B9F271E;"]),
     MARK, MARK]
 
+# Labels of version 2, for a deck with a byte order mark, CR LF and no last line end.
+# Never change them.
+OWN_WITH_FORM = [
+    *(tapes.label(text, "cp037") for text in [
+        "VOL1XFER  0                              ZJC87H6CQ9",
+        "HDR1MY.JCL           XFER  00010001      001252 000000000000LTFFS",
+        "HDR2F032000008000LTFFS   /COMMIT      B",
+        "UHL1LTFFS2C=43EEB1A9A7BB3A31;N=1;Z=15;E=T;M=100644;U=0;G=0;T=1000000000;K=037;W=",
+        "UHL2LTFFS2BOM,CRLF;P=my.jcl;"]),
+    MARK, tapes.cards(["//MY JOB", "/*"]), MARK,
+    *(tapes.label(text, "cp037") for text in [
+        "EOF1MY.JCL           XFER  00010001      001252 000000000001LTFFS",
+        "EOF2F032000008000LTFFS   /COMMIT      B",
+        "UTL1LTFFS2X=426380BDE8DA1288;V=C2AE9F8E37A99CF9;H=4050A0EDD08C4559;"]),
+    MARK, MARK]
+
 TAPES = {
     "own": OWN,
     "ultrix": list(tapes.ultrix_tape([

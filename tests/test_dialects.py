@@ -1,6 +1,7 @@
 """ANSI, IBM, unlabeled and CUG volumes, volume sets, views and attributes."""
 import calendar
 import errno
+import itertools
 import os
 from pathlib import Path
 
@@ -183,6 +184,85 @@ class Ibm(Case):
     def test_text_that_cards_cannot_hold(self):
         self.assertEqual(self.append({"t": b"ends in a blank \n"}, "recfm=FB")[0][0], "V3276032756B")
         self.assertIn("recorded as VB", self.said_by_commit)
+
+    def saved(self, lines):
+        """The text in each form that an editor may give it."""
+        forms = itertools.product(["", "\ufeff"], ["\n", "\r\n", "\r"], [0, 1])
+        return {f"f{number}": (mark + end.join(lines) + end * last).encode()
+                for number, (mark, end, last) in enumerate(forms)}
+
+    def test_text_as_people_save_it_becomes_cards(self):
+        lines = ["//MY JOB", "", "\u00ac" * 80, "/*"]
+        files = self.saved(lines)
+        self.assertEqual(self.append(files, "recfm=FB,lrecl=80,blocksize=3200"),
+                         [("F0320000080B", [tapes.cards(lines)])] * len(files))
+        self.assertEqual(self.said_by_commit, "")
+        self.assertEqual(set(self.tree(options="ro,view=text").values()), {files["f1"]})
+        self.assertIn("12 with checksums: clean", self.fsck())
+        # Release 0.2 reads version 1 only, and is to be kept from just what it would get wrong.
+        versions = [labels["UHL1"][9] + labels["UTL1"][9]
+                    for labels, _ in tapes.sections(tapes.read_simh("t.tap"), "cp037")]
+        self.assertEqual(versions, ["11"] * 2 + ["22"] * 10)
+
+    def test_hercules_reads_saved_text_as_cards(self):
+        self.need("hetget")
+        files = self.saved(["//MY JOB", "/*"])
+        self.add(files, self.mkfs("t.aws", "--dialect", "ibm"), "recfm=FB,lrecl=80,blocksize=3200")
+        for number in range(len(files)):
+            self.call("hetget", "-a", "t.aws", "deck", number + 1)
+            self.assertEqual(Path("deck").read_text(), f"{'//MY JOB':80}\n{'/*':80}\n")
+
+    def test_saved_text_in_every_format(self):
+        for options in ("rw", "recfm=F,lrecl=1", "lrecl=2", "lrecl=3", "recfm=V",
+                        "recfm=VBS,blocksize=20"):
+            for lines in [""], ["a"], ["a", "", ""], ["a " * 50, "b"]:
+                with self.subTest((options, lines)):
+                    self.append(self.saved(lines), options)
+                    self.assertNotIn("binary", self.said_by_commit)
+
+    def test_saved_text_can_be_read_from_anywhere(self):
+        data = self.saved([f"CARD {number}" for number in range(99999)])["f8"]
+        for options in "rw", "recfm=VBS,blocksize=99":
+            with self.mounted(self.mkfs("t.tap", "--force", "--dialect", "ibm"), options):
+                self.put({"deck": data})
+                self.call("ltffs", "commit", "mnt")
+                self.assertEqual(Path("mnt/deck").read_bytes(), data)
+                self.assertEqual(os.getxattr("mnt/deck", "user.ltffs.contents"), b"text")
+            with self.mounted(), open("mnt/deck", "rb", buffering=0) as file:
+                for at in range(len(data) - 9, 0, -200001):
+                    self.assertEqual(os.pread(file.fileno(), 99, at), data[at:at + 99])
+
+    def test_labels_of_version_2(self):
+        self.assertEqual(self.tree(tapes.write("t.tap", samples.OWN_WITH_FORM)),
+                         {"my.jcl": b"\xef\xbb\xbf//MY JOB\r\n/*"})
+        self.fsck()
+
+    def test_commit_says_why_text_is_not_cards(self):
+        deck = b"//MY JOB\n" * 2000
+        binary, other = "binary, not as EBCDIC text", "VB with lrecl=31996"
+        cases = {
+            "quote": ("\u201cA\n".encode(), binary,
+                      "line 2001 has '\u201c' (U+201C), which code page 037 lacks"),
+            "mixed": (b"A\r\n", binary, "line 2001 ends in CR LF, but those before it end in LF"),
+            "last": (b"A\r", binary, "line 2001 ends in CR, but"),
+            "latin": (b"caf\xe9\n", binary, "line 2001 is not in UTF-8"),
+            "cut": (b"caf\xc3", binary, "line 2001 is not in UTF-8"),
+            "dos": (b"\x1a", binary, "line 2001 has the control character U+001A"),
+            "joined": ("\ufeffA\n".encode(), binary, "line 2001 has '"),
+            "huge": (b"A" * 40000, binary, "line 2001 has 40000 characters"),
+            "long": (b"A" * 81 + b"\nB\n", other, "line 2001 has 81 characters, but"),
+            "blank": (b"A \nB \n", other, "line 2001 ends in a blank, which FB would lose")}
+        files = {name: deck + case[0] for name, case in cases.items()}
+        for name in "utf-16", "utf-16-be":
+            files[name], cases[name] = deck.decode().encode(name), (b"", binary, "it is in UTF-16")
+        self.append({**files, "object": bytes(range(256))}, "recfm=FB,lrecl=80,blocksize=32000")
+        for name, (_, how, cause) in cases.items():
+            self.assertIn(f"{name} is recorded as {how}: {cause}", self.said_by_commit)
+        self.assertNotIn("object", self.said_by_commit)
+        self.append(files, "recfm=U")
+        self.assertEqual(self.said_by_commit, "")
+        self.append({"deck": deck}, "capacity=60K")
+        self.assertIn(f"deck is recorded as {binary}: as lines it would not", self.said_by_commit)
 
     def test_options_that_do_not_go_together(self):
         self.mkfs("t.tap", "--dialect", "ibm")

@@ -114,7 +114,7 @@ class Reading(Case):
         self.assertIn("2 with checksums: clean", self.fsck())
 
     def test_later_label_version_is_not_misread(self):
-        tapes.write("t.tap", [item and item.replace(b"LTFFS1", b"LTFFS2") for item in samples.OWN])
+        tapes.write("t.tap", [item and item.replace(b"LTFFS1", b"LTFFS3") for item in samples.OWN])
         self.assertIn("later version", self.fsck(status=4))
 
 

@@ -49,6 +49,8 @@ static Reading as_original(Reading reading, const Description *file, const Codep
         reading = as_text(reading, file, codepage);
     else if (file->original == ORIGINAL_FORTRAN)
         reading.decoding.output = OUTPUT_FORTRAN;
+    reading.decoding.line_end = file->form.line_end & 3;
+    reading.decoding.has_bom = file->form.has_bom != FALSE;
     /* With a size to go by, circumflexes at the end of a block are data like any other. */
     if (original_size_is_exact(file)) {
         reading.limit = file->info.size;

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "label/label.h"
+#include "record/codepage.h"
 
 /* A uid or gid that the tape does not give. */
 #define OWNER_UNKNOWN G_MAXUINT32
@@ -44,6 +45,7 @@ typedef struct {
     gboolean has_size;
     Original original;
     const char *codepage; /* interned: the writer's own, or NULL */
+    TextForm form;        /* of the text that its EBCDIC lines came from */
 
     /* HDR1 */
     char identifier[18];

@@ -113,10 +113,18 @@ static int check_path(const char *path, guint32 mode G_GNUC_UNUSED)
     return user_header_limit(path) > MOST_USER_LABELS ? ENAMETOOLONG : 0;
 }
 
+/* Blank records fill out a short block, and must not come to more text than a block could hold. */
+static gboolean filling_would_show(const Encoding *encoding, const TextProfile *profile)
+{
+    guint32 line_end = profile->form.line_end == LINE_END_CR_LF ? 2 : 1;
+    return encoding->record_length < line_end + (profile->ends_in_newline ? 0 : 1);
+}
+
 static gboolean holds_text(const Encoding *encoding, const TextProfile *profile)
 {
     if (encoding->format == 'F') /* blanks that end a line would be lost in the padding */
-        return profile->longest_line <= encoding->record_length && !profile->has_trailing_blank;
+        return profile->longest_line <= encoding->record_length && !profile->blank_at &&
+               !filling_would_show(encoding, profile);
     return encoding->format == 'V' && profile->longest_line + DESCRIPTOR <= encoding->record_length;
 }
 
@@ -134,6 +142,7 @@ static gboolean choose_text(const WriteOptions *options, const TextProfile *prof
     encoding->split = SPLIT_LINES;
     encoding->fill = EBCDIC_BLANK;
     encoding->codepage = options->codepage;
+    encoding->form = profile->form;
     return holds_text(encoding, profile);
 }
 
@@ -144,6 +153,32 @@ static void choose_encoding(const WriteOptions *options, const FileInfo *info,
     if (!profile || !profile->is_text || !choose_text(options, profile, encoding))
         shape(options, options->record_format ? options->record_format : binary_format, encoding);
     encoding->size = info->size;
+}
+
+static char *why_not_as_asked(const WriteOptions *options, const TextProfile *profile,
+                              const Encoding *encoding)
+{
+    const char *format = options->record_format ? options->record_format : "FB";
+    Encoding asked, named;
+    parse_record_format(format, &named);
+    shape(options, format, &asked);
+    if (asked.format == 'U')
+        return NULL;
+    if (!profile->is_text)
+        return text_profile_explain(profile);
+    guint32 room = asked.record_length - (asked.format == 'V' ? DESCRIPTOR : 0);
+    if (profile->longest_line > room)
+        return g_strdup_printf("line %" G_GUINT64_FORMAT " has %" G_GUINT64_FORMAT
+                               " characters, but a record holds %u",
+                               profile->longest_at, profile->longest_line, room);
+    if (asked.format == 'F' && profile->blank_at)
+        return g_strdup_printf("line %" G_GUINT64_FORMAT " ends in a blank, which %s would lose",
+                               profile->blank_at, format);
+    if (encoding->split != SPLIT_LINES)
+        return g_strdup("as lines it would not fit the tape");
+    if (!holds_text(&asked, profile) || asked.blocked != named.blocked)
+        return g_strdup("in the format asked for, a block would be too short");
+    return NULL;
 }
 
 static gboolean compose(const Description *description, LabelGroup *header)
@@ -184,6 +219,7 @@ const Dialect ibm_dialect = {
     .check_options = check_options,
     .check_path = check_path,
     .choose_encoding = choose_encoding,
+    .why_not_as_asked = why_not_as_asked,
     .compose = compose,
     .compose_volume = compose_volume,
 };

@@ -6,7 +6,9 @@
 #include "base/escape.h"
 
 #define SIGNATURE "LTFFS"
-#define FORMAT_VERSION '1'
+#define FIRST_VERSION '1'
+/* Adds W. A reader that skipped that would give other bytes, so only a file that has it says 2. */
+#define FORM_VERSION '2'
 #define LABEL_NUMBERS "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
 enum {
@@ -58,6 +60,26 @@ static gboolean parse_text(char key, const char *text, Description *description)
     return codepage != NULL;
 }
 
+static const char *const line_ends[] = {"LF", "CRLF", "CR"};
+
+static gboolean parse_form(const char *text, TextForm *form)
+{
+    form->has_bom = g_str_has_prefix(text, "BOM,");
+    for (gsize i = 0; i < G_N_ELEMENTS(line_ends); i++) {
+        if (strcmp(text + (form->has_bom ? strlen("BOM,") : 0), line_ends[i]) == 0) {
+            form->line_end = (LineEnd)i;
+            return TRUE;
+        }
+    }
+    return FALSE;
+}
+
+static char version_of(const Description *description)
+{
+    const TextForm *form = &description->form;
+    return form->has_bom || form->line_end != LINE_END_LF ? FORM_VERSION : FIRST_VERSION;
+}
+
 static gboolean parse_item(char key, const char *value, Description *description)
 {
     FileInfo *info = &description->info;
@@ -86,6 +108,8 @@ static gboolean parse_item(char key, const char *value, Description *description
     case 'P':
     case 'K':
         return parse_text(key, value, description);
+    case 'W':
+        return parse_form(value, &description->form);
     case 'V':
         return parse_unsigned(value, 16, G_MAXUINT64, &description->volume_sum);
     case 'H':
@@ -113,6 +137,7 @@ static void parse_items(char *text, Description *description)
 /* How many of a file's user labels are ours, by whether we know their version. */
 typedef struct {
     guint known;
+    guint with_form; /* of those */
     guint unknown;
 } Versions;
 
@@ -125,11 +150,13 @@ static void describe_group(const LabelGroup *group, const char *kind, Versions *
         const Label *label = &group->labels[i];
         if (!label_is(label, kind) || !label_has(label, USER_SIGNATURE, SIGNATURE))
             continue;
-        if (label_char(label, USER_VERSION) != FORMAT_VERSION) {
+        char version = label_char(label, USER_VERSION);
+        if (version != FIRST_VERSION && version != FORM_VERSION) {
             versions->unknown++;
             continue;
         }
         versions->known++;
+        versions->with_form += version == FORM_VERSION;
         memcpy(text + length, label->text + USER_TEXT.column - 1, USER_TEXT.width);
         length += USER_TEXT.width;
     }
@@ -177,6 +204,8 @@ void user_describe(const FileLabels *labels, Description *description)
     describe_group(&labels->header, "UHL", &versions, description);
     describe_group(&labels->trailer, "UTL", &versions, description);
     gboolean is_complete = description->commit_id && description->has_size && description->original;
+    is_complete &=
+        versions.with_form == (version_of(description) == FORM_VERSION ? versions.known : 0);
     description->is_later_version = versions.unknown && !versions.known;
     if (description->is_later_version)
         description->fault = "its labels were written by a later version of ltffs";
@@ -187,12 +216,12 @@ void user_describe(const FileLabels *labels, Description *description)
         description->doubt = "the checksum of its labels fails";
 }
 
-static void add_labels(LabelGroup *group, const char *kind, const char *text)
+static void add_labels(LabelGroup *group, const char *kind, char version, const char *text)
 {
     for (gsize i = 0; *text; i++) {
         Label *label = label_add(group, kind, LABEL_NUMBERS[MIN(i, strlen(LABEL_NUMBERS) - 1)]);
         label_put(label, USER_SIGNATURE, SIGNATURE);
-        label_put_char(label, USER_VERSION, FORMAT_VERSION);
+        label_put_char(label, USER_VERSION, version);
         text = label_put(label, USER_TEXT, text);
     }
 }
@@ -224,9 +253,12 @@ void user_compose_header(const Description *description, gboolean with_path, Lab
         g_string_append_printf(items, "D=%" G_GINT64_MODIFIER "X;", info->device);
     if (description->codepage)
         append_text(items, "K=", description->codepage);
+    if (version_of(description) == FORM_VERSION)
+        g_string_append_printf(items, "W=%s%s;", description->form.has_bom ? "BOM," : "",
+                               line_ends[description->form.line_end]);
     if (with_path)
         append_text(items, "P=", description->path->str);
-    add_labels(header, "UHL", items->str);
+    add_labels(header, "UHL", version_of(description), items->str);
 }
 
 void user_compose_trailer(const Description *description, FileLabels *labels)
@@ -235,7 +267,7 @@ void user_compose_trailer(const Description *description, FileLabels *labels)
     g_snprintf(items, sizeof items,
                "X=%016" G_GINT64_MODIFIER "X;V=%016" G_GINT64_MODIFIER "X;H=%016d;",
                description->checksum, description->volume_sum, 0);
-    add_labels(&labels->trailer, "UTL", items);
+    add_labels(&labels->trailer, "UTL", version_of(description), items);
     compute_label_sum(labels, digits);
     memcpy((char *)find_label_sum(&labels->trailer), digits, SUM_DIGITS);
 }

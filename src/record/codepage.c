@@ -8,6 +8,7 @@ enum {
     EBCDIC_SHIFT_OUT = 0x0e,
     ANSITAPE_BAR = 0x6a,
     CP500_BAR = 0xbb,
+    BYTE_ORDER_MARK = 0xfeff,
     REPLACEMENT = 0xfffd,
 };
 
@@ -117,31 +118,86 @@ int codepage_encode(const Codepage *codepage, gunichar character)
     return -1;
 }
 
-/* Takes one byte of a longer character. Gives -2 until that is complete, -1 if invalid. */
-static int continue_character(Transcoder *transcoder, guint8 byte)
+static gboolean is_printable(int byte)
 {
-    transcoder->partial[transcoder->partial_length++] = (char)byte;
-    gunichar character = g_utf8_get_char_validated(transcoder->partial, transcoder->partial_length);
-    if (character == (gunichar)-2 && transcoder->partial_length < sizeof transcoder->partial)
-        return -2;
-    transcoder->partial_length = 0;
-    return codepage_encode(transcoder->codepage, character);
+    return (byte >= EBCDIC_BLANK && byte < 0xff) || byte == EBCDIC_TAB;
+}
+
+static void end_line(Transcoder *transcoder, LineEnd end)
+{
+    transcoder->after_cr = FALSE;
+    if (transcoder->lines && end != transcoder->form.line_end) {
+        transcoder->fault = TRANSCODE_MIXED_ENDS;
+        transcoder->odd_end = end;
+        return;
+    }
+    transcoder->form.line_end = end;
+    transcoder->lines++;
+}
+
+/* Takes one byte of a character, and gives its EBCDIC once it is whole; else -1. */
+static int take_character(Transcoder *transcoder, guint8 byte, guint64 offset)
+{
+    gunichar character = byte;
+    if (byte >= 0x80 || transcoder->partial_length) {
+        transcoder->partial[transcoder->partial_length++] = (char)byte;
+        character = g_utf8_get_char_validated(transcoder->partial, transcoder->partial_length);
+        if (character == (gunichar)-2 && transcoder->partial_length < sizeof transcoder->partial)
+            return -1;
+        transcoder->partial_length = 0;
+    }
+    if (character == BYTE_ORDER_MARK && offset + 1 == strlen(UTF8_BOM)) {
+        transcoder->form.has_bom = TRUE;
+        return -1;
+    }
+    int encoded = codepage_encode(transcoder->codepage, character);
+    if (is_printable(encoded))
+        return encoded;
+    transcoder->fault = g_unichar_validate(character) ? TRANSCODE_NO_CHARACTER : TRANSCODE_NOT_UTF8;
+    transcoder->character = character;
+    return -1;
+}
+
+/* Gives the byte to put out for this one, or -1 for none. */
+static int take_byte(Transcoder *transcoder, guint8 byte, guint64 offset)
+{
+    if (transcoder->after_cr) {
+        end_line(transcoder, byte == '\n' ? LINE_END_CR_LF : LINE_END_CR);
+        if (byte == '\n' || transcoder->fault)
+            return -1;
+    }
+    if (transcoder->partial_length || (byte != '\r' && byte != '\n'))
+        return take_character(transcoder, byte, offset);
+    if (byte == '\r')
+        transcoder->after_cr = TRUE;
+    else
+        end_line(transcoder, LINE_END_LF);
+    return TRANSCODED_NEWLINE;
 }
 
 gboolean transcoder_feed(Transcoder *transcoder, const guint8 *text, gsize length, Buffer *out)
 {
+    const gint16 *table = transcoder->codepage->from_latin1;
     guint8 *to = buffer_reserve(out, length);
-    for (gsize i = 0; i < length; i++) {
-        gboolean simple = text[i] < 0x80 && !transcoder->partial_length;
-        int byte = simple ? transcoder->codepage->from_latin1[text[i]]
-                          : continue_character(transcoder, text[i]);
-        if (simple && text[i] == '\n')
-            *to++ = TRANSCODED_NEWLINE;
-        else if ((byte >= EBCDIC_BLANK && byte < 0xff) || byte == EBCDIC_TAB)
+    for (gsize i = 0; i < length && !transcoder->fault; i++) {
+        if (!transcoder->after_cr && !transcoder->partial_length) {
+            for (; i + 1 < length && text[i] < 0x80 && is_printable(table[text[i]]); i++)
+                *to++ = (guint8)table[text[i]];
+        }
+        int byte = take_byte(transcoder, text[i], transcoder->offset + i);
+        if (byte >= 0)
             *to++ = (guint8)byte;
-        else if (byte != -2)
-            return FALSE;
     }
+    transcoder->offset += length;
     out->length = (gsize)(to - out->data);
-    return TRUE;
+    return !transcoder->fault;
+}
+
+gboolean transcoder_finish(Transcoder *transcoder)
+{
+    if (!transcoder->fault && transcoder->after_cr)
+        end_line(transcoder, LINE_END_CR);
+    if (!transcoder->fault && transcoder->partial_length)
+        transcoder->fault = TRANSCODE_NOT_UTF8;
+    return !transcoder->fault;
 }

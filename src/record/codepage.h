@@ -34,15 +34,48 @@ void codepage_decode(const Codepage *codepage, const guint8 *text, gsize length,
 /* The byte for `character`, or -1. */
 int codepage_encode(const Codepage *codepage, gunichar character);
 
-/* Turns a stream of UTF-8 into EBCDIC lines. */
+typedef enum {
+    LINE_END_LF,
+    LINE_END_CR_LF,
+    LINE_END_CR,
+} LineEnd;
+
+/* How a text was saved. EBCDIC records have no place for this, so our labels keep it. */
+typedef struct {
+    LineEnd line_end;
+    gboolean has_bom; /* it starts with UTF8_BOM */
+} TextForm;
+
+#define UTF8_BOM "\xef\xbb\xbf"
+
+typedef enum {
+    TRANSCODE_OK,
+    TRANSCODE_NOT_UTF8,
+    TRANSCODE_NO_CHARACTER, /* a control character, or one that the page lacks */
+    TRANSCODE_MIXED_ENDS,
+} TranscodeFault;
+
+/* Turns a stream of UTF-8 into EBCDIC lines, and finds its form on the way. */
 typedef struct {
     const Codepage *codepage;
+    TextForm form;
+    guint64 lines; /* that have ended; a fault is in the next */
+    TranscodeFault fault;
+    gunichar character; /* for TRANSCODE_NO_CHARACTER */
+    LineEnd odd_end;    /* for TRANSCODE_MIXED_ENDS */
+
+    guint64 offset;
+    gboolean after_cr;
     char partial[4];
     guint8 partial_length;
 } Transcoder;
 
-/* Stands for the newline in a Transcoder's output, and cannot come from any other character. */
+/* Stands for a line end in a Transcoder's output, and cannot come from any other character. */
 #define TRANSCODED_NEWLINE '\n'
 
-/* FALSE if there is anything but tabs, newlines and printable characters of the code page. */
+/*
+ * FALSE, with `fault` set, if there is anything but a byte order mark at the start, line ends of
+ * one kind, tabs, and printable characters of the code page.
+ */
 gboolean transcoder_feed(Transcoder *transcoder, const guint8 *text, gsize length, Buffer *out);
+gboolean transcoder_finish(Transcoder *transcoder);

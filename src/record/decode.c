@@ -145,6 +145,10 @@ const char *decode_block(Decoder *decoder, const guint8 *block, gsize length)
         return "the block is shorter than its buffer offset";
     block += decoding->buffer_offset;
     length -= decoding->buffer_offset;
+    if (decoding->has_bom && !decoder->state.after_bom) {
+        buffer_append(&decoder->out, UTF8_BOM, strlen(UTF8_BOM));
+        decoder->state.after_bom = TRUE;
+    }
     switch ((Framing)decoding->framing) {
     case FRAMING_FIXED:
         return decode_fixed(decoder, block, length);

@@ -44,7 +44,9 @@ typedef struct {
     const Codepage *codepage; /* of lines, or NULL to leave them as they are */
     guint32 record_length;    /* of fixed records; or of the control bytes in RMS ones */
     guint8 framing;
-    guint8 output;
+    guint8 output : 2;
+    guint8 line_end : 2; /* a LineEnd, for EBCDIC lines */
+    guint8 has_bom : 1;  /* UTF8_BOM comes before the first block's bytes */
     guint8 buffer_offset;
     guint8 ebcdic : 1;         /* counts and padding are in EBCDIC */
     guint8 padded : 1;         /* circumflexes fill FRAMING_FIXED blocks */
@@ -60,6 +62,7 @@ typedef struct {
     guint16 pending;   /* blanks not yet put out, or control bytes still to skip */
     guint8 phase;
     guint8 in_record;
+    guint8 after_bom;
 } DecodeState;
 
 typedef struct {

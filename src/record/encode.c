@@ -243,7 +243,11 @@ gboolean encoder_feed(Encoder *encoder, const guint8 *data, gsize length, GError
 
 gboolean encoder_finish(Encoder *encoder, GError **error)
 {
-    if (encoder->record.length && !put_piece(encoder, encoder->record.data, 0, TRUE, error))
+    /* A byte order mark alone gets an empty record, for the decoder to put it in front of. */
+    const Transcoder *transcoder = &encoder->transcoder;
+    gboolean is_only_bom = transcoder->form.has_bom && transcoder->offset == strlen(UTF8_BOM);
+    if ((encoder->record.length || is_only_bom) &&
+        !put_piece(encoder, encoder->record.data, 0, TRUE, error))
         return FALSE;
     return end_block(encoder, error);
 }

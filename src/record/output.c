@@ -37,6 +37,14 @@ const char *output_text(Decoder *decoder, const guint8 *data, gsize length)
     return NULL;
 }
 
+static void end_line(Decoder *decoder)
+{
+    if (decoder->decoding->line_end != LINE_END_LF)
+        buffer_fill(&decoder->out, '\r', 1);
+    if (decoder->decoding->line_end != LINE_END_CR)
+        buffer_fill(&decoder->out, '\n', 1);
+}
+
 static gboolean has_length_word(const Decoding *decoding)
 {
     return decoding->output == OUTPUT_RDW || decoding->output == OUTPUT_FORTRAN;
@@ -50,7 +58,7 @@ void output_end_record(Decoder *decoder)
     decoder->state.in_record = FALSE;
     decoder->state.unsettled = 0;
     if (output == OUTPUT_LINES)
-        buffer_fill(out, '\n', 1);
+        end_line(decoder);
     if (!has_length_word(decoder->decoding))
         return;
     guint32 word = output == OUTPUT_RDW ? GUINT32_TO_BE(unsettled << 16)
@@ -111,7 +119,7 @@ static void append_trimmed(Decoder *decoder, const guint8 *record, gsize length)
     while (length && record[length - 1] == blank)
         length--;
     append_data(decoder, record, length);
-    buffer_fill(&decoder->out, '\n', 1);
+    end_line(decoder);
 }
 
 /* Takes whole records in one sweep, which needs text that is ASCII or becomes it. */
@@ -119,6 +127,8 @@ static gboolean append_all_trimmed(Decoder *decoder, const guint8 *data, gsize c
 {
     const Codepage *codepage = decoder->decoding->codepage;
     const Kernels *kernels = kernels_best();
+    if (decoder->decoding->line_end != LINE_END_LF)
+        return FALSE;
     if (codepage) {
         guint8 *ascii = buffer_reserve(&decoder->scratch, count * width);
         if (!kernels->translate(codepage->ascii, data, count * width, ascii))

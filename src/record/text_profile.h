@@ -9,9 +9,14 @@
 typedef struct {
     gboolean is_text; /* no NUL; with a code page, only what a Transcoder takes */
     gboolean ends_in_newline;
-    gboolean has_trailing_blank;
     guint64 longest_line; /* in recorded bytes, without the newline */
+    guint64 longest_at;   /* the number of that line, from 1 */
+    guint64 blank_at;     /* of the first line that ends in a blank, or 0 */
+    TextForm form;        /* with a code page */
 
+    gboolean looks_like_text; /* by its start, whether or not the code page can hold it */
+    gboolean looks_like_utf16;
+    guint64 lines;
     guint64 line_length;
     guint8 last_byte;
     Transcoder transcoder;
@@ -26,3 +31,6 @@ gboolean text_profile_feed(TextProfile *profile, const guint8 *data, gsize lengt
 
 /* Completes the profile and frees what it needed meanwhile. */
 void text_profile_finish(TextProfile *profile);
+
+/* Why the code page cannot hold a file that a person would call text. NULL for any other file. */
+char *text_profile_explain(const TextProfile *profile);

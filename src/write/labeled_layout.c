@@ -68,19 +68,13 @@ static gboolean rehearse(Writer *writer, const NewFile *file, const Encoding *en
     return TRUE;
 }
 
-static gboolean choose_encoding(Writer *writer, const NewFile *file, Encoding *encoding,
-                                GError **error)
+/* `profile` is NULL for a file that has no data to look at. */
+static gboolean choose_encoding(Writer *writer, const NewFile *file, const TextProfile *profile,
+                                Encoding *encoding, GError **error)
 {
     const Dialect *dialect = writer->volume->catalog.dialect;
     const WriteOptions *options = &writer->options.write;
-    TextProfile own;
-    const TextProfile *profile = file->profile;
     gboolean suits;
-    if (!profile && S_ISREG(file->info.mode) && file->info.size) {
-        if (!new_file_profile(file, writer->volume, &writer->options, &own, error))
-            return FALSE;
-        profile = &own;
-    }
     dialect->choose_encoding(options, &file->info, profile, encoding);
     if (!rehearse(writer, file, encoding, &suits, error))
         return FALSE;
@@ -120,6 +114,7 @@ static void describe(Writer *writer, const NewFile *file, const Encoding *encodi
     description->info = file->info;
     description->original = encoding->split == SPLIT_LINES ? ORIGINAL_LINES : ORIGINAL_BYTES;
     description->codepage = encoding->codepage ? encoding->codepage->name : NULL;
+    description->form = encoding->form;
     g_strlcpy(description->set_id, volume->catalog.set_id, sizeof description->set_id);
     description->number = entries->len + 1;
     description->sequence =
@@ -134,19 +129,25 @@ static void describe(Writer *writer, const NewFile *file, const Encoding *encodi
     describe_links(file, description);
 }
 
-static void mention_other_format(const Writer *writer, const NewFile *file)
+/* The other system would see rubbish, or other records than it expects. */
+static void mention_other_format(const Writer *writer, const NewFile *file,
+                                 const TextProfile *profile, const Encoding *encoding)
 {
-    const char *asked = writer->options.write.record_format;
-    guint32 length = writer->options.write.record_length;
+    const Dialect *dialect = writer->volume->catalog.dialect;
+    const WriteOptions *options = &writer->options.write;
+    g_autofree char *cause = profile && dialect->why_not_as_asked
+                                 ? dialect->why_not_as_asked(options, profile, encoding)
+                                 : NULL;
     char format[8];
+    if (!cause)
+        return;
     description_record_format(writer->description.format, writer->description.blocking, format);
-    if (writer->volume->catalog.dialect->takes_record_format &&
-        writer->description.original == ORIGINAL_LINES &&
-        ((asked && g_ascii_strcasecmp(asked, format) != 0) ||
-         (length && length != writer->description.record_length)))
-        report("%s is recorded as %s with lrecl=%u: in the format asked for, a line would be "
-               "too long or lose a blank at its end, or a block would be too short",
-               file->path, format, writer->description.record_length);
+    if (encoding->split != SPLIT_LINES)
+        report("%s is recorded as binary, not as EBCDIC text: %s", file->path, cause);
+    else
+        (options->record_format || options->record_length ? report : report_detail)(
+            "%s is recorded as %s with lrecl=%u: %s", file->path, format, encoding->record_length,
+            cause);
 }
 
 /* The path for the standard labels, or NULL if the dialect makes its own name for a file. */
@@ -203,10 +204,17 @@ static gboolean put_file(Writer *writer, const NewFile *file, Entry *entry, GErr
     Recording recording = {
         .checksum = checksum, .progress = writer->options.progress, .counts = TRUE};
     Encoding encoding;
-    if (!choose_encoding(writer, file, &encoding, error))
+    TextProfile own;
+    const TextProfile *profile = file->profile;
+    if (!profile && S_ISREG(file->info.mode) && file->info.size) {
+        if (!new_file_profile(file, writer->volume, &writer->options, &own, error))
+            return FALSE;
+        profile = &own;
+    }
+    if (!choose_encoding(writer, file, profile, &encoding, error))
         return FALSE;
     describe(writer, file, &encoding);
-    mention_other_format(writer, file);
+    mention_other_format(writer, file, profile, &encoding);
     g_autofree char *label_path = choose_label_path(writer);
     writer->description.label_path = label_path;
     writer->description.folds = writer->volume->catalog.dialect->folds;

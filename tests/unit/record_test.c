@@ -176,6 +176,36 @@ static void test_lines(void)
     }
 }
 
+/* The pieces that go in end anywhere: inside the mark, or between CR and LF. */
+static void test_forms(void)
+{
+    static const char *const ends[] = {"\n", "\r\n", "\r"};
+    g_autoptr(GRand) random = g_rand_new_with_seed(4);
+    const Codepage *ebcdic = codepage_get("037", NULL);
+    for (guint i = 0; i < ROUNDS; i++) {
+        g_auto(Buffer) lines = {0};
+        g_auto(Buffer) text = {0};
+        Decoding decoding = {ebcdic,
+                             8,
+                             FRAMING_FIXED,
+                             .output = OUTPUT_LINES,
+                             .line_end = i % 3 & 3,
+                             .has_bom = i % 2 != 0};
+        make_lines(random, &lines, 8);
+        buffer_fill(&lines, '\n', 1);
+        buffer_append(&text, UTF8_BOM, decoding.has_bom ? strlen(UTF8_BOM) : 0);
+        for (gsize at = 0; at < lines.length; at++) {
+            if (lines.data[at] == '\n')
+                buffer_append(&text, ends[i % 3], strlen(ends[i % 3]));
+            else
+                buffer_fill(&text, lines.data[at], 1);
+        }
+        round_trip(random,
+                   &(Encoding){'F', SPLIT_LINES, 24, 8, .fill = EBCDIC_BLANK, .codepage = ebcdic},
+                   &decoding, &text);
+    }
+}
+
 static void test_profile(void)
 {
     g_autoptr(GRand) random = g_rand_new_with_seed(3);
@@ -192,7 +222,7 @@ static void test_profile(void)
         }
         text_profile_finish(&profile);
         g_assert_cmpuint(profile.longest_line, ==, MAX(longest, 1));
-        g_assert_cmpint(profile.has_trailing_blank, ==, blank);
+        g_assert_cmpint(profile.blank_at != 0, ==, blank);
         g_assert_cmpint(profile.ends_in_newline, ==, !unfinished);
     }
 }
@@ -205,6 +235,7 @@ int main(int argc, char **argv)
         g_test_add_data_func(name, *kernels, test_kernels);
     }
     g_test_add_func("/records/round-trip", test_lines);
+    g_test_add_func("/records/forms", test_forms);
     g_test_add_func("/records/profile", test_profile);
     return g_test_run();
 }
