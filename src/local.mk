@@ -147,6 +147,7 @@ src_libltffs_a_SOURCES = \
 	src/write/cug_layout.c \
 	src/write/data_sum.c src/write/data_sum.h \
 	src/write/format.c src/write/format.h \
+	src/write/label_names.c src/write/label_names.h \
 	src/write/label_paths.c src/write/label_paths.h \
 	src/write/labeled_layout.c \
 	src/write/new_file.c src/write/new_file.h \

@@ -1,8 +1,10 @@
 """What ltf, ansitape and RT-11 need of the tapes that we write, and faults of theirs that we read around."""
 import os
+import re
 import struct
 from pathlib import Path
 
+import samples
 import tapes
 from harness import Case, snapshot
 from tapes import MARK, hdr2, section
@@ -80,7 +82,98 @@ class Ansitape(Case):
         self.fsck()
 
 
+class UniqueNames(Case):
+    def names(self, dialect):
+        """What the standard labels call each file, by its contents."""
+        found = tapes.sections(tapes.read_simh("t.tap"), "cp037" if dialect == "ibm" else "latin-1")
+        return {re.search(rb"\0<(.*)>", b"".join(blocks))[1].decode():
+                (labels["HDR1"][4:21] + labels.get("HDR4", "")[4:67]).replace(" ", "")
+                for labels, blocks in found if blocks and b"\0<" in blocks[0]}
+
+    def add_named(self, paths):
+        self.add({path: b"\0<%s>" % path.encode() for path in paths})
+
+    def test_no_two_files_have_one_name(self):
+        long = "long" * 25
+        rounds = [["a/Makefile", "b/Makefile", "a/makefile", "x y.c", "x~y.c", f"a/{long}.1",
+                   f"b/{long}.1", f"a/{long}.2", "one/.3456789abcdefgh", "chapter1.txt"],
+                  ["c/Makefile", "a.Makefile", "Makefile_2", "makef2", "chapter2.txt", "x_y.c",
+                   "two/.3456789abcdefgh", "two.3456789abcdefghi", "six.3456789abcdefghi"],
+                  [f"{number}/{long}" for number in range(150)], [f"x/{long}", "d/Makefile"]]
+        for dialect in "ansi", "ansitape", "rt11", "ibm":
+            with self.subTest(dialect):
+                self.mkfs("t.tap", "--force", "--dialect", dialect)
+                for paths in rounds:
+                    self.add_named(paths)
+                names, tree = self.names(dialect), self.tree()
+                self.assertEqual(sorted(names), sorted(sum(rounds, [])))
+                self.assertTrue(all(tree[path] == b"\0<%s>" % path.encode() for path in names))
+                seen = set(names.values())
+                if dialect == "rt11":
+                    seen = {(stem[:6], kind[:3]) for stem, _, kind in (n.partition(".") for n in seen)}
+                self.assertEqual(len(seen), len(names))
+                self.fsck()
+
+    def test_which_file_gets_the_number(self):
+        for dialect, paths, expected in [
+                ("ansitape", ["a/m.c", "b/m.c", "m_2.c"], ["M.C", "M_3.C", "M_2.C"]),
+                ("ansitape", ["a b", "a_b"], ["A_B_2", "A_B"]),
+                ("rt11", ["a/Makefile", "b/Makefile"], ["MAKEFILE", "MAKEF2"]),
+                ("ibm", ["my/jcl", "my.jcl"], ["MY.JCL.N2", "MY.JCL"])]:
+            self.mkfs("t.tap", "--force", "--dialect", dialect)
+            self.add_named(paths)
+            self.assertEqual(self.names(dialect), dict(zip(paths, expected)))
+
+    def test_two_commits_of_one_mount(self):
+        with self.mounted(self.mkfs("t.tap", "--dialect", "ansitape")):
+            for folder in "abc":
+                self.put({f"{folder}/f": b"\0<%s>" % folder.encode()})
+                self.call("ltffs", "commit", "mnt")
+        self.assertEqual(self.names("ansitape"), {"a": "F", "b": "F_2", "c": "F_3"})
+
+    def test_names_from_the_system_itself_are_taken(self):
+        self.fake = True
+        theirs = section("PIP   .SAV", [bytes(512)], system="DECRT11A")
+        for source in "t.tap", "t.drive":
+            self.add({"new/pip.sav": b"\0<new>"}, tapes.write(source, [tapes.vol1(), *theirs, MARK]))
+            os.rename(source, "t.tap")
+            self.assertEqual(self.names("rt11"), {"new": "PIP2.SAV"})
+
+
 class Ltf(Case):
+    def paths(self):
+        return {b"".join(blocks).rstrip(b"^").decode(): ltf_path(labels)
+                for labels, blocks in recorded() if blocks}
+
+    def test_a_legal_name_never_gets_the_suffix(self):
+        changed, legal = ["a b.c", "d d/f"], ["a_b.c", "d_d/f"]
+        for dialect, case in ("ultrix", str), ("ultrix3", str.upper):
+            for rounds in [changed + legal], [changed, legal], [legal, changed]:
+                self.mkfs("t.tap", "--force", "--dialect", dialect)
+                for names in rounds:
+                    self.add({name: name.encode() for name in names})
+                paths = self.paths()
+                self.assertEqual([paths[name] for name in legal], list(map(case, legal)))
+                self.assertRegex(" ".join(paths[name] for name in changed),
+                                 r"(?i)^a_b_\w{6}\.c d_d_\w{6}/f$")
+
+    def test_a_legal_name_that_is_like_one_with_a_suffix(self):
+        self.add({"a b": b"a b"}, self.mkfs())
+        taken = self.paths()["a b"]
+        self.add({"a b": b"a b", taken: b"legal"}, self.mkfs("t.tap", "--force"))
+        self.assertEqual(self.paths()["legal"], taken)
+        self.assertNotEqual(self.paths()["a b"], taken)
+
+    def test_mixed_case_yields_in_version_3(self):
+        self.add({"Case": b"Case", "case": b"case"}, self.mkfs("t.tap", "--dialect", "ultrix3"))
+        self.assertEqual(self.paths()["case"], "CASE")
+
+    def test_names_that_an_earlier_release_chose_stay_taken(self):
+        self.add({"d/a_b": b"legal", "d/x": b"x"}, tapes.write("t.tap", samples.OWN))
+        self.assertIn("ltf will see a_b as a_b_", self.said_at_umount)
+        self.assertRegex(self.paths()["legal"], r"^d/a_b_\w{6}$")
+        self.assertEqual(self.paths()["x"], "d/x")
+
     def test_different_files_have_different_paths(self):
         deep = "/".join(["a b" + "c" * 200] * 4 + ["x" * 200])
         rounds = [["a b", "caf\u00e9", "caf\u00e8", "d d/f.txt", "Case", deep],
@@ -90,7 +183,7 @@ class Ltf(Case):
                 self.mkfs("t.tap", "--force", "--dialect", dialect)
                 for names in rounds:
                     self.add({name: name.encode() for name in names})
-                paths = {b"".join(blocks).rstrip(b"^").decode(): ltf_path(labels) for labels, blocks in recorded() if blocks}
+                paths = self.paths()
                 self.assertEqual(len(set(paths.values())), 12, paths)
                 self.assertEqual(os.path.dirname(paths["d d/g"]), os.path.dirname(paths["d d/f.txt"]))
                 self.assertNotEqual(os.path.dirname(paths["d_d/f.txt"]), os.path.dirname(paths["d d/f.txt"]))

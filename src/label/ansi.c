@@ -10,6 +10,9 @@ enum {
     DISK_BLOCK = 512,
     ANSITAPE_BLOCK_UNIT = 256,
     LARGEST_COUNT = 9999,
+    LONGEST_NAME = 17 + 62, /* HDR1 and HDR4 */
+    RT11_STEM = 6,
+    RT11_TYPE = 3,
     RMS_FIXED = 1,
     RMS_VARIABLE = 2,
     RMS_FIRST_STREAM = 4,
@@ -167,19 +170,71 @@ static guint32 fit_rt11_block(guint32 asked G_GNUC_UNUSED, guint32 first G_GNUC_
     return DISK_BLOCK;
 }
 
-/* Adds HDR1, HDR2 and a blank HDR3. Returns the rest of the name, for HDR4. */
-static char *compose_start(const Description *description, const char *system, LabelGroup *header)
+/* The number goes before the type, by which DEC's systems know what a file holds. */
+static char *recordable_name(const char *path, guint number)
 {
-    g_autofree char *name = standard_interchange_name(description->path->str, "._-", '_');
+    g_autofree char *name = standard_interchange_name(path, "._-", '_');
+    if (number == 1)
+        return g_steal_pointer(&name);
+    g_autofree char *suffix = g_strdup_printf("_%u", number);
+    name[strnlen(name, LONGEST_NAME - strlen(suffix))] = '\0';
+    const char *dot = strrchr(name, '.');
+    int stem = (int)(dot && dot > name ? (gsize)(dot - name) : strlen(name));
+    return g_strdup_printf("%.*s%s%s", stem, name, suffix, name + stem);
+}
+
+/* VMS writes a dot after a name that has no type. */
+static char *name_key(const char *name)
+{
+    gsize length = strnlen(name, LONGEST_NAME);
+    return g_ascii_strup(name, (gssize)(length && name[length - 1] == '.' ? length - 1 : length));
+}
+
+static void append_rt11_part(GString *key, const char *part, gsize most)
+{
+    for (gsize i = 0; i < most && part[i] && part[i] != '.'; i++) {
+        if (g_ascii_isalnum(part[i]))
+            g_string_append_c(key, g_ascii_toupper(part[i]));
+    }
+}
+
+/* RT-11's directory holds six characters of a name and three of its type, and has no signs. */
+static char *rt11_name_key(const char *name)
+{
+    GString *key = g_string_new(NULL);
+    g_autofree char *held = g_strndup(name, LONGEST_NAME);
+    const char *dot = strchr(held, '.');
+    append_rt11_part(key, held, RT11_STEM);
+    append_rt11_part(g_string_append_c(key, '.'), dot ? dot + 1 : "", RT11_TYPE);
+    return g_string_free(key, FALSE);
+}
+
+static char *recordable_rt11_name(const char *path, guint number)
+{
+    g_autofree char *name = recordable_name(path, 1);
+    if (number == 1)
+        return g_steal_pointer(&name);
+    g_autofree char *key = rt11_name_key(name);
+    g_autofree char *digits = g_strdup_printf(number < 1000000 ? "%u" : "%06X", number);
+    const char *type = strchr(key, '.');
+    int stem = MIN((int)(type - key), MAX(RT11_STEM - (int)strlen(digits), 0));
+    return g_strdup_printf("%.*s%s%s", stem, key, digits, type[1] ? type : "");
+}
+
+/* Adds HDR1, HDR2 and a blank HDR3. Returns the rest of the name, for HDR4. */
+static const char *compose_start(const Description *description, const char *system,
+                                 LabelGroup *header)
+{
+    const char *name = description->label_path;
     Label *hdr2 = standard_compose(description, name, system, header);
     label_put(hdr2, HDR2_CONTROL, description->original == ORIGINAL_LINES ? " " : "M");
     label_add(header, "HDR", '3');
-    return g_strdup(name + strnlen(name, HDR1_IDENTIFIER.width));
+    return name + strnlen(name, HDR1_IDENTIFIER.width);
 }
 
 static gboolean compose_ansi(const Description *description, LabelGroup *header)
 {
-    g_autofree char *rest = compose_start(description, SYSTEM_FILES11, header);
+    const char *rest = compose_start(description, SYSTEM_FILES11, header);
     gboolean lines = description->original == ORIGINAL_LINES;
     Label *hdr3 = &header->labels[2];
     label_put_number(hdr3, HDR3_RMS, 16, 0);
@@ -197,7 +252,7 @@ static gboolean compose_ansi(const Description *description, LabelGroup *header)
 
 static gboolean compose_ansitape(const Description *description, LabelGroup *header)
 {
-    g_autofree char *rest = compose_start(description, SYSTEM_ANSITAPE_CODE, header);
+    const char *rest = compose_start(description, SYSTEM_ANSITAPE_CODE, header);
     label_put(&header->labels[1], HDR2_JOB, "00LTFFS   /COMMIT");
     label_put(&header->labels[1], HDR2_BLOCKING, "B");
     Label *hdr4 = label_add(header, "HDR", '4');
@@ -210,12 +265,15 @@ static gboolean compose_ansitape(const Description *description, LabelGroup *hea
     .labeled = TRUE, .longest_block = LONGEST_BLOCK, .check_path = dialect_check_length
 #define LIKE_RT11                                                                                  \
     LIKE_ANSI, .describe = describe_ansi, .fit_block = fit_rt11_block,                             \
-               .choose_encoding = choose_rt11_encoding, .compose = compose_ansi
+               .choose_encoding = choose_rt11_encoding, .compose = compose_ansi,                   \
+               .recordable_name = recordable_rt11_name, .name_key = rt11_name_key
 
 const Dialect ansi_dialect = {
     .name = "ansi",
     .default_volume_id = "LTFFS",
     LIKE_ANSI,
+    .recordable_name = recordable_name,
+    .name_key = name_key,
     .describe = describe_ansi,
     .why_not_appendable = why_not_appendable,
     .choose_encoding = choose_ansi_encoding,
@@ -248,6 +306,8 @@ const Dialect ansitape_dialect = {
     .describe = describe_ansitape,
     .why_not_appendable = why_not_appendable,
     .fit_block = fit_ansitape_block,
+    .recordable_name = recordable_name,
+    .name_key = name_key,
     .choose_encoding = choose_ansitape_encoding,
     .compose = compose_ansitape,
     .empty = {.owner = OWNER_ANSITAPE}, /* at a dummy file it would fill the disk with newlines */

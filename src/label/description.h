@@ -40,7 +40,7 @@ typedef enum {
 typedef struct {
     GString *path;          /* as recorded; empty if the name is blank */
     gboolean folds;         /* the tape has no lower case, so the name is shown in it */
-    const char *label_path; /* writing: what the standard labels are to hold for it, or NULL */
+    const char *label_path; /* writing: what the standard labels are to hold for it */
     FileInfo info;
     gboolean has_size;
     Original original;

@@ -65,8 +65,8 @@ static void describe_and_check(const FileLabels *labels, Description *descriptio
         description->doubt = crosscheck_user(&standard, description);
 }
 
-void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labels,
-                      Description *description)
+void dialect_describe_standard(const Label *vol1, gboolean ebcdic, const FileLabels *labels,
+                               Description *description)
 {
     description_reset(description);
     description->ebcdic = ebcdic;
@@ -75,6 +75,12 @@ void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labe
     const Dialect *dialect = dialect_recognize(&traits);
     description->folds = dialect->folds;
     dialect->describe(labels, description);
+}
+
+void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labels,
+                      Description *description)
+{
+    dialect_describe_standard(vol1, ebcdic, labels, description);
     describe_and_check(labels, description);
     switch (description->info.mode & S_IFMT) {
     case S_IFLNK:

@@ -65,6 +65,13 @@ struct Dialect {
     guint32 (*fit_block)(guint32 asked, guint32 first);
     /* Optional: a path as its labels hold it, if its reader makes files from whole paths. */
     char *(*recordable_path)(const char *path);
+    /*
+     * Or else: the name that its labels give a file. `number` is 1, or higher to get another name;
+     * enough of them give names with different keys.
+     */
+    char *(*recordable_name)(const char *path, guint number);
+    /* With that: what its reader makes of a name. Of two files with one key, it keeps one. */
+    char *(*name_key)(const char *name);
     /* 0, or the errno for a file that cannot be recorded under this path. */
     int (*check_path)(const char *path, guint32 mode);
     /* Optional: whether a file may hold these bytes. */
@@ -106,6 +113,10 @@ void dialect_describe(const Label *vol1, gboolean ebcdic, const FileLabels *labe
 /* Completes a description of the header alone, now that the labels have their trailer too. */
 void dialect_describe_trailer(const Label *vol1, const FileLabels *labels,
                               Description *description);
+
+/* Reads the labels as the volume's own system reads them: without ours. */
+void dialect_describe_standard(const Label *vol1, gboolean ebcdic, const FileLabels *labels,
+                               Description *description);
 
 /* Makes all of a file's labels, ours included: the header first, and the trailer after the data. */
 void dialect_compose_header(const Dialect *dialect, const Description *description,

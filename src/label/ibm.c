@@ -181,13 +181,27 @@ static char *why_not_as_asked(const WriteOptions *options, const TextProfile *pr
     return NULL;
 }
 
+static char *recordable_name(const char *path, guint number)
+{
+    g_autofree char *qualified = g_strdelimit(g_strdup(path), "/", '.');
+    g_autofree char *plain = standard_interchange_name(qualified, ".@#$-", '#');
+    g_autofree char *name =
+        number == 1
+            ? g_strdup(plain)
+            : g_strdup_printf("%s%sN%u", plain, g_str_has_suffix(plain, ".") ? "" : ".", number);
+    gsize length = strlen(name);
+    return g_strdup(name + length - MIN(length, HDR1_IDENTIFIER.width));
+}
+
+/* A name may come from describe(), which changes a dot in front. */
+static char *name_key(const char *name)
+{
+    return g_strdelimit(g_ascii_strup(name, -1), "_", '.');
+}
+
 static gboolean compose(const Description *description, LabelGroup *header)
 {
-    g_autofree char *qualified = g_strdelimit(g_strdup(description->path->str), "/", '.');
-    g_autofree char *name = standard_interchange_name(qualified, ".@#$-", '#');
-    gsize length = strlen(name);
-    const char *identifier = name + length - MIN(length, HDR1_IDENTIFIER.width);
-    Label *hdr2 = standard_compose(description, identifier, "LTFFS", header);
+    Label *hdr2 = standard_compose(description, description->label_path, "LTFFS", header);
     label_put(&header->labels[0], HDR1_GENERATIONS, "");
     label_put(&header->labels[0], HDR1_SECURITY, "0");
     label_put(hdr2, HDR2_JOB, "00LTFFS   /COMMIT");
@@ -217,6 +231,8 @@ const Dialect ibm_dialect = {
     .describe = describe,
     .why_not_appendable = why_not_appendable,
     .check_options = check_options,
+    .recordable_name = recordable_name,
+    .name_key = name_key,
     .check_path = check_path,
     .choose_encoding = choose_encoding,
     .why_not_as_asked = why_not_as_asked,

@@ -220,12 +220,6 @@ static char *recordable_path3(const char *path)
     return recordable(path, TRUE);
 }
 
-static char *label_path(const Description *description)
-{
-    return recordable(description->label_path ? description->label_path : description->path->str,
-                      description->folds);
-}
-
 static const char *owner_name(guint32 uid)
 {
     /* Looking a user up reads files, and a tree mostly has one owner. */
@@ -275,9 +269,8 @@ static void compose_status(const Description *description, gsize length, Label *
 static gboolean compose(const Description *description, LabelGroup *header)
 {
     gboolean upper = description->folds;
-    const char *given = description->label_path ? description->label_path : description->path->str;
-    g_autofree char *name = standard_interchange_name(given, A_CHARACTERS, 'Z');
-    g_autofree char *path = label_path(description);
+    const char *path = description->label_path;
+    g_autofree char *name = standard_interchange_name(path, A_CHARACTERS, 'Z');
     g_autofree char *owner = recordable(owner_name(description->info.uid), upper);
     g_autofree char *host = recordable(g_get_host_name(), upper);
     compose_status(description, strlen(path),
@@ -297,7 +290,7 @@ static gboolean compose(const Description *description, LabelGroup *header)
 
 static void compose_trailer(const Description *description, guint64 blocks, FileLabels *labels)
 {
-    g_autofree char *path = label_path(description);
+    const char *path = description->label_path;
     const char *rest = path + strnlen(path, ULTRIX_HEADER_PATH);
     standard_compose_trailer(labels, blocks);
     for (guint i = 2; i < labels->trailer.count; i++)

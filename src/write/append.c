@@ -239,12 +239,23 @@ gboolean volume_study(const Volume *volume, NewFile *files, guint count,
     return goes_on;
 }
 
+static void plan_label_paths(Writer *writer, const NewFile *files, guint count)
+{
+    writer->label_paths = label_paths_new(writer->volume);
+    for (guint i = 0; i < count; i++) {
+        g_autofree char *path = new_file_recorded_path(&files[i]);
+        label_paths_reserve(writer->label_paths, path);
+    }
+}
+
 gboolean volume_append(Volume *volume, NewFile *files, guint count, const AppendOptions *options,
                        GError **error)
 {
     if (!medium_claim(volume->last_reel, error))
         return FALSE;
     g_autoptr(Writer) writer = writer_new(volume, options);
+    if (volume->catalog.dialect->labeled && count)
+        plan_label_paths(writer, files, count);
     guint64 total = 0;
     for (guint i = 0; i < count; i++)
         total += files[i].info.size;

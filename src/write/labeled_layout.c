@@ -108,9 +108,8 @@ static void describe(Writer *writer, const NewFile *file, const Encoding *encodi
     const Entry *last = entries->len ? entries->pdata[entries->len - 1] : NULL;
     Description *description = &writer->description;
     description_reset(description);
-    g_string_assign(description->path, *file->path ? file->path : ".");
-    if (S_ISDIR(file->info.mode))
-        g_string_append_c(description->path, '/');
+    g_autofree char *path = new_file_recorded_path(file);
+    g_string_assign(description->path, path);
     description->info = file->info;
     description->original = encoding->split == SPLIT_LINES ? ORIGINAL_LINES : ORIGINAL_BYTES;
     description->codepage = encoding->codepage ? encoding->codepage->name : NULL;
@@ -150,15 +149,10 @@ static void mention_other_format(const Writer *writer, const NewFile *file,
             cause);
 }
 
-/* The path for the standard labels, or NULL if the dialect makes its own name for a file. */
 static char *choose_label_path(Writer *writer)
 {
     const Dialect *dialect = writer->volume->catalog.dialect;
     const char *path = writer->description.path->str;
-    if (!dialect->recordable_path)
-        return NULL;
-    if (!writer->label_paths)
-        writer->label_paths = label_paths_new(writer->volume);
     char *chosen = label_paths_assign(writer->label_paths, path);
     if (writer->medium->format->only_block && strlen(chosen) > dialect->longest_plain_path)
         report("the path %s has more than %u bytes. ltffs will read it, but ULTRIX ltf stops at "

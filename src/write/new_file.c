@@ -7,6 +7,11 @@
 #include "base/io.h"
 #include "write/data_sum.h"
 
+char *new_file_recorded_path(const NewFile *file)
+{
+    return g_strconcat(*file->path ? file->path : ".", S_ISDIR(file->info.mode) ? "/" : "", NULL);
+}
+
 typedef struct {
     const NewFile *file;
     PieceConsumer consume;

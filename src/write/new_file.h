@@ -28,6 +28,9 @@ typedef struct {
     Progress *progress;
 } AppendOptions;
 
+/* Its path as our labels have it: a directory's ends in a slash, and the root's is "./". */
+char *new_file_recorded_path(const NewFile *file);
+
 /*
  * Hands the file's bytes to `consume`, in pieces. Fails with ERROR_DAMAGED, before the last piece,
  * if they are not those that were staged.

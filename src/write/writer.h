@@ -16,7 +16,7 @@ typedef struct {
     guint64 blocks; /* written by writer_put_block() since this was last cleared */
     FileLabels labels;
     Description description;
-    LabelPaths *label_paths; /* made for the first file that needs it */
+    LabelPaths *label_paths; /* for a labeled volume that is to get files */
 } Writer;
 
 /* One way to lay files out on a medium. */

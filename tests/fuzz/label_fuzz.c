@@ -18,6 +18,9 @@ static void check_rewriting(const Dialect *dialect, const Description *read)
     written.format = 'F';
     written.original = ORIGINAL_BYTES;
     written.commit_id = 1;
+    g_autofree char *label_path = dialect->recordable_path ? dialect->recordable_path(path)
+                                                           : dialect->recordable_name(path, 1);
+    written.label_path = label_path;
     written.folds = dialect->folds;
     volume.count = dummy.header.count = dummy.trailer.count = 0;
     dialect_compose_volume(dialect, "ID", "SERIAL", &volume, &dummy);
