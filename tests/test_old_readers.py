@@ -110,7 +110,8 @@ class UniqueNames(Case):
                 self.assertTrue(all(tree[path] == b"\0<%s>" % path.encode() for path in names))
                 seen = set(names.values())
                 if dialect == "rt11":
-                    seen = {(stem[:6], kind[:3]) for stem, _, kind in (n.partition(".") for n in seen)}
+                    parts = (name.partition(".") for name in seen)
+                    seen = {(stem[:6], kind[:3]) for stem, _, kind in parts}
                 self.assertEqual(len(seen), len(names))
                 self.fsck()
 
@@ -135,7 +136,8 @@ class UniqueNames(Case):
         self.fake = True
         theirs = section("PIP   .SAV", [bytes(512)], system="DECRT11A")
         for source in "t.tap", "t.drive":
-            self.add({"new/pip.sav": b"\0<new>"}, tapes.write(source, [tapes.vol1(), *theirs, MARK]))
+            tapes.write(source, [tapes.vol1(), *theirs, MARK])
+            self.add({"new/pip.sav": b"\0<new>"}, source)
             os.rename(source, "t.tap")
             self.assertEqual(self.names("rt11"), {"new": "PIP2.SAV"})
 

@@ -172,10 +172,10 @@ static void note_recorded(LabelPaths *paths, const char *path, const char *recor
     }
 }
 
-static char *usual_path(const Dialect *dialect, const char *path)
+static char *usual_path(const LabelPaths *paths, const char *path)
 {
-    return dialect->recordable_path ? dialect->recordable_path(path)
-                                    : dialect->recordable_name(path, 1);
+    return paths->flat ? paths->dialect->recordable_name(path, 1)
+                       : paths->dialect->recordable_path(path);
 }
 
 /* Earlier releases and other writers chose otherwise, so only the labels can tell. */
@@ -187,7 +187,7 @@ static void note_volume(LabelPaths *paths, Volume *volume)
     for (guint i = 0; i < volume->catalog.entries->len; i++) {
         const Entry *entry = volume->catalog.entries->pdata[i];
         const char *path = entry->path ? entry->path : "";
-        g_autofree char *usual = usual_path(volume->catalog.dialect, path);
+        g_autofree char *usual = usual_path(paths, path);
         /* Up to the first path that had to be changed, none can have been in another's way. */
         may_differ |= strcmp(usual, path) != 0;
         gboolean loaded = may_differ && label_store_load(volume, entry, labels, &description);
