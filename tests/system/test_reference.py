@@ -59,11 +59,17 @@ class Reference(Case):
                 self.fsck(source, "-o", options)
 
     def test_we_write_what_ltf_wrote(self):
+        def status(hdr2):
+            """Unlike ltf, we keep F records to the 512 bytes that ULTRIX-11 can take."""
+            length = min(int(hdr2[10:15]), 512) if hdr2[4] == "F" else int(hdr2[10:15])
+            return hdr2[:10], length, hdr2[15:29], hdr2[36:]
+
         def by_path(image):
             """For each path: format, lengths, mode, owner, size, the path labels, and the data."""
             return {labels["HDR3"][44:] + "".join(labels.get(f"{kind}{n}", "")[4:] for kind in ("HDR", "EOF")
                                                   for n in range(3 + (kind == "HDR"), 10)):
-                    (labels["HDR1"][4:21], labels["HDR1"][41:], labels["HDR2"][:29], labels["HDR2"][36:], labels["HDR3"][:14], data)
+                    (labels["HDR1"][4:21], labels["HDR1"][41:], status(labels["HDR2"]),
+                     labels["HDR3"][:14], data)
                     for labels, data in tapes.sections(tapes.read_simh(image))}
 
         for name, block in ("ultrix4-tree.tap", 2048), ("ultrix4-block-odd.tap", 333), ("ultrix4-block-20480.tap", 20480):
