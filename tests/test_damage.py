@@ -52,11 +52,11 @@ class Damage(Case):
 
     def test_wrong_block_count(self):
         tapes.write("t.tap", three_files(count=6))
-        self.check(DATA, "block 5 .* counts 6")
+        self.check(b"", "block 5 .* counts 6")
 
     def test_less_and_more_data_than_the_size(self):
         tapes.write("t.tap", three_files(blocks=tapes.f_blocks(DATA)[:2]))
-        self.check(DATA[:4096], "4096 bytes, but the labels give 10000")
+        self.check(b"", "4096 bytes, but the labels give 10000")
         tapes.write("t.tap", three_files(size=100))
         self.check(DATA[:100], "but the labels give 100")
 
@@ -178,3 +178,24 @@ class Repair(Case):
         self.fsck("t.tap", "--repair")
         self.fsck("missing", status=8)
         self.fsck("t.tap", "--nonsense", status=16)
+
+
+class Counts(Case):
+    BLOCKS = [bytes([number]) * 512 for number in range(6)]
+
+    def test_a_block_that_is_missing_somewhere_condemns_the_file(self):
+        for blocks in self.BLOCKS[:2] + self.BLOCKS[3:], self.BLOCKS[:3] + self.BLOCKS[2:]:
+            tapes.write("t.tap", [tapes.vol1(), *tapes.section("A", blocks, count=6), MARK])
+            with self.mounted(options="ro"):
+                self.assertEqual(self.read_damaged("mnt/a"), b"")
+            self.assertRegex(self.said, "counts 6.*salvage")
+            self.assertEqual(self.tree(options="ro,salvage"), {"a": b"".join(blocks)})
+
+    def test_sections_may_be_counted_singly_or_added_up(self):
+        for counts in (2, 3, 1), (2, 5, 6):
+            parts = self.BLOCKS[:2], self.BLOCKS[2:5], self.BLOCKS[5:]
+            for part, (blocks, count) in enumerate(zip(parts, counts), 1):
+                section = tapes.section("A", blocks, part=part, count=count, end="EOV" if part < 3 else "EOF")
+                tapes.write(f"{part}.tap", [tapes.vol1(f"V{part}"), *section, MARK])
+            self.assertEqual(self.tree("1.tap:2.tap:3.tap"), {"a": b"".join(self.BLOCKS)})
+            self.assertIn("clean", self.fsck("1.tap:2.tap:3.tap"))

@@ -208,10 +208,12 @@ void member_condemn(Collector *collector, Member *member, const char *cause)
         return;
     Entry *entry = &member->entry;
     gboolean is_known = entry->damage && !entry->good_bytes;
-    entry->damage = entry->damage ? entry->damage : g_strdup(cause);
     entry->decoding.salvage = collector->options->view.salvage != FALSE;
+    entry->damage = entry->damage ? entry->damage : g_strdup(cause);
     if (entry->decoding.salvage || is_known)
         return;
+    g_free(entry->damage);
+    entry->damage = g_strconcat(cause, entry->info.size ? SALVAGE_ADVICE : NULL, NULL);
     entry->good_bytes = 0;
     entry->info.size = MAX(entry->info.size, 1);
     if (collector->receiver)

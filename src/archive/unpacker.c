@@ -226,7 +226,9 @@ static gboolean is_vouched_for(const Unpacker *unpacker)
             return FALSE;
         counted += section->block_count;
     }
-    return counted % BLOCK_COUNT_MODULUS == unpacker->blocks % BLOCK_COUNT_MODULUS;
+    guint64 read = unpacker->blocks % BLOCK_COUNT_MODULUS;
+    return counted % BLOCK_COUNT_MODULUS == read ||
+           entry_last_section(unpacker->file)->block_count == read;
 }
 
 static gboolean has_loss(const Collector *collector)
@@ -284,7 +286,7 @@ static void weigh_labels(Unpacker *unpacker, gboolean is_condemned)
         collector_note(collector, NOTE_LOSS, "it is damaged, so members may be missing");
 }
 
-void unpacker_finish(Unpacker *unpacker, gboolean is_condemned)
+void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_mark)
 {
     Collector *collector = &unpacker->collector;
     Volume *volume = unpacker->volume;
@@ -297,7 +299,9 @@ void unpacker_finish(Unpacker *unpacker, gboolean is_condemned)
         g_ptr_array_add(volume->catalog.unopened, (gpointer)&unpacker->format->kind);
         return;
     }
-    collector->is_cut = file->torn != 0;
+    collector->is_cut = lacks_mark || file->torn ||
+                        (file->has_labels && file->damage &&
+                         entry_last_section(file)->block_count == NUMBER_UNKNOWN);
     feed_finish(unpacker->feed);
     g_autofree char *name = entry_display_name(file);
     if (collector->refusal) {
@@ -309,7 +313,7 @@ void unpacker_finish(Unpacker *unpacker, gboolean is_condemned)
         return;
     }
     collector->archive->name = g_string_chunk_insert_const(collector->store->texts, name);
-    weigh_labels(unpacker, is_condemned);
+    weigh_labels(unpacker, check->is_condemned && !check->is_miscounted);
     for (guint i = 0; i < collector->notes->len; i++) {
         const Problem *note = collector->notes->pdata[i];
         catalog_add_problem(&volume->catalog, note->is_damage,

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "read/receiver.h"
+#include "read/check.h"
 #include "read/volume.h"
 
 typedef struct Unpacker Unpacker;
@@ -17,4 +17,6 @@ void unpacker_free(Unpacker *unpacker);
 /* The scan gives each tape file to these as it does to the check, which it finishes first. */
 void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan);
 void unpacker_feed(Unpacker *unpacker, const Checkpoint *place, const Item *item);
-void unpacker_finish(Unpacker *unpacker, gboolean is_condemned);
+
+/* `lacks_mark` is for an image that stops after the file's last block. */
+void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_mark);

@@ -42,7 +42,7 @@ static void forget_file(DataCheck *check)
     g_clear_pointer(&check->damage, g_free);
     check->original = NULL;
     check->fallback_fault = NULL;
-    check->is_condemned = FALSE;
+    check->is_condemned = check->is_miscounted = check->is_explained = FALSE;
     check->section = 0;
     check->blocks = check->total_blocks = check->last_block_length = 0;
 }
@@ -90,6 +90,7 @@ void check_fault(DataCheck *check, const char *format, ...)
 {
     if (!check->damage)
         check->damage = FORMATTED(format);
+    check->is_explained = TRUE;
 }
 
 void check_condemn(DataCheck *check, const char *cause)
@@ -135,6 +136,7 @@ void check_item(DataCheck *check, Position position, const Item *item)
         return;
     check->blocks++;
     check->last_block_length = item->length;
+    check->is_explained |= item->fault != NULL;
     if (check_has_stopped(check))
         return;
     const char *fault = pipeline_feed(check->shown, &place, item);
@@ -147,16 +149,35 @@ void check_item(DataCheck *check, Position position, const Item *item)
     } else if (other) {
         check->fallback_fault = other;
     }
-    if (fault)
-        check_fault(check, "block %" G_GUINT64_FORMAT ": %s", check->blocks, fault);
+    /* Records that make no sense may show only later that a block before them is missing. */
+    if (fault && !check->damage)
+        check->damage = g_strdup_printf("block %" G_GUINT64_FORMAT ": %s", check->blocks, fault);
+}
+
+gboolean check_agrees_with_count(const DataCheck *check, guint32 block_count)
+{
+    /* RSTS counts the blocks of the earlier sections too. */
+    return block_count == NUMBER_UNKNOWN || block_count == check->blocks % BLOCK_COUNT_MODULUS ||
+           block_count == (check->total_blocks + check->blocks) % BLOCK_COUNT_MODULUS;
+}
+
+/* Unless something shows where a block is missing, any byte may be out of its place. */
+static void note_miscount(DataCheck *check)
+{
+    if (check->is_explained)
+        return;
+    g_clear_pointer(&check->damage, g_free);
+    check->is_condemned = check->is_miscounted = TRUE;
 }
 
 void check_end_section(DataCheck *check, guint32 block_count)
 {
-    if (block_count != NUMBER_UNKNOWN && block_count != check->blocks % BLOCK_COUNT_MODULUS)
+    if (!check_agrees_with_count(check, block_count)) {
+        note_miscount(check);
         check_fault(check,
                     "block %" G_GUINT64_FORMAT " is the last, but the trailer label counts %u",
                     check->blocks, block_count);
+    }
     check->section++;
     check->total_blocks += check->blocks;
     check->blocks = 0;
@@ -178,12 +199,14 @@ static void check_whole(DataCheck *check)
         check_fault(check, "block %" G_GUINT64_FORMAT ": %s", blocks, fault);
     guint64 size = check->shown->reading.limit, found = check->shown->offset;
     /* Filling never takes a whole block, but a line's newline may be all that is over. */
-    if (size != SIZE_UNLIMITED &&
-        (found < size || found - size >= MAX(check->last_block_length, 2)))
+    if (size != SIZE_UNLIMITED && !check->damage &&
+        (found < size || found - size >= MAX(check->last_block_length, 2))) {
+        note_miscount(check);
         check_fault(check,
                     "block %" G_GUINT64_FORMAT " ends the data at %" G_GUINT64_FORMAT
                     " bytes, but the labels give %" G_GUINT64_FORMAT,
                     blocks, found, size);
+    }
     if (entry->has_checksum && !check->is_summed)
         check_condemn(check, "its ltffs header labels are lost, so its checksum cannot be tested");
     if (!check->damage && entry->has_checksum &&
@@ -215,7 +238,13 @@ guint64 check_finish(DataCheck *check)
     /* tar and rsync read no further than the size, so a damaged file has to promise more. */
     if (check_has_stopped(check))
         size = limit == SIZE_UNLIMITED ? size + 1 : MAX(limit, entry->good_bytes + 1);
-    entry->damage = g_steal_pointer(&check->damage);
+    entry->damage =
+        !check->damage
+            ? NULL
+            : g_strconcat(check->damage,
+                          check->is_condemned && check_has_stopped(check) ? SALVAGE_ADVICE : NULL,
+                          NULL);
+    g_clear_pointer(&check->damage, g_free);
     return size;
 }
 

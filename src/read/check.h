@@ -11,6 +11,9 @@
 /* The longest target of a symbolic link. */
 #define LONGEST_TARGET 4095
 
+/* Follows the cause, for a file that is condemned. */
+#define SALVAGE_ADVICE "; no byte of it is known to be good, but the salvage option reads it"
+
 typedef struct {
     Sink to_target; /* for a symbolic link: it fills `target` on the way to `bytes` */
     guint32 spacing;
@@ -32,11 +35,13 @@ typedef struct {
     guint32 section;
     guint64 total_blocks; /* in the sections before this one */
     gsize last_block_length;
+    gboolean is_explained; /* a bad block or the scan has said where the file goes wrong */
 
     /* What its user may look at: */
-    guint64 blocks;        /* taken so far, in this section */
-    char *damage;          /* the first fault, until check_finish() gives it to the entry */
-    gboolean is_condemned; /* no byte of the file can be trusted */
+    guint64 blocks;         /* taken so far, in this section */
+    char *damage;           /* the first fault, until check_finish() gives it to the entry */
+    gboolean is_condemned;  /* no byte of the file can be trusted */
+    gboolean is_miscounted; /* that is because it has too few blocks or too many */
 } DataCheck;
 
 /* `spacing` is for the indexes that it builds. `receiver` may be NULL. */
@@ -51,6 +56,9 @@ Checkpoint check_place(const DataCheck *check, Position position);
 
 /* Takes the file's next block, or a bad one in its place. */
 void check_item(DataCheck *check, Position position, const Item *item);
+
+/* Whether a trailer's count fits the blocks so far. */
+gboolean check_agrees_with_count(const DataCheck *check, guint32 block_count);
 
 /* Checks the number of blocks against the trailer's, and goes on to the next section. */
 void check_end_section(DataCheck *check, guint32 block_count);

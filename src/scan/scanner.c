@@ -99,7 +99,8 @@ void scanner_finish_data(Scanner *scanner)
 {
     scanner->entry->info.size = check_finish(scanner->check);
     if (scanner->unpacker)
-        unpacker_finish(scanner->unpacker, scanner->check->is_condemned);
+        unpacker_finish(scanner->unpacker, scanner->check,
+                        !scanner->entry->has_labels && scanner->item.kind == ITEM_END);
 }
 
 void scanner_sample(Scanner *scanner, const guint8 *data, gsize length)

@@ -161,8 +161,7 @@ static gboolean count_is_wrong(const Scanner *scanner)
     Label eof1;
     label_from_item(&scanner->item, scanner->catalog->label_codepage, &eof1);
     guint32 count = standard_block_count(&eof1);
-    return count && count != NUMBER_UNKNOWN &&
-           count != scanner->check->blocks % BLOCK_COUNT_MODULUS;
+    return count && !check_agrees_with_count(scanner->check, count);
 }
 
 /* After a wrong length in the image, keeps what came before it, and finds the trailer. */
