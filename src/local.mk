@@ -9,6 +9,7 @@ src_libltffs_a_SOURCES = \
 	src/archive/iebcopy.c \
 	src/archive/tp.c \
 	src/archive/unix.c \
+	src/archive/unix_stream.c src/archive/unix_stream.h \
 	src/archive/unpacker.c src/archive/unpacker.h \
 	src/archive/vms_backup.c \
 	src/archive/vms_blocks.c src/archive/vms_blocks.h \

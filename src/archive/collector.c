@@ -297,3 +297,22 @@ gboolean backlog_next(Collector *collector, guint64 *place, Block *block)
     *place += sizeof *block + block->length;
     return TRUE;
 }
+
+gboolean collector_has_loss(const Collector *collector)
+{
+    const Archive *archive = collector->archive;
+    gboolean found = FALSE;
+    for (guint i = 0; i < collector->notes->len; i++)
+        found |= ((const Problem *)collector->notes->pdata[i])->is_damage;
+    for (guint32 i = 0; i < archive->member_count && !found; i++)
+        found = member_store_at(collector->store, archive->first_member + i)->entry.damage != NULL;
+    return found;
+}
+
+void collector_condemn_all(Collector *collector, const char *cause)
+{
+    const Archive *archive = collector->archive;
+    for (guint32 i = 0; i < archive->member_count; i++)
+        member_condemn(collector, member_store_at(collector->store, archive->first_member + i),
+                       cause);
+}

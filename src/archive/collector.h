@@ -9,12 +9,20 @@
 #include "read/check.h"
 #include "read/volume.h"
 
+/* How a parser can tell that a block is gone without a trace. */
+typedef enum {
+    LOSS_SPOILS_MEMBER, /* the member that had it comes out short, or what follows it is wrong */
+    LOSS_IS_NUMBERED,   /* every block has a number and a check */
+    LOSS_SHIFTS_ALL,    /* it cannot, and all later members get wrong bytes */
+} LossSign;
+
 typedef struct {
     /* What a parser may look at: */
     const VolumeOptions *options;
     gint64 mtime;    /* the tape file's */
     gboolean is_cut; /* once the feed has ended: the tape file itself has no proper end */
     /* What it may set: */
+    LossSign loss_sign;
     gboolean is_complete; /* it has seen the archive's end, so no member is missing unnoticed */
 
     MemberStore *store;
@@ -71,6 +79,11 @@ gboolean member_is_damaged(const Collector *collector, const Member *member);
 
 /* None of the member's bytes can be trusted. It may be the present one, or an earlier one. */
 void member_condemn(Collector *collector, Member *member, const char *cause);
+
+void collector_condemn_all(Collector *collector, const char *cause);
+
+/* Whether any member is damaged, or may be missing. */
+gboolean collector_has_loss(const Collector *collector);
 
 /* A block of it may be missing. It is condemned, unless the tape's labels show that none is. */
 void member_suspect(Collector *collector, Member *member);

@@ -23,6 +23,7 @@ struct Feed {
     GAsyncQueue *full, *empty;
     Batch *filling;  /* the scan's */
     Batch *draining; /* the parser's, and its place there */
+    Batch *peeked;
     guint next_block;
     gsize next_byte;
 };
@@ -102,11 +103,21 @@ gboolean feed_next(Feed *feed, Block *block)
         if (feed->draining->is_last)
             return FALSE;
         g_async_queue_push(feed->empty, feed->draining);
-        feed->draining = g_async_queue_pop(feed->full);
+        feed->draining =
+            feed->peeked ? g_steal_pointer(&feed->peeked) : g_async_queue_pop(feed->full);
         feed->next_byte = feed->next_block = 0;
     }
     *block = g_array_index(feed->draining->blocks, Block, feed->next_block++);
     block->data = feed->draining->bytes.data + feed->next_byte;
     feed->next_byte += block->length;
     return TRUE;
+}
+
+gboolean feed_has_more(Feed *feed)
+{
+    if (feed->next_block < feed->draining->blocks->len || feed->draining->is_last)
+        return feed->next_block < feed->draining->blocks->len;
+    if (!feed->peeked)
+        feed->peeked = g_async_queue_pop(feed->full);
+    return feed->peeked->blocks->len > 0;
 }

@@ -34,3 +34,6 @@ void feed_finish(Feed *feed);
 
 /* For the parser. The block's data is valid until the next call. FALSE at the end. */
 gboolean feed_next(Feed *feed, Block *block);
+
+/* Whether feed_next() would give a block. The present one stays valid. */
+gboolean feed_has_more(Feed *feed);

@@ -10,18 +10,13 @@
 
 /* The start of a tape file. */
 typedef struct {
-    const Block *blocks;   /* their bytes lie one after another */
-    guint count;           /* at least 1 */
-    gsize sound_bytes;     /* before the first block with a fault */
-    gboolean is_unlabeled; /* and comes before the tape's logical end */
+    const Block *blocks;       /* their bytes lie one after another */
+    guint count;               /* at least 1 */
+    gsize sound_bytes;         /* before the first block with a fault */
+    gboolean may_lack_start;   /* so a later block may stand for it; the sample is then longer */
+    gboolean follows_its_kind; /* the file before was in the same format */
+    gboolean is_unlabeled;     /* and comes before the tape's logical end */
 } Sample;
-
-/* How a parser can tell that a block is gone without a trace. */
-typedef enum {
-    LOSS_SPOILS_MEMBER, /* the member that had it comes out short, or what follows it is wrong */
-    LOSS_IS_NUMBERED,   /* every block has a number and a check */
-    LOSS_SHIFTS_ALL,    /* it cannot, and all later members get wrong bytes */
-} LossSign;
 
 typedef struct {
     ArchiveKind kind;

@@ -1,160 +1,37 @@
 /*
- * tar and cpio archives, which libarchive reads. It stops at any damage, so after that this looks
- * for the next header, and starts libarchive again from there.
+ * tar and cpio archives, which libarchive reads. It stops at any damage, and at an end marker, so
+ * then unix_stream.c looks for the next header, and libarchive starts again from there.
  */
+#include <locale.h>
 #include <sys/stat.h>
 
-#include "archive/format.h"
+#include "archive/unix_stream.h"
 #include "base/checksum.h"
 #include "base/libarchive.h"
-#include "base/tar.h"
 
 enum {
-    CPIO_MAGIC = 070707,
-    BINARY_HEADER = 26,
-    ODC_HEADER = 76,
-    NEWC_HEADER = 110,
     NEWC_SUM_DIGITS = 8, /* the last of its header */
     TAR_TYPE = 156,
-    /* libarchive would gather a name of any length that a header claims. */
-    LONGEST_HEADER = 4 * 1024 * 1024,
 };
 
 typedef struct {
-    Feed *feed;
+    UnixStream stream;
     Collector *collector;
     const Libarchive *library;
-    gboolean is_tar;
-
-    Block block; /* what has not been given to libarchive yet */
-    Block given; /* what was given last */
-    gboolean ended;
-    guint64 start; /* the offset that libarchive takes for 0 */
-    /* After damage: the rest of the member, in which no header is to be believed. */
-    guint64 to_skip;
-    gsize usual_length;
-    guint64 give_until; /* libarchive gets no block that starts beyond this offset */
-    gsize last_length;  /* of `given`, before it was used up */
-
-    /* The start of the present header, for the fields that libarchive keeps to itself. */
-    guint64 header_at;
-    guint8 header[2 * TAR_BLOCK];
-
-    GHashTable *by_path; /* Member, for hard links */
+    GHashTable *by_path;  /* Member, for hard links */
+    GPtrArray *borrowers; /* newc: names whose data should come with a later name */
     Member *last;
     guint64 sum; /* cpio: of its data */
-} Stream;
+} Parser;
 
-static gboolean recognizes_tar(const Sample *sample)
+static la_ssize_t give_bytes(struct archive *archive G_GNUC_UNUSED, void *stream, const void **data)
 {
-    return sample->sound_bytes >= TAR_BLOCK && tar_is_header(sample->blocks->data);
+    return (la_ssize_t)unix_stream_give(stream, data);
 }
 
-static gboolean is_ascii_cpio(const guint8 *data, gsize length)
+static guint64 offset_in(const Parser *parser, struct archive *archive)
 {
-    if (length < ODC_HEADER || memcmp(data, "07070", 5) != 0 || !strchr("712", data[5]))
-        return FALSE;
-    gsize header = MIN(data[5] == '7' ? ODC_HEADER : NEWC_HEADER, length);
-    for (gsize i = 0; i < header; i++) {
-        if (!g_ascii_isxdigit(data[i]))
-            return FALSE;
-    }
-    return TRUE;
-}
-
-/* Two bytes of magic are a weak sign, and also fit an archive whose every byte pair is swapped. */
-static gboolean is_binary_cpio(const guint8 *data, gsize length)
-{
-    if (length < BINARY_HEADER || (read_le16(data) != CPIO_MAGIC && read_be16(data) != CPIO_MAGIC))
-        return FALSE;
-    guint32 (*word)(const guint8 *) = read_le16(data) == CPIO_MAGIC ? read_le16 : read_be16;
-    gsize name = word(data + 20);
-    guint64 size = word(data + 22) << 16 | word(data + 24);
-    guint64 next = BINARY_HEADER + name + name % 2 + size + size % 2;
-    return name >= 2 && BINARY_HEADER + name <= length &&
-           strnlen((const char *)data + BINARY_HEADER, name) == name - 1 &&
-           (next + 2 > length || word(data + next) == CPIO_MAGIC);
-}
-
-static gboolean recognizes_cpio(const Sample *sample)
-{
-    return is_ascii_cpio(sample->blocks->data, sample->sound_bytes) ||
-           is_binary_cpio(sample->blocks->data, sample->sound_bytes);
-}
-
-static void advance(Block *block, gsize count)
-{
-    block->data += count;
-    block->offset += count;
-    block->length -= count;
-}
-
-/* Leaves a block with a fault, or one that has bytes. */
-static gboolean fill(Stream *stream)
-{
-    while (!stream->ended && !stream->block.length && !stream->block.fault) {
-        stream->given.length = 0;
-        stream->ended = !feed_next(stream->feed, &stream->block);
-        if (!stream->block.fault)
-            stream->usual_length = MAX(stream->usual_length, stream->block.length);
-    }
-    return !stream->ended;
-}
-
-static void copy_header_bytes(Stream *stream)
-{
-    const Block *given = &stream->given;
-    guint64 from = MAX(given->offset, stream->header_at);
-    guint64 to = MIN(given->offset + given->length, stream->header_at + sizeof stream->header);
-    if (from < to)
-        memcpy(stream->header + (from - stream->header_at), given->data + (from - given->offset),
-               (gsize)(to - from));
-}
-
-static void expect_header(Stream *stream, guint64 offset)
-{
-    stream->header_at = offset;
-    stream->give_until = offset + LONGEST_HEADER;
-    memset(stream->header, 0, sizeof stream->header);
-    copy_header_bytes(stream);
-}
-
-/* To libarchive, a block with a fault is the end. */
-static la_ssize_t give_bytes(struct archive *archive G_GNUC_UNUSED, void *context,
-                             const void **data)
-{
-    Stream *stream = context;
-    if (!fill(stream) || stream->block.fault || stream->block.offset > stream->give_until)
-        return 0;
-    stream->given = stream->block;
-    stream->last_length = stream->given.length;
-    copy_header_bytes(stream);
-    advance(&stream->block, stream->block.length);
-    *data = stream->given.data;
-    return (la_ssize_t)stream->given.length;
-}
-
-static gboolean find_header(Stream *stream)
-{
-    for (Block *block = &stream->block; fill(stream);) {
-        if (block->fault) {
-            stream->to_skip -= MIN(stream->to_skip, stream->usual_length);
-            *block = (Block){0};
-            continue;
-        }
-        gsize step = (gsize)MIN(stream->to_skip, block->length);
-        stream->to_skip -= step;
-        if (!step && (stream->is_tar ? block->length >= TAR_BLOCK && tar_is_header(block->data)
-                                     : is_ascii_cpio(block->data, block->length)))
-            return TRUE;
-        advance(block, step ? step : MIN(stream->is_tar ? TAR_BLOCK : 1, block->length));
-    }
-    return FALSE;
-}
-
-static guint64 offset_in(const Stream *stream, struct archive *archive)
-{
-    return stream->start + (guint64)stream->library->filter_bytes(archive, 0);
+    return parser->stream.start + (guint64)parser->library->filter_bytes(archive, 0);
 }
 
 /* How many of a member's `size` bytes are in the archive: a sparse one leaves out its holes. */
@@ -169,10 +46,10 @@ static guint64 stored_size(const Libarchive *library, struct archive_entry *head
 }
 
 /* GNU tar starts each later tape with the rest of a file, perhaps after a label of its own. */
-static gboolean is_rest_of_file(const Stream *stream)
+static gboolean is_rest_of_file(const Parser *parser)
 {
-    const guint8 *type = stream->header + TAR_TYPE;
-    return stream->is_tar && (*type == 'M' || (*type == 'V' && type[TAR_BLOCK] == 'M'));
+    const guint8 *type = parser->stream.header + TAR_TYPE;
+    return parser->stream.is_tar && (*type == 'M' || (*type == 'V' && type[TAR_BLOCK] == 'M'));
 }
 
 /* What cpio's "crc" form records is only the sum of a member's bytes. */
@@ -182,11 +59,11 @@ typedef struct {
     guint32 as_signed; /* in case the writer's char had a sign */
 } ByteSum;
 
-static ByteSum start_sum(const Stream *stream)
+static ByteSum start_sum(const Parser *parser)
 {
     char digits[NEWC_SUM_DIGITS + 1] = "";
-    if (!stream->is_tar && memcmp(stream->header, "070702", 6) == 0)
-        memcpy(digits, stream->header + NEWC_HEADER - NEWC_SUM_DIGITS, NEWC_SUM_DIGITS);
+    if (!parser->stream.is_tar && memcmp(parser->stream.header, "070702", 6) == 0)
+        memcpy(digits, parser->stream.header + NEWC_HEADER - NEWC_SUM_DIGITS, NEWC_SUM_DIGITS);
     return (ByteSum){.recorded = (guint32)g_ascii_strtoull(digits, NULL, 16)};
 }
 
@@ -199,28 +76,28 @@ static void add_to_sum(ByteSum *sum, const guint8 *data, gsize length)
 }
 
 /* Returns whether the archive has all of it. */
-static gboolean take_data(Stream *stream, struct archive *archive, Member *member, guint64 size,
+static gboolean take_data(Parser *parser, struct archive *archive, Member *member, guint64 size,
                           guint64 stored)
 {
-    Collector *collector = stream->collector;
+    Collector *collector = parser->collector;
     ViewPlan plan = collector_plain_plan(collector);
-    g_autoptr(Checksum) checksum = stream->is_tar ? NULL : checksum_new();
+    g_autoptr(Checksum) checksum = parser->stream.is_tar ? NULL : checksum_new();
     guint64 taken = 0, end = 0; /* of the stored bytes, and of the member with its holes */
     const void *data;
     size_t length;
     la_int64_t at;
-    ByteSum sum = start_sum(stream);
+    ByteSum sum = start_sum(parser);
     member_begin(collector, member, &plan);
-    if (is_rest_of_file(stream))
+    if (is_rest_of_file(parser))
         member_condemn(collector, member, "its start is on an earlier tape");
     while (taken < size &&
-           stream->library->read_data_block(archive, &data, &length, &at) == ARCHIVE_OK) {
+           parser->library->read_data_block(archive, &data, &length, &at) == ARCHIVE_OK) {
         if ((guint64)at < end || (guint64)at + length > size)
             member_condemn(collector, member, "its map of holes is damaged");
         else
             member_hole(collector, (guint64)at - end);
         /* libarchive moves past the bytes that it has given only at the next call. */
-        member_chunk(collector, offset_in(stream, archive), data, length);
+        member_chunk(collector, offset_in(parser, archive), data, length);
         if (checksum)
             checksum_add(checksum, data, length);
         add_to_sum(&sum, data, length);
@@ -230,43 +107,55 @@ static gboolean take_data(Stream *stream, struct archive *archive, Member *membe
     gboolean is_whole = taken >= stored;
     if (is_whole)
         member_hole(collector, size - MIN(size, end));
-    else if (stream->block.fault)
-        member_fault_at(collector, stream->block.number, stream->block.fault);
+    else if (parser->stream.block.fault)
+        member_fault_at(collector, parser->stream.block.number, parser->stream.block.fault);
     else
         member_fault(collector, "the archive ends before this member does");
     if (is_whole && size && sum.recorded != sum.as_unsigned && sum.recorded != sum.as_signed)
         member_condemn(collector, member, "its checksum fails");
-    stream->sum = checksum ? checksum_value(checksum) : 0;
-    stream->to_skip = is_whole ? 0 : stored - taken + (stream->is_tar ? -stored % TAR_BLOCK : 0);
+    parser->sum = checksum ? checksum_value(checksum) : 0;
+    parser->stream.to_skip =
+        is_whole ? 0 : stored - taken + (parser->stream.is_tar ? -stored % TAR_BLOCK : 0);
     return is_whole;
 }
 
-/* In cpio every name may have the data, or only the last; and inode numbers may collide. */
-static void join_names(Stream *stream, Member *member, const char *first_path, guint64 size)
+/* Whether a name may leave its data to another. In odc and binary cpio each has its own. */
+static gboolean may_borrow(const Parser *parser)
 {
-    Member *first = g_hash_table_lookup(stream->by_path, first_path);
+    return parser->stream.is_tar || memcmp(parser->stream.header, "070701", 6) == 0 ||
+           memcmp(parser->stream.header, "070702", 6) == 0;
+}
+
+/* In cpio, inode numbers may collide, so names that both have data are joined only if it is equal.
+ */
+static void join_names(Parser *parser, Member *member, const char *first_path, guint64 size)
+{
+    Member *first = g_hash_table_lookup(parser->by_path, first_path);
+    gboolean borrows = !size && may_borrow(parser);
     if (first && first->same_as && !first->brings_data)
         first = first->same_as;
-    if (!first && !size)
-        member_condemn(stream->collector, member, "it is a link to a file that the archive lacks");
-    if (!first || S_ISDIR(first->entry.info.mode) || member_is_damaged(stream->collector, member))
+    if (!first && borrows)
+        member_condemn(parser->collector, member, "it is a link to a file that the archive lacks");
+    if (!first || S_ISDIR(first->entry.info.mode))
         return;
-    if (!size || (!stream->is_tar && !first->entry.damage && size == first->entry.info.size &&
-                  stream->sum == first->entry.checksum)) {
+    gboolean is_copy = !parser->stream.is_tar && !first->entry.damage &&
+                       !member_is_damaged(parser->collector, member) &&
+                       size == first->entry.info.size && parser->sum == first->entry.checksum;
+    if (borrows || is_copy) {
         member->same_as = first;
-    } else if (!first->entry.info.size && S_ISREG(first->entry.info.mode)) {
+    } else if (may_borrow(parser) && !first->entry.info.size && S_ISREG(first->entry.info.mode)) {
         member->same_as = first;
         member->brings_data = TRUE;
-        g_hash_table_insert(stream->by_path, (gpointer)first->recorded_path, member);
+        g_hash_table_insert(parser->by_path, (gpointer)first->recorded_path, member);
     }
 }
 
-static Member *add_member(Stream *stream, struct archive_entry *header)
+static Member *add_member(Parser *parser, struct archive_entry *header)
 {
-    const Libarchive *library = stream->library;
+    const Libarchive *library = parser->library;
     const char *path = library->entry_pathname(header), *target = library->entry_symlink(header);
     Member *member =
-        member_add(stream->collector, &(MemberFacts){.path = path ? path : "",
+        member_add(parser->collector, &(MemberFacts){.path = path ? path : "",
                                                      .mtime = library->entry_mtime(header),
                                                      .owner = library->entry_uname(header)});
     if (!member)
@@ -282,75 +171,79 @@ static Member *add_member(Stream *stream, struct archive_entry *header)
     info->nanoseconds = (guint32)CLAMP(library->entry_mtime_nsec(header), 0, 999999999);
     info->device = S_ISCHR(mode) || S_ISBLK(mode) ? library->entry_rdev(header) : 0;
     if (is_link) {
-        member->entry.target = g_string_chunk_insert(stream->collector->store->texts, target);
+        member->entry.target = g_string_chunk_insert(parser->collector->store->texts, target);
         info->size = strlen(target);
     } else if (S_ISLNK(mode)) {
-        member_condemn(stream->collector, member, "it is a symbolic link with no usable target");
+        member_condemn(parser->collector, member, "it is a symbolic link with no usable target");
     }
     return member;
 }
 
-static gboolean take_member(Stream *stream, struct archive *archive, struct archive_entry *header)
+static gboolean take_member(Parser *parser, struct archive *archive, struct archive_entry *header)
 {
-    const Libarchive *library = stream->library;
-    Member *member = stream->last = add_member(stream, header);
+    const Libarchive *library = parser->library;
+    Member *member = parser->last = add_member(parser, header);
     if (!member)
         return FALSE;
     gboolean has_data = S_ISREG(member->entry.info.mode) && !member->entry.damage;
     guint64 size = has_data ? (guint64)MAX(library->entry_size(header), 0) : 0;
-    member->entry.has_aliases = !stream->is_tar && library->entry_hardlink(header);
+    member->entry.has_aliases = !parser->stream.is_tar && library->entry_hardlink(header);
     gboolean whole =
-        !has_data || take_data(stream, archive, member, size, stored_size(library, header, size));
+        !has_data || take_data(parser, archive, member, size, stored_size(library, header, size));
     if (library->entry_hardlink(header) && !S_ISDIR(member->entry.info.mode))
-        join_names(stream, member, library->entry_hardlink(header), size);
-    member_end(stream->collector);
-    member->entry.checksum = stream->sum;
+        join_names(parser, member, library->entry_hardlink(header), size);
+    member_end(parser->collector);
+    member->entry.checksum = parser->sum;
+    if (has_data && !size && !parser->stream.is_tar && may_borrow(parser) && !member->same_as &&
+        library->entry_nlink(header) > 1)
+        g_ptr_array_add(parser->borrowers, member);
     if (whole)
         library->read_data_skip(archive);
-    g_hash_table_insert(stream->by_path, (gpointer)member->recorded_path, member);
+    g_hash_table_insert(parser->by_path, (gpointer)member->recorded_path, member);
     return whole;
 }
 
 /* libarchive has found no header where one should be. */
-static void note_lost_header(Stream *stream, struct archive *archive)
+static void note_lost_header(Parser *parser, guint64 offset)
 {
-    guint64 offset = offset_in(stream, archive);
-    Block *given = &stream->given;
+    UnixStream *stream = &parser->stream;
     if (stream->block.fault) {
-        collector_note(stream->collector, NOTE_LOSS,
+        collector_note(parser->collector, NOTE_LOSS,
                        "block %" G_GUINT64_FORMAT ": %s; members may be missing",
                        stream->block.number, stream->block.fault);
         return;
     }
-    collector_note(stream->collector, NOTE_LOSS,
+    collector_note(parser->collector, NOTE_LOSS,
                    "at byte %" G_GUINT64_FORMAT
                    " a header is damaged or missing, so members may be missing",
                    offset);
     /* A header that is merely cut short casts no doubt on the member before it. */
-    if (!stream->ended || stream->given.offset + stream->last_length - stream->header_at >=
-                              (stream->is_tar ? 2 * TAR_BLOCK : NEWC_HEADER))
-        member_suspect(stream->collector, stream->last);
-    if (stream->ended)
-        return;
+    if (!stream->ended ||
+        stream->end - stream->header_at >= (stream->is_tar ? 2 * TAR_BLOCK : NEWC_HEADER))
+        member_suspect(parser->collector, parser->last);
     /* Look again through what it has not used, but never from where it started. */
-    offset = MAX(offset, stream->start + (stream->is_tar ? TAR_BLOCK : 1));
-    if (stream->block.length) /* it was refused this block */
-        return;
-    advance(given, (gsize)CLAMP((gint64)(offset - given->offset), 0, (gint64)given->length));
-    stream->block = *given;
+    unix_stream_take_back(stream, MAX(offset, stream->start + (stream->is_tar ? TAR_BLOCK : 1)));
 }
 
-/* Returns whether it stopped at damage, and not at the archive's end. */
-static gboolean read_members(Stream *stream)
+/* With its byte pairs swapped, a binary cpio header can still pass for one in the other order. */
+static gboolean shows_swapping(const Parser *parser, struct archive_entry *header)
 {
-    const Libarchive *library = stream->library;
+    const char *path = parser->library->entry_pathname(header);
+    return !parser->stream.is_tar && path &&
+           (strcmp(path, "RTIAEL!R!!") == 0 || unix_has_swapped_name(parser->stream.header, path));
+}
+
+/* Reads until libarchive stops. Returns whether another header has been found after that. */
+static gboolean read_members(Parser *parser)
+{
+    const Libarchive *library = parser->library;
+    UnixStream *stream = &parser->stream;
+    Collector *collector = parser->collector;
     struct archive *archive = library->read_new();
     struct archive_entry *header;
     int status = ARCHIVE_FATAL;
     gboolean whole = TRUE;
-    stream->start = stream->block.offset;
-    expect_header(stream, stream->start);
-    stream->to_skip = 0;
+    unix_stream_restart(stream);
     (stream->is_tar ? library->read_support_format_tar
                     : library->read_support_format_cpio)(archive);
     if (library->read_open2(archive, stream, NULL, give_bytes, NULL, NULL) == ARCHIVE_OK) {
@@ -358,50 +251,81 @@ static gboolean read_members(Stream *stream)
                          status == ARCHIVE_WARN)) {
             /* Its cpio reader warns when it has skipped bytes to find a header. */
             if (status == ARCHIVE_WARN && !stream->is_tar) {
-                member_suspect(stream->collector, stream->last);
-                collector_note(stream->collector, NOTE_LOSS, "a header is damaged or missing");
+                member_suspect(collector, parser->last);
+                collector_note(collector, NOTE_LOSS, "a header is damaged or missing");
+            } else if (shows_swapping(parser, header)) {
+                collector_condemn_all(collector, "each pair of its bytes is swapped");
+                collector_refuse(collector,
+                                 "each pair of its bytes is swapped, which shows only late");
             }
-            stream->give_until = G_MAXUINT64;
-            whole = take_member(stream, archive, header);
-            expect_header(stream, offset_in(stream, archive));
+            unix_stream_pass_header(stream);
+            whole = take_member(parser, archive, header);
+            unix_stream_expect_header(stream, offset_in(parser, archive));
         }
     }
-    gboolean has_ended = whole && status == ARCHIVE_EOF && !stream->block.fault &&
-                         stream->block.offset <= stream->give_until;
-    if (whole && !has_ended)
-        note_lost_header(stream, archive);
-    else if (!whole && stream->block.fault && stream->to_skip < stream->usual_length)
-        collector_note(stream->collector, NOTE_LOSS,
+    guint64 offset = offset_in(parser, archive);
+    library->read_free(archive);
+    if (whole && status == ARCHIVE_EOF && !stream->block.fault &&
+        stream->block.offset <= stream->give_until)
+        return unix_stream_pass_end(stream, offset, collector, g_steal_pointer(&parser->last));
+    if (whole)
+        note_lost_header(parser, offset);
+    else if (stream->block.fault && stream->to_skip < stream->usual_length)
+        collector_note(collector, NOTE_LOSS,
                        "block %" G_GUINT64_FORMAT " may have held further members",
                        stream->block.number);
-    stream->collector->is_complete = has_ended && !stream->ended;
-    library->read_free(archive);
-    return !has_ended;
+    if (stream->ended && unix_stream_has_end_marker(stream))
+        member_suspect(collector, parser->last); /* it has taken that for its data */
+    parser->last = NULL;
+    return unix_stream_find_header(stream);
+}
+
+/* If members are lost, a name that was waiting for its data is no empty file. */
+static void condemn_borrowers(Parser *parser)
+{
+    gboolean has_loss = parser->borrowers->len && collector_has_loss(parser->collector);
+    for (guint i = 0; i < parser->borrowers->len && has_loss; i++) {
+        Member *member = parser->borrowers->pdata[i];
+        const Member *holder = g_hash_table_lookup(parser->by_path, member->recorded_path);
+        if (!holder->brings_data)
+            member_condemn(parser->collector, member,
+                           "its data may have been under a name that is lost");
+    }
 }
 
 static void parse(Feed *feed, Collector *collector)
 {
-    gboolean is_tar = collector->archive->kind == &tar_format.kind;
     g_autoptr(GHashTable) by_path = g_hash_table_new(g_str_hash, g_str_equal);
-    Stream stream = {feed, collector, libarchive_load(NULL), is_tar, .by_path = by_path};
-    if (!stream.library) {
+    g_autoptr(GPtrArray) borrowers = g_ptr_array_new();
+    Parser parser = {{feed, .is_tar = collector->archive->kind == &tar_format.kind},
+                     collector,
+                     libarchive_load(NULL),
+                     by_path,
+                     .borrowers = borrowers};
+    if (!parser.library) {
         collector_refuse(collector, "libarchive is not installed");
         return;
     }
-    while (!collector->is_stopped && read_members(&stream) && find_header(&stream))
+    /* In a UTF-8 locale, libarchive would normalize the names in pax headers. */
+    locale_t plain = newlocale(LC_CTYPE_MASK, "C", (locale_t)0), before = uselocale(plain);
+    while (read_members(&parser) && !collector->is_stopped)
         continue;
+    uselocale(before);
+    if (plain)
+        freelocale(plain);
+    condemn_borrowers(&parser);
     if (!collector->archive->member_count && !collector->is_complete)
         collector_refuse(collector, "no member of it can be read");
 }
 
 const ArchiveFormat tar_format = {
     .kind = {"tar", "a tar archive", "tar archives", FALSE},
-    .recognizes = recognizes_tar,
+    .recognizes = unix_recognizes_tar,
     .parse = parse,
 };
 
 const ArchiveFormat cpio_format = {
     .kind = {"cpio", "a cpio archive", "cpio archives", FALSE},
-    .recognizes = recognizes_cpio,
+    .recognizes = unix_recognizes_cpio,
     .parse = parse,
 };

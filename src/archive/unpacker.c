@@ -3,12 +3,16 @@
 #include <sys/stat.h>
 
 #include "archive/format.h"
+#include "container/lookalike.h"
 
 enum {
     /* The sample ends with this many sound blocks and bytes, or at the most blocks. */
     SAMPLE_BLOCKS = 2,
     SAMPLE_BYTES = 1024,
     SAMPLE_MOST_BLOCKS = 32,
+    /* Where the start is bad or blank, this is how far a later block is looked for. */
+    SEARCH_BYTES = 16 * 1024 * 1024,
+    SEARCH_BLOCKS = 4096,
 };
 
 /* The first that recognizes a file has it. */
@@ -23,6 +27,11 @@ typedef enum {
     STAGE_PARSING,
 } Stage;
 
+typedef struct {
+    Item item;
+    Checkpoint place;
+} Kept;
+
 struct Unpacker {
     Sink sink; /* appends to `out` */
     Buffer *out;
@@ -34,9 +43,11 @@ struct Unpacker {
 
     /* The file's first items, kept until its format is known. */
     Buffer sample_bytes;
-    Item items[SAMPLE_MOST_BLOCKS];
-    Checkpoint places[SAMPLE_MOST_BLOCKS];
-    guint item_count, sound_items;
+    GArray *items; /* Kept */
+    guint sound_items;
+    gboolean may_lack_start, is_blank;
+    gboolean is_searching;            /* the usual sample has shown nothing */
+    const ArchiveFormat *last_format; /* of the file before */
 
     const ArchiveFormat *format;
     Feed *feed;
@@ -99,6 +110,7 @@ static void start_parsing(Unpacker *unpacker)
         archive->decoding.framing = (guint8)unpacker->format->framing;
     *collector = (Collector){.options = &volume->options,
                              .mtime = unpacker->file->info.mtime,
+                             .loss_sign = unpacker->format->loss_sign,
                              .store = volume->catalog.members,
                              .archive = archive,
                              .receiver = collector->receiver,
@@ -113,28 +125,42 @@ static void start_parsing(Unpacker *unpacker)
     unpacker->pipeline.spacing = volume_index_spacing(volume);
     if (collector->receiver)
         collector->receiver->begin_archive(collector->receiver, archive);
+    if (archive->decoding.swaps)
+        collector_note(collector, NOTE_REMARK,
+                       "each pair of its bytes is swapped on the tape, and is put back in order");
     unpacker->blocks = unpacker->faults = 0;
     unpacker->feed =
         feed_new(parse, unpacker, collector->receiver && medium_is_slow(volume->last_reel));
     unpacker->stage = STAGE_PARSING;
-    for (guint i = 0; i < unpacker->item_count; i++)
-        pass_on(unpacker, &unpacker->places[i], &unpacker->items[i]);
+    for (guint i = 0; i < unpacker->items->len; i++) {
+        const Kept *kept = &g_array_index(unpacker->items, Kept, i);
+        pass_on(unpacker, &kept->place, &kept->item);
+    }
 }
 
-static void recognize(Unpacker *unpacker)
+static gboolean is_before_logical_end(const Unpacker *unpacker)
 {
-    const Volume *volume = unpacker->volume;
-    Block blocks[SAMPLE_MOST_BLOCKS];
-    Sample sample = {blocks, unpacker->item_count, 0,
-                     !volume->catalog.dialect &&
-                         unpacker->file->number == volume->catalog.entries->len};
+    const Catalog *catalog = &unpacker->volume->catalog;
+    return catalog->dialect ? unpacker->file->has_labels
+                            : unpacker->file->number == catalog->entries->len;
+}
+
+/* The format of the sample, as the unpacker's decoding gives it. */
+static const ArchiveFormat *find_format(Unpacker *unpacker)
+{
+    Catalog *catalog = &unpacker->volume->catalog;
+    g_autofree Block *blocks = g_new(Block, unpacker->items->len);
+    Sample sample = {blocks, unpacker->items->len, .may_lack_start = unpacker->may_lack_start,
+                     .is_unlabeled = !catalog->dialect && is_before_logical_end(unpacker) &&
+                                     !unpacker->decoding.swaps};
     g_auto(Buffer) decoded = {0};
     start_decoding(unpacker, &unpacker->decoding);
-    gboolean is_raw = unpacker->decoding.framing == FRAMING_BLOCK;
+    gboolean is_raw = unpacker->decoding.framing == FRAMING_BLOCK && !unpacker->decoding.swaps;
     Buffer *bytes = is_raw ? &unpacker->sample_bytes : &decoded;
-    for (gsize i = 0, at = 0; i < sample.count; at += unpacker->items[i++].length) {
-        Item *item = &unpacker->items[i];
+    for (gsize i = 0, at = 0; i < sample.count; i++) {
+        Item *item = &g_array_index(unpacker->items, Kept, i).item;
         item->data = unpacker->sample_bytes.data + at;
+        at += item->length;
         blocks[i] = is_raw ? (Block){.length = item->length, .fault = item->fault}
                            : decode(unpacker, NULL, item, bytes);
     }
@@ -143,11 +169,33 @@ static void recognize(Unpacker *unpacker)
         blocks[i].data = bytes->data + at;
         sample.sound_bytes += sample.sound_bytes == at && !blocks[i].fault ? blocks[i].length : 0;
     }
-    unpacker->stage = STAGE_IDLE;
-    unpacker->format = NULL;
-    for (gsize i = 0; i < G_N_ELEMENTS(formats) && sample.count && !unpacker->format; i++)
-        unpacker->format = formats[i]->recognizes(&sample) ? formats[i] : NULL;
-    if (unpacker->format && volume->catalog.members)
+    for (gsize i = 0; i < G_N_ELEMENTS(formats) && sample.count; i++) {
+        sample.follows_its_kind = formats[i] == unpacker->last_format;
+        if (formats[i]->recognizes(&sample))
+            return formats[i];
+    }
+    if (catalog->members && !catalog->lookalike && !unpacker->decoding.swaps &&
+        (catalog->lookalike = lookalike_archive(bytes->data, sample.sound_bytes)))
+        catalog->lookalike_number = unpacker->file->number;
+    return NULL;
+}
+
+/* `has_more` says that the file goes on after the sample. */
+static void recognize(Unpacker *unpacker, gboolean has_more)
+{
+    const Catalog *catalog = &unpacker->volume->catalog;
+    unpacker->format = find_format(unpacker);
+    /* For a mere hint, trying every file of a labeled volume twice would not pay. */
+    if (!unpacker->format && unpacker->decoding.framing == FRAMING_BLOCK &&
+        (catalog->members || !catalog->dialect)) {
+        unpacker->decoding.swaps = TRUE;
+        unpacker->format = find_format(unpacker);
+        unpacker->decoding.swaps = unpacker->format != NULL;
+    }
+    unpacker->is_searching = !unpacker->format && !unpacker->is_searching && has_more &&
+                             catalog->members && (unpacker->may_lack_start || unpacker->is_blank);
+    unpacker->stage = unpacker->is_searching ? STAGE_SAMPLING : STAGE_IDLE;
+    if (unpacker->format && catalog->members)
         start_parsing(unpacker);
 }
 
@@ -161,12 +209,17 @@ void unpacker_feed(Unpacker *unpacker, const Checkpoint *place, const Item *item
         return;
     buffer_reserve(&unpacker->sample_bytes, item->length);
     buffer_append(&unpacker->sample_bytes, item->data, item->length);
-    unpacker->places[unpacker->item_count] = *place;
-    unpacker->items[unpacker->item_count++] = *item;
+    g_array_append_vals(unpacker->items, &(Kept){*item, *place}, 1);
+    guint count = unpacker->items->len;
+    gsize bytes = unpacker->sample_bytes.length;
     unpacker->sound_items += item->fault ? 0 : 1;
-    if (unpacker->item_count == SAMPLE_MOST_BLOCKS ||
-        (unpacker->sound_items >= SAMPLE_BLOCKS && unpacker->sample_bytes.length >= SAMPLE_BYTES))
-        recognize(unpacker);
+    unpacker->may_lack_start |= item->fault && count <= SAMPLE_BLOCKS;
+    unpacker->is_blank = unpacker->is_blank && bytes_are_zero(item->data, item->length);
+    if (unpacker->is_searching
+            ? count >= SEARCH_BLOCKS || bytes >= SEARCH_BYTES
+            : count == SAMPLE_MOST_BLOCKS ||
+                  (unpacker->sound_items >= SAMPLE_BLOCKS && bytes >= SAMPLE_BYTES))
+        recognize(unpacker, TRUE);
 }
 
 static void end_parsing(Unpacker *unpacker, gboolean keeps)
@@ -207,7 +260,12 @@ void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan)
     unpacker->file = file;
     unpacker->format = NULL;
     unpacker->stage = S_ISREG(file->info.mode) ? STAGE_SAMPLING : STAGE_IDLE;
-    unpacker->sample_bytes.length = unpacker->item_count = unpacker->sound_items = 0;
+    unpacker->sample_bytes.length = unpacker->sound_items = 0;
+    g_array_set_size(unpacker->items, 0);
+    unpacker->is_searching = FALSE;
+    unpacker->is_blank = TRUE;
+    /* A new, short recording leaves the rest of an old archive behind it. */
+    unpacker->may_lack_start = original->salvage && !is_before_logical_end(unpacker);
     /* Our own files may be bytes in counted records. */
     gboolean is_counted =
         file->commit_id && original->output == OUTPUT_BYTES && original->framing > FRAMING_FIXED;
@@ -231,24 +289,29 @@ static gboolean is_vouched_for(const Unpacker *unpacker)
            entry_last_section(unpacker->file)->block_count == read;
 }
 
-static gboolean has_loss(const Collector *collector)
-{
-    const Archive *archive = collector->archive;
-    gboolean found = FALSE;
-    for (guint i = 0; i < collector->notes->len; i++)
-        found |= ((const Problem *)collector->notes->pdata[i])->is_damage;
-    for (guint32 i = 0; i < archive->member_count && !found; i++)
-        found = member_store_at(collector->store, archive->first_member + i)->entry.damage != NULL;
-    return found;
-}
-
-static void condemn_all(Collector *collector, gboolean only_damaged, const char *cause)
+static void condemn_damaged(Collector *collector, const char *cause)
 {
     const Archive *archive = collector->archive;
     for (guint32 i = 0; i < archive->member_count; i++) {
         Member *member = member_store_at(collector->store, archive->first_member + i);
-        if (!only_damaged || member->entry.damage)
+        if (member->entry.damage)
             member_condemn(collector, member, cause);
+    }
+}
+
+/* The names of one file have one set of bytes, so they share its damage too. */
+static void share_damage(const Collector *collector)
+{
+    const Archive *archive = collector->archive;
+    for (guint round = 0; round < 2; round++) {
+        for (guint32 i = 0; i < archive->member_count; i++) {
+            Member *member = member_store_at(collector->store, archive->first_member + i);
+            Member *first = member->same_as;
+            if (first && member->brings_data && !first->entry.damage)
+                first->entry.damage = g_strdup(member->entry.damage);
+            else if (first && !member->entry.damage)
+                member->entry.damage = g_strdup(first->entry.damage);
+        }
     }
 }
 
@@ -268,21 +331,22 @@ static void weigh_labels(Unpacker *unpacker, gboolean is_condemned)
 {
     Collector *collector = &unpacker->collector;
     const Entry *file = unpacker->file;
-    LossSign sign = unpacker->format->loss_sign;
+    LossSign sign = collector->loss_sign;
     gboolean is_vouched = is_vouched_for(unpacker);
     gboolean has_count = entry_last_section(file)->block_count != NUMBER_UNKNOWN;
     for (guint i = 0; i < collector->suspects->len && !is_vouched; i++)
         member_condemn(collector, collector->suspects->pdata[i],
                        "a block of it seems to be missing from the tape");
-    gboolean is_located = sign == LOSS_SPOILS_MEMBER && (unpacker->faults || has_loss(collector));
+    gboolean is_located =
+        sign == LOSS_SPOILS_MEMBER && (unpacker->faults || collector_has_loss(collector));
     if (is_condemned && file->has_checksum && !collector->repairs)
-        condemn_all(collector, FALSE, "the archive fails its checksum, and nothing shows where");
+        collector_condemn_all(collector, "the archive fails its checksum, and nothing shows where");
     else if (has_count && !is_vouched && sign != LOSS_IS_NUMBERED &&
              !(is_located && unpacker->faults))
-        condemn_all(collector, is_located,
-                    "the archive has lost or gained a block, and nothing shows where");
+        (is_located ? condemn_damaged : collector_condemn_all)(
+            collector, "the archive has lost or gained a block, and nothing shows where");
     if (file->damage && (!has_count || !collector->repairs) && !collector->is_complete &&
-        !has_loss(collector))
+        !collector_has_loss(collector))
         collector_note(collector, NOTE_LOSS, "it is damaged, so members may be missing");
 }
 
@@ -292,7 +356,8 @@ void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_
     Volume *volume = unpacker->volume;
     const Entry *file = unpacker->file;
     if (unpacker->stage == STAGE_SAMPLING)
-        recognize(unpacker);
+        recognize(unpacker, FALSE);
+    unpacker->last_format = unpacker->format;
     if (!unpacker->format)
         return;
     if (!volume->catalog.members) {
@@ -309,11 +374,13 @@ void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_
             &volume->catalog, FALSE,
             g_strdup_printf("file %u (%s) looks like %s, but stays one file, since %s",
                             file->number, name, unpacker->format->kind.one, collector->refusal));
+        volume->catalog.members->refusals++;
         end_parsing(unpacker, FALSE);
         return;
     }
     collector->archive->name = g_string_chunk_insert_const(collector->store->texts, name);
     weigh_labels(unpacker, check->is_condemned && !check->is_miscounted);
+    share_damage(collector);
     for (guint i = 0; i < collector->notes->len; i++) {
         const Problem *note = collector->notes->pdata[i];
         catalog_add_problem(&volume->catalog, note->is_damage,
@@ -328,6 +395,7 @@ Unpacker *unpacker_new(Volume *volume, Receiver *receiver)
     Unpacker *unpacker = g_new0(Unpacker, 1);
     unpacker->sink.put = put_bytes;
     unpacker->volume = volume;
+    unpacker->items = g_array_new(FALSE, FALSE, sizeof(Kept));
     unpacker->collector.receiver = receiver;
     unpacker->collector.check = check_new(INDEX_SPARSE, receiver);
     return unpacker;
@@ -339,5 +407,6 @@ void unpacker_free(Unpacker *unpacker)
     check_free(unpacker->collector.check);
     decoder_clear(&unpacker->pipeline.decoder);
     buffer_clear(&unpacker->sample_bytes);
+    g_array_unref(unpacker->items);
     g_free(unpacker);
 }

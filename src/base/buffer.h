@@ -49,6 +49,11 @@ static inline void buffer_consume(Buffer *buffer, gsize count)
         memmove(buffer->data, buffer->data + count, buffer->length);
 }
 
+static inline gboolean bytes_are_zero(const guint8 *data, gsize length)
+{
+    return !length || (!data[0] && memcmp(data, data + 1, length - 1) == 0);
+}
+
 static inline void buffer_clear(Buffer *buffer)
 {
     g_free(buffer->data);

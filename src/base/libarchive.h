@@ -18,7 +18,7 @@
     X(read_support_format_tar) X(read_support_format_cpio) X(entry_pathname) X(entry_filetype) \
     X(entry_size) X(entry_mode) X(entry_uid) X(entry_gid) X(entry_mtime) X(entry_mtime_nsec) \
     X(entry_rdev) X(entry_symlink) X(entry_hardlink) X(entry_uname) X(entry_sparse_reset) \
-    X(entry_sparse_next)
+    X(entry_sparse_next) X(entry_nlink)
 /* clang-format on */
 
 /* Each member is the function of the same name with "archive_" in front. */

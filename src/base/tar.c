@@ -2,6 +2,8 @@
 
 enum {
     MODE_AT = 100,
+    SIZE_END = 136,
+    TIME_END = 148,
     CHECKSUM_AT = 148,
     FIELD_SIZE = 8,
 };
@@ -15,10 +17,18 @@ static gboolean is_octal_field(const guint8 *field)
     return TRUE;
 }
 
+static gboolean ends_swapped(const guint8 *end)
+{
+    return g_ascii_isdigit(end[-1]) && (!end[-2] || end[-2] == ' ') && g_ascii_isdigit(end[-4]);
+}
+
 gboolean tar_is_header(const guint8 block[TAR_BLOCK])
 {
     /* The other numbers may be binary in an archive from GNU tar. */
     if (!block[0] || !is_octal_field(block + MODE_AT) || !is_octal_field(block + CHECKSUM_AT))
+        return FALSE;
+    /* With each pair of bytes swapped the checksum may still hold, but the numbers end too soon. */
+    if (ends_swapped(block + SIZE_END) && ends_swapped(block + TIME_END))
         return FALSE;
     gint64 recorded = 0, as_unsigned = 0, as_signed = 0;
     for (gsize i = 0; i < TAR_BLOCK; i++) {

@@ -65,6 +65,8 @@ typedef struct {
 
     MemberStore *members; /* NULL without the unpack option */
     GPtrArray *unopened;  /* without it: the ArchiveKind of each file that seems to be an archive */
+    const char *lookalike;    /* with it: what the first archive of an unknown kind seems to be */
+    guint32 lookalike_number; /* of that file */
 } Catalog;
 
 void catalog_init(Catalog *catalog, MemberStore *members);

@@ -74,6 +74,7 @@ typedef struct {
     Scratch patches;
     guint64 hole_bytes;
     guint repairs;
+    guint refusals; /* archives that stay one file */
 } MemberStore;
 
 MemberStore *member_store_new(const char *scratch_directory);

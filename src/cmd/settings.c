@@ -107,6 +107,24 @@ static gboolean has_ebcdic(const Volume *volume)
             (volume->options.view.view == VIEW_TEXT || volume->options.view.record_format));
 }
 
+/* An archive that stays one file has had its own message. The result is interned. */
+static const char *why_nothing_unpacked(const Volume *volume)
+{
+    const Catalog *catalog = volume ? &volume->catalog : NULL;
+    if (!catalog || !catalog->members || g_hash_table_size(catalog->members->archives) ||
+        catalog->members->refusals)
+        return NULL;
+    if (catalog->lookalike) {
+        g_autofree char *why = g_strdup_printf("file %u looks like %s, which ltffs cannot open",
+                                               catalog->lookalike_number, catalog->lookalike);
+        return g_intern_string(why);
+    }
+    if (catalog->dialect && !catalog->dialect->labeled)
+        return "the members of this cpio archive are shown without it";
+    return volume_count_damage(volume) ? "ltffs recognizes no archive, though damage may hide one"
+                                       : "the tape holds no archive that ltffs can open";
+}
+
 /* Why the need is not met, or NULL. */
 static const char *why_unmet(Need need, const Medium *medium, const Volume *volume,
                              gboolean writable)
@@ -124,10 +142,7 @@ static const char *why_unmet(Need need, const Medium *medium, const Volume *volu
         return writable || medium->is_drive || medium->is_expanded ? NULL
                                                                    : "nothing is written or cached";
     case NEEDS_ARCHIVE:
-        return volume && volume->catalog.members &&
-                       g_hash_table_size(volume->catalog.members->archives)
-                   ? NULL
-                   : "the tape holds no archive that ltffs can open";
+        return why_nothing_unpacked(volume);
     case NEEDS_EBCDIC:
         return !volume || has_ebcdic(volume) ? NULL : "nothing on the tape is read as EBCDIC text";
     case NEEDS_RECORDS:

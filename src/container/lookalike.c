@@ -9,12 +9,14 @@ enum {
 #define DISK "it looks like the image of a disk"
 #define SIGN(bytes) bytes, sizeof(bytes) - 1
 
-static const struct {
+typedef struct {
     guint32 offset;
     const char *bytes;
     gsize length;
     const char *clause;
-} signs[] = {
+} Sign;
+
+static const Sign signs[] = {
     {0, SIGN("CKD_"), "it looks like a Hercules disk image"},
     {0, SIGN("FBA_"), "it looks like a Hercules disk image"},
     {0, SIGN("QFI\xfb"), DISK},
@@ -63,4 +65,30 @@ const char *lookalike_describe(Window *window)
             return signs[i].clause;
     }
     return has_only_text ? "it looks like text" : NULL;
+}
+
+const char *lookalike_archive(const guint8 *start, gsize length)
+{
+    static const Sign archives[] = {
+        {0, SIGN("\x1f\x8b\x08"), "a file compressed by gzip"},
+        {0, SIGN("\x1f\x9d"), "a file compressed by compress"},
+        {0, SIGN("BZh"), "a file compressed by bzip2"},
+        {0,
+         SIGN("\xfd"
+              "7zXZ"),
+         "a file compressed by xz"},
+        {0, SIGN("PK\3\4"), "a zip archive"},
+        {0, SIGN("!<arch>\n"), "an ar archive"},
+        {2, SIGN("\xc9\xd5\xd4\xd9\xf0\xf1"), "a TSO XMIT file"},
+        {18, SIGN("\x6b\xea"), "a Unix dump"},
+        {24, SIGN("\x6b\xea\0\0"), "a Unix dump"},
+        {24, SIGN("\x6c\xea\0\0"), "a Unix dump"},
+        {24, SIGN("\0\0\xea\x6c"), "a Unix dump"},
+    };
+    for (const Sign *sign = archives; sign < archives + G_N_ELEMENTS(archives); sign++) {
+        if (sign->offset + sign->length <= length &&
+            memcmp(start + sign->offset, sign->bytes, sign->length) == 0)
+            return sign->clause;
+    }
+    return NULL;
 }

@@ -201,7 +201,8 @@ static void check_whole(DataCheck *check)
     /* Filling never takes a whole block, but a line's newline may be all that is over. */
     if (size != SIZE_UNLIMITED && !check->damage &&
         (found < size || found - size >= MAX(check->last_block_length, 2))) {
-        note_miscount(check);
+        if (found < size)
+            note_miscount(check);
         check_fault(check,
                     "block %" G_GUINT64_FORMAT " ends the data at %" G_GUINT64_FORMAT
                     " bytes, but the labels give %" G_GUINT64_FORMAT,

@@ -37,6 +37,14 @@ static gboolean changes_nothing(const Decoding *decoding)
             (decoding->framing == FRAMING_FIXED && !decoding->padded));
 }
 
+static const guint8 *swap_pairs(const Item *item, Buffer *space)
+{
+    guint8 *swapped = buffer_reserve(space, item->length);
+    for (gsize i = 0; i < item->length; i++)
+        swapped[i] = item->data[MIN(i ^ 1, item->length - 1)];
+    return swapped;
+}
+
 const char *pipeline_feed(Pipeline *pipeline, const Checkpoint *place, const Item *item)
 {
     Decoder *decoder = &pipeline->decoder;
@@ -49,11 +57,12 @@ const char *pipeline_feed(Pipeline *pipeline, const Checkpoint *place, const Ite
         return NULL;
     if (item->fault && !(decoding->salvage && item->length))
         return item->fault;
+    const guint8 *data = decoding->swaps ? swap_pairs(item, &decoder->scratch) : item->data;
     if (changes_nothing(decoding)) {
-        hand_on(pipeline, item->data, item->length);
+        hand_on(pipeline, data, item->length);
         return item->fault;
     }
-    const char *fault = decode_block(decoder, item->data, item->length);
+    const char *fault = decode_block(decoder, data, item->length);
     hand_on_settled(pipeline);
     return item->fault && fault != decode_unprintable ? item->fault : fault;
 }
