@@ -13,6 +13,7 @@ src_libltffs_a_SOURCES = \
 	src/archive/unpacker.c src/archive/unpacker.h \
 	src/archive/vms_backup.c \
 	src/archive/vms_blocks.c src/archive/vms_blocks.h \
+	src/archive/vms_framing.c src/archive/vms_framing.h \
 	src/archive/vms_names.c src/archive/vms_names.h \
 	src/base/buffer.c src/base/buffer.h \
 	src/base/byte_order.h \

@@ -13,6 +13,9 @@ enum {
     EBCDIC_F = 0xc6,
     EBCDIC_V = 0xe5,
     LONGEST_RDW_DATA = 65531,
+    PLC_LAST_BLOCK =
+        40, /* how many disk blocks the last tape block has; then how many come before */
+    PLC_FULL_BLOCK = 5,
     PIVOT_YEAR = 60,
 };
 
@@ -158,34 +161,88 @@ static gboolean is_plc_descriptor(const Block *block)
     return block->length == PLC_DESCRIPTOR && starts_with(block, PLC_HEADER);
 }
 
+/* Whether the first block is of this kind, or any if the start may be lost. */
+static gboolean starts_as(const Sample *sample, gboolean (*is_of_kind)(const Block *block))
+{
+    for (guint i = 0; i < (sample->may_lack_start ? sample->count : 1); i++) {
+        if (is_of_kind(&sample->blocks[i]))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+static gboolean is_plc_data(const Block *block)
+{
+    return starts_with(block, PLC_DATA);
+}
+
 static gboolean recognizes_plc(const Sample *sample)
 {
-    return is_plc_descriptor(sample->blocks);
+    return starts_as(sample, is_plc_descriptor) || starts_as(sample, is_plc_data);
+}
+
+/* One file of a VMFPLC2 dump. */
+typedef struct {
+    Remainder rest;
+    guint64 counted;       /* tape blocks, as its descriptor has it; 0 if it does not say */
+    gboolean ends_full;    /* the last of them */
+    guint64 blocks, spare; /* those that came, and how many of them after its last record */
+    gboolean is_hurt;
+} PlcFile;
+
+static PlcFile begin_plc_file(Collector *collector, const Block *descriptor)
+{
+    const guint8 *counts = descriptor->data + PREFIX + PLC_LAST_BLOCK;
+    guint32 in_last = read_be32(counts);
+    return (PlcFile){begin_member(collector, descriptor, &plc_offsets),
+                     (guint64)read_be32(counts + 4) + (in_last != 0),
+                     .ends_full = in_last == PLC_FULL_BLOCK};
+}
+
+/* VMFPLC2 may write one stale block after a full one. Any more have lost their descriptor. */
+static void end_plc_file(Collector *collector, const PlcFile *file, gboolean is_cut)
+{
+    guint64 surplus = MIN(file->spare, file->blocks - MIN(file->blocks, file->counted));
+    if (file->is_hurt)
+        return;
+    if (is_cut && !is_done(&file->rest))
+        member_fault(collector, "the dump ends before this member does");
+    else if (!is_done(&file->rest))
+        member_condemn(collector, collector->member, "a block of it is missing from the tape");
+    else if (file->blocks < file->counted && !is_cut)
+        member_suspect(collector, collector->member);
+    if (surplus > 1 || (surplus && (!collector->member || (file->counted && !file->ends_full))))
+        collector_note(collector, NOTE_LOSS,
+                       "after member %u it has data with no name, so a member is missing",
+                       collector->archive->member_count);
+    else if (surplus)
+        collector_note(collector, NOTE_REMARK,
+                       "after member %u it has one block too many, which is taken to be stale",
+                       collector->archive->member_count);
 }
 
 static void parse_plc(Feed *feed, Collector *collector)
 {
-    Remainder rest = {0};
-    gboolean is_hurt = FALSE;
+    PlcFile file = {0};
     for (Block block; feed_next(feed, &block);) {
         if (is_plc_descriptor(&block)) {
-            if (!is_done(&rest) && !is_hurt)
-                member_condemn(collector, collector->member,
-                               "a block of it is missing from the tape");
-            rest = begin_member(collector, &block, &plc_offsets);
-            is_hurt = FALSE;
-        } else if (!starts_with(&block, PLC_DATA)) {
-            if (is_done(&rest) || is_hurt)
+            end_plc_file(collector, &file, FALSE);
+            file = begin_plc_file(collector, &block);
+        } else if (!is_plc_data(&block)) {
+            if (is_done(&file.rest) || file.is_hurt)
                 note_lost_file(collector, &block);
             else
                 member_fault_at(collector, block.number, fault_of(&block));
-            is_hurt = TRUE;
-        } else { /* stale blocks often follow the last record */
-            take_data(collector, &rest, &block);
+            file.is_hurt = TRUE;
+        } else {
+            file.blocks++;
+            file.spare += is_done(&file.rest) ? 1 : 0;
+            take_data(collector, &file.rest, &block);
         }
     }
-    if (!is_done(&rest))
-        member_fault(collector, "the dump ends before this member does");
+    end_plc_file(collector, &file, collector->is_cut);
+    if (!collector->archive->member_count)
+        collector_refuse(collector, "no descriptor in it can be read");
 }
 
 static gboolean is_dump_data(const Block *block)
@@ -202,9 +259,7 @@ static gboolean is_dump_descriptor(const Block *block)
 
 static gboolean recognizes_dump(const Sample *sample)
 {
-    const Block *first = sample->blocks;
-    return is_dump_data(first) || is_dump_descriptor(first) ||
-           (first->fault && sample->count > 1 && is_dump_data(first + 1));
+    return starts_as(sample, is_dump_data) || starts_as(sample, is_dump_descriptor);
 }
 
 /* Whether the waiting blocks have the records, and no whole block more. */

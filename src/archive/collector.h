@@ -23,7 +23,8 @@ typedef struct {
     gboolean is_cut; /* once the feed has ended: the tape file itself has no proper end */
     /* What it may set: */
     LossSign loss_sign;
-    gboolean is_complete; /* it has seen the archive's end, so no member is missing unnoticed */
+    gboolean ends_checked; /* numbered blocks: the last one is there, as its check shows */
+    gboolean is_complete;  /* it has seen the archive's end, so no member is missing unnoticed */
 
     MemberStore *store;
     Archive *archive;

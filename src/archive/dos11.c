@@ -8,11 +8,25 @@ enum {
     LABEL_LENGTH = 14,
     SHORT_LABEL_LENGTH = 12,
     RAD50_LIMIT = 64000,
-    CONTIGUOUS = 0x8000,
-    XXDP_BLOCK = 512,
+    RAD50_UNUSED = 29,
+    USUAL_PROTECTION = 0233,
+    USUAL_BLOCK = 512,
     XXDP_LINK = 2,
 };
 
+/* Blanks only fill a name at its end. */
+static gboolean is_name(const guint8 *word, gboolean *has_ended)
+{
+    gboolean is_valid = TRUE;
+    for (guint unit = 40 * 40; unit; unit /= 40) {
+        guint code = read_le16(word) / unit % 40;
+        is_valid &= !(code && *has_ended) && code != RAD50_UNUSED;
+        *has_ended |= !code;
+    }
+    return is_valid;
+}
+
+/* Any short block may pass for a label, so the first of a tape has to show several signs. */
 static gboolean recognizes(const Sample *sample)
 {
     const Block *label = sample->blocks;
@@ -20,11 +34,18 @@ static gboolean recognizes(const Sample *sample)
         (label->length != LABEL_LENGTH && label->length != SHORT_LABEL_LENGTH))
         return FALSE;
     const guint8 *data = label->data;
-    guint date = read_le16(data + 10) & ~(guint)CONTIGUOUS;
-    return read_le16(data) >= 40 * 40 && read_le16(data) < RAD50_LIMIT &&
-           read_le16(data + 2) < RAD50_LIMIT && read_le16(data + 4) < RAD50_LIMIT &&
-           (label->length == SHORT_LABEL_LENGTH || read_le16(data + 12) < RAD50_LIMIT) &&
-           !data[9] && (!date || (date % 1000 >= 1 && date % 1000 <= 366));
+    guint date = read_le16(data + 10);
+    gboolean is_long = label->length == LABEL_LENGTH, name_ends = FALSE, type_ends = FALSE;
+    if (read_le16(data) < 40 * 40 || read_le16(data) >= RAD50_LIMIT ||
+        read_le16(data + 2) >= RAD50_LIMIT || read_le16(data + 4) >= RAD50_LIMIT ||
+        (is_long && read_le16(data + 12) >= RAD50_LIMIT) || data[9] ||
+        (date && (date % 1000 < 1 || date % 1000 > 366)))
+        return FALSE;
+    int signs = is_long + (date != 0) + (data[8] == USUAL_PROTECTION) +
+                (sample->count > 1 && sample->blocks[1].length == USUAL_BLOCK) +
+                (is_name(data, &name_ends) && is_name(data + 2, &name_ends) &&
+                 is_name(data + 4, &type_ends));
+    return sample->follows_its_kind || signs >= 3;
 }
 
 static void append_rad50(GString *text, const guint8 *word)
@@ -47,7 +68,7 @@ static Member *add_member(Collector *collector, const Block *label)
         append_rad50(name, data + 12);
     if (read_le16(data + 4))
         append_rad50(g_string_append_c(name, '.'), data + 4);
-    guint date = read_le16(data + 10) & ~(guint)CONTIGUOUS;
+    guint date = read_le16(data + 10);
     gint64 time = collector_time(1970 + date / 1000, 0, date % 1000, 0, 0, 0);
     g_autofree char *owner = g_strdup_printf("[%o,%o]", data[7], data[6]);
     g_autofree char *path = g_strdup_printf("%o,%o/%s", data[7], data[6], name->str);
@@ -65,7 +86,7 @@ static gboolean keep_linked_blocks(Feed *feed, Collector *collector)
         backlog_add(collector, &block);
         if (block.fault)
             continue;
-        if (!link || block.length != XXDP_BLOCK ||
+        if (!link || block.length != USUAL_BLOCK ||
             (read_le16(block.data) != 0xffff && read_le16(block.data)))
             return FALSE;
         link = read_le16(block.data);

@@ -318,6 +318,10 @@ static void lose_record(Unload *unload, const char *fault)
                        "block %" G_GUINT64_FORMAT ": %s; the names in it are lost, and such "
                        "members are called by their disk address",
                        unload->record.number, fault);
+    else if (!collector->member && !unload->record.fault && unload->at_start)
+        collector_note(collector, NOTE_LOSS,
+                       "block %" G_GUINT64_FORMAT ": %s, so it belongs to no member",
+                       unload->record.number, fault);
     unload->lost_names |= unload->in_directory;
     member_fault_at(collector, unload->record.number, fault);
     if (!collector->options->view.salvage)

@@ -42,18 +42,26 @@ static gboolean is_entry(const guint8 *entry)
 }
 
 /* One sum of 16 bits is a weak sign, so this asks for a likely name and address too. */
-static gboolean recognizes(const Sample *sample)
+static gboolean starts_directory_block(const Block *block, gboolean is_first)
 {
-    const guint8 *entry = sample->blocks->data + TP_BLOCK;
-    if (sample->sound_bytes < (gsize)2 * TP_BLOCK || sample->blocks->length != TP_BLOCK ||
-        !is_entry(entry) ||
-        (address_of(entry) != FIRST_DATA && address_of(entry) != FIRST_DECTAPE_DATA))
+    const guint8 *entry = block->data;
+    if (block->fault || block->length != TP_BLOCK || !is_entry(entry) ||
+        address_of(entry) < FIRST_DECTAPE_DATA ||
+        (is_first && address_of(entry) != FIRST_DATA && address_of(entry) != FIRST_DECTAPE_DATA))
         return FALSE;
     for (gsize i = 0; i < NAME_SIZE && entry[i]; i++) {
         if (!g_ascii_isgraph(entry[i]))
             return FALSE;
     }
     return TRUE;
+}
+
+static gboolean recognizes(const Sample *sample)
+{
+    const Block *blocks = sample->blocks;
+    return sample->count > 1 && (blocks[0].fault || blocks[0].length == TP_BLOCK) &&
+           (starts_directory_block(&blocks[1], TRUE) ||
+            (blocks[1].fault && sample->count > 2 && starts_directory_block(&blocks[2], FALSE)));
 }
 
 static gint compare_entries(gconstpointer a, gconstpointer b)
@@ -130,9 +138,15 @@ static void parse(Feed *feed, Collector *collector)
         member_chunk(collector, block.offset, block.data, MIN(count, block.length));
         tape.bytes_left -= count;
     }
+    gboolean is_short = tape.bytes_left || tape.next_entry < directory->len;
     begin_members(&tape, G_MAXUINT64);
     if (tape.bytes_left)
         member_fault(collector, "the archive ends before this member does");
+    member_end(collector);
+    /* If a tape mark ends it too soon, any block may be the missing one. */
+    for (guint32 i = 0; is_short && !collector->is_cut && i < collector->archive->member_count; i++)
+        member_suspect(collector,
+                       member_store_at(collector->store, collector->archive->first_member + i));
 }
 
 const ArchiveFormat tp_format = {

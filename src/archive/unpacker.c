@@ -327,7 +327,7 @@ static void share_damage(const Collector *collector)
  *     the count is wrong    met a bad block, which explains it           none
  *     the count is wrong    found damaged members                        those
  */
-static void weigh_labels(Unpacker *unpacker, gboolean is_condemned)
+static void weigh_labels(Unpacker *unpacker, const DataCheck *check)
 {
     Collector *collector = &unpacker->collector;
     const Entry *file = unpacker->file;
@@ -339,12 +339,19 @@ static void weigh_labels(Unpacker *unpacker, gboolean is_condemned)
                        "a block of it seems to be missing from the tape");
     gboolean is_located =
         sign == LOSS_SPOILS_MEMBER && (unpacker->faults || collector_has_loss(collector));
-    if (is_condemned && file->has_checksum && !collector->repairs)
+    if (check->is_condemned && !check->is_miscounted && file->has_checksum && !collector->repairs)
         collector_condemn_all(collector, "the archive fails its checksum, and nothing shows where");
     else if (has_count && !is_vouched && sign != LOSS_IS_NUMBERED &&
              !(is_located && unpacker->faults))
         (is_located ? condemn_damaged : collector_condemn_all)(
             collector, "the archive has lost or gained a block, and nothing shows where");
+    if (check->is_miscounted && collector->ends_checked && !collector->repairs &&
+        !collector_has_loss(collector)) {
+        collector_note(collector, NOTE_REMARK,
+                       "its trailer label counts other blocks than it has, as after a write that "
+                       "failed, but none of its own is missing");
+        g_clear_pointer(&unpacker->file->damage, g_free);
+    }
     if (file->damage && (!has_count || !collector->repairs) && !collector->is_complete &&
         !collector_has_loss(collector))
         collector_note(collector, NOTE_LOSS, "it is damaged, so members may be missing");
@@ -379,7 +386,7 @@ void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_
         return;
     }
     collector->archive->name = g_string_chunk_insert_const(collector->store->texts, name);
-    weigh_labels(unpacker, check->is_condemned && !check->is_miscounted);
+    weigh_labels(unpacker, check);
     share_damage(collector);
     for (guint i = 0; i < collector->notes->len; i++) {
         const Problem *note = collector->notes->pdata[i];

@@ -9,7 +9,6 @@
 
 enum {
     DISK_BLOCK = 512,
-    AT_BLOCK_FLAGS = 44,
     AT_FILE_ID = 80,
     AT_FILE_NAME = 92,
 
@@ -19,12 +18,14 @@ enum {
     LAST_RECORD_TYPE = 11,
     PHYSICAL_TYPES = 1 << 5 | 1 << 6 | 1 << 9,
     FLAG_READ_ERROR = 0x01,
+    FLAG_DIRECTORY = 0x02,
     FLAG_HEADER_ONLY = 0x20,
     KNOWN_FLAGS = 0x3f,
 
     ITEM_GROUP_SIZE = 14,
     ITEM_NAME = 42,
     ITEM_FILE_ID = 44,
+    ITEM_ALLOCATION = 46,
     ITEM_OWNER = 47,
     ITEM_CHARACTERISTICS = 51,
     ITEM_RECORD_ATTRIBUTES = 52,
@@ -67,13 +68,16 @@ typedef struct {
     gboolean after_gap;     /* blocks are lost since the last file's attributes */
     gboolean after_summary; /* a new volume has begun since then */
     gboolean has_file;
+    gboolean has_told_of_buckets;
 
     /* The file last named. */
     char *name;
     guint8 id[6];
     guint64 size, taken;
+    guint64 least; /* it is short with fewer bytes; `size` may be its whole allocation */
     guint32 next_address;
-    gboolean may_lack_data;
+    const char *why_no_data; /* why it may have none: empty if that needs no word; or NULL */
+    gboolean has_buckets;    /* it is indexed or relative */
 } SaveSet;
 
 /* An item's value in a summary or file record; `data` is NULL if it is shorter than `least`. */
@@ -142,10 +146,14 @@ static const char *format_name(const guint8 *attributes)
 
 static void end_file(SaveSet *set, const char *why_short)
 {
-    if (set->taken < set->size && !(set->may_lack_data && !set->taken && !set->after_gap))
+    gboolean is_left_out = set->size && set->why_no_data && !set->taken && !set->after_gap;
+    if (is_left_out && *set->why_no_data)
+        collector_note(set->collector, NOTE_REMARK, "%s is empty, since it %s", set->name,
+                       set->why_no_data);
+    else if (!is_left_out && set->taken < set->least)
         member_fault(set->collector, "%s", why_short);
     member_end(set->collector);
-    set->size = set->taken = 0;
+    set->size = set->least = set->taken = 0;
 }
 
 /* BACKUP never saves the contents of the files that describe the disk itself. */
@@ -153,7 +161,22 @@ static gboolean is_reserved_file(const char *name)
 {
     return g_str_has_prefix(name, "[000000]INDEXF.SYS;") ||
            g_str_has_prefix(name, "[000000]BITMAP.SYS;") ||
-           g_str_has_prefix(name, "[000000]BADBLK.SYS;");
+           g_str_has_prefix(name, "[000000]BADBLK.SYS;") ||
+           g_str_has_prefix(name, "[000000]BADLOG.SYS;");
+}
+
+/* Where the end of file is unset or impossible, BACKUP saves all the blocks that the file has. */
+static void find_size(SaveSet *set, Bytes record, const guint8 *attributes)
+{
+    const guint8 *item = find_item(record, ITEM_ALLOCATION, 4).data;
+    guint64 allocated = (guint64)(item ? read_le32(item) : read_pdp32(attributes + 4)) * DISK_BLOCK;
+    guint64 last_block = read_pdp32(attributes + 8), free_byte = read_le16(attributes + 12);
+    guint64 end = last_block ? (last_block - 1) * DISK_BLOCK + free_byte : 0;
+    gboolean is_unset = !last_block && !free_byte;
+    set->size = set->least = is_unset || (item && end > allocated) ? allocated : end;
+    set->has_buckets = attributes[0] >> 4 != 0;
+    if (set->has_buckets && set->collector->options->view.salvage)
+        set->size = MAX(set->size, allocated);
 }
 
 static void add_file(SaveSet *set, Bytes record, guint32 flags)
@@ -165,7 +188,7 @@ static void add_file(SaveSet *set, Bytes record, guint32 flags)
     const guint8 *uic = find_item(record, ITEM_OWNER, 4).data;
     const guint8 *bits = find_item(record, ITEM_CHARACTERISTICS, 2).data;
     guint32 characteristics = bits ? read_le16(bits) : 0;
-    gboolean is_directory = (characteristics & IS_DIRECTORY) != 0;
+    gboolean is_directory = characteristics & IS_DIRECTORY || flags & FLAG_DIRECTORY;
     guint32 version = 0;
     g_autofree char *path =
         vms_path(set->name, is_directory, !collector->options->keep_case, &version);
@@ -184,10 +207,11 @@ static void add_file(SaveSet *set, Bytes record, guint32 flags)
     member_begin(collector, member, &plan);
     if (!known)
         member_condemn(collector, member, "its attributes are lost, with the start of its data");
-    guint64 last_block = read_pdp32(attributes + 8);
-    set->size = last_block ? (last_block - 1) * DISK_BLOCK + read_le16(attributes + 12) : 0;
-    set->may_lack_data =
-        characteristics & NO_BACKUP || flags & FLAG_HEADER_ONLY || is_reserved_file(set->name);
+    find_size(set, record, attributes);
+    set->why_no_data = is_reserved_file(set->name)   ? ""
+                       : flags & FLAG_HEADER_ONLY    ? "was saved as a header with no data"
+                       : characteristics & NO_BACKUP ? "was marked no-backup"
+                                                     : NULL;
 }
 
 static void start_file(SaveSet *set, Bytes name, const guint8 *id)
@@ -197,6 +221,7 @@ static void start_file(SaveSet *set, Bytes name, const guint8 *id)
     set->name = g_strndup(name.data ? (const char *)name.data : "", name.length);
     memcpy(set->id, id ? id : (const guint8[sizeof set->id]){0}, sizeof set->id);
     set->next_address = 1;
+    set->has_buckets = FALSE;
     set->has_file = TRUE;
 }
 
@@ -225,7 +250,19 @@ static void adopt_orphan(SaveSet *set, const guint8 *header)
     start_file(set, name, header + AT_FILE_ID);
     if (name.length)
         add_file(set, (Bytes){0}, 0);
-    set->size = name.length ? G_MAXUINT64 : 0;
+    set->size = set->least = name.length ? G_MAXUINT64 : 0;
+}
+
+/* A backup of one disk of a volume set leaves out the blocks that lie on the others. */
+static void skip_blocks(SaveSet *set, guint32 address)
+{
+    guint64 count =
+        MIN((guint64)(address - set->next_address) * DISK_BLOCK, set->size - set->taken);
+    member_fault(set->collector, "its blocks %u to %u are not in the save set", set->next_address,
+                 address - 1);
+    if (set->collector->options->view.salvage)
+        member_hole(set->collector, count);
+    set->taken += count;
 }
 
 static void take_data(SaveSet *set, const Block *block, gsize at, gsize length)
@@ -237,6 +274,8 @@ static void take_data(SaveSet *set, const Block *block, gsize at, gsize length)
         set->after_gap = TRUE;
         if (at == VMS_HEADER || !set->has_file)
             adopt_orphan(set, block->data);
+    } else if (length % DISK_BLOCK == 0 && address > set->next_address && set->taken < set->size) {
+        skip_blocks(set, address);
     } else if (length % DISK_BLOCK || address != set->next_address) {
         collector_refuse(collector, unknown_kind);
     }
@@ -247,6 +286,13 @@ static void take_data(SaveSet *set, const Block *block, gsize at, gsize length)
     member_chunk(collector, block->offset + at + VMS_RECORD_HEADER, record + VMS_RECORD_HEADER,
                  count);
     set->taken += count;
+    if (set->has_buckets && length - count >= DISK_BLOCK && !set->has_told_of_buckets) {
+        collector_note(collector, NOTE_REMARK,
+                       "%s, and maybe other indexed or relative files, were saved with blocks "
+                       "beyond their end; the salvage option gives those too",
+                       set->name);
+        set->has_told_of_buckets = TRUE;
+    }
 }
 
 static void take_summary(SaveSet *set, Bytes record)
@@ -301,31 +347,29 @@ static void take_block(void *context, const Block *block, guint32 number)
          at + VMS_RECORD_HEADER + read_le16(block->data + at) <= block->length;
          at += VMS_RECORD_HEADER + read_le16(block->data + at))
         take_record(set, block, at);
-    if (read_le32(block->data + AT_BLOCK_FLAGS) > 1 || !vms_records_fill(block))
+    if (read_le32(block->data + VMS_AT_FLAGS) > 1 || !vms_records_fill(block))
         collector_refuse(set->collector, unknown_kind);
 }
 
-/* If the first block is bad, a later one will do, since the first can be rebuilt. */
-static gboolean recognizes(const Sample *sample)
+static void end_set(void *context)
 {
-    for (guint i = 0; i < sample->count; i++) {
-        if (vms_is_block(&sample->blocks[i]))
-            return TRUE;
-    }
-    return FALSE;
+    SaveSet *set = context;
+    end_file(set, "the save set ends before this member does");
+    set->has_file = set->after_gap = FALSE;
+    set->receiver.group_size = -1;
 }
 
 static void parse(Feed *feed, Collector *collector)
 {
-    SaveSet set = {.collector = collector, .receiver = {take_block, &set, -1}};
+    SaveSet set = {.collector = collector, .receiver = {take_block, end_set, &set, -1}};
     vms_read_blocks(feed, collector, &set.receiver);
-    end_file(&set, "the save set ends before this member does");
+    end_set(&set);
     g_free(set.name);
 }
 
 const ArchiveFormat vms_backup_format = {
     .kind = {"vms-backup", "a VMS BACKUP save set", "VMS BACKUP save sets", FALSE},
     .loss_sign = LOSS_IS_NUMBERED,
-    .recognizes = recognizes,
+    .recognizes = vms_recognizes,
     .parse = parse,
 };

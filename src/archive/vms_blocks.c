@@ -1,21 +1,8 @@
 #include "archive/vms_blocks.h"
 
-#include <libdeflate.h>
+#include "base/checksum.h"
 
 enum {
-    APPLICATION_DATA = 1,
-    APPLICATION_XOR = 2,
-    STRUCTURE_LEVEL = 0x0101,
-    AT_APPLICATION = 6,
-    AT_NUMBER = 8,
-    AT_LEVEL = 32, /* the XOR covers all from here on, but for the CRCs */
-    AT_VOLUME = 34,
-    AT_BLOCK_CRC = 36,
-    AT_SIZE = 40,
-    AT_FLAGS = 44,
-    AT_HEADER_CRC = 254,
-    NO_BLOCK_CRC = 1,
-    LONGEST_BLOCK = 65535,
     /* A group has at most 100 blocks, and a second copy comes a few blocks after the first. */
     LOOK_AHEAD = 128,
 };
@@ -29,86 +16,11 @@ typedef struct {
     Buffer sum;       /* the XOR of the group's blocks so far */
     guint32 in_group;
     gboolean sum_is_whole;
+    struct {
+        guint32 number;
+        guint64 print;
+    } seen[2 * LOOK_AHEAD]; /* the last blocks, by number */
 } Sequence;
-
-static guint32 header_crc(const guint8 *header)
-{
-    /* Eight bytes at a time, since one at a time takes longer than the CRC of the whole block. */
-    static guint16 table[8][256];
-    static gsize ready;
-    if (g_once_init_enter(&ready)) {
-        for (guint byte = 0; byte < 256; byte++) {
-            for (guint bit = 0, crc = byte; bit < 64; bit++) {
-                crc = crc >> 1 ^ (crc & 1 ? 0xa001 : 0);
-                table[bit / 8][byte] = (guint16)crc;
-            }
-        }
-        g_once_init_leave(&ready, 1);
-    }
-    guint32 crc = 0;
-    for (const guint8 *at = header; at < header + VMS_HEADER; at += 8)
-        crc = (guint32)(table[7][(at[0] ^ crc) & 0xff] ^ table[6][at[1] ^ crc >> 8] ^
-                        table[5][at[2]] ^ table[4][at[3]] ^ table[3][at[4]] ^ table[2][at[5]] ^
-                        table[1][at[6]] ^ table[0][at[7]]);
-    return crc;
-}
-
-static void clear_crcs(guint8 *header)
-{
-    memset(header + AT_BLOCK_CRC, 0, 4);
-    memset(header + AT_HEADER_CRC, 0, 2);
-}
-
-static gboolean is_xor(const Block *block)
-{
-    return read_le16(block->data + AT_APPLICATION) == APPLICATION_XOR;
-}
-
-static gboolean has_data_header(const Block *block)
-{
-    return read_le16(block->data + AT_APPLICATION) == APPLICATION_DATA &&
-           read_le16(block->data + AT_LEVEL) == STRUCTURE_LEVEL &&
-           read_le32(block->data + AT_SIZE) == block->length;
-}
-
-/* Leaves a copy in `header`, as both CRCs see it. */
-static gboolean has_sound_header(const Block *block, guint8 header[VMS_HEADER])
-{
-    if (block->length < VMS_HEADER + VMS_RECORD_HEADER || block->length > LONGEST_BLOCK ||
-        read_le16(block->data) != VMS_HEADER || read_le16(block->data + 4) != 1 ||
-        !(is_xor(block) || has_data_header(block)))
-        return FALSE;
-    memcpy(header, block->data, VMS_HEADER);
-    clear_crcs(header);
-    return header_crc(header) == read_le16(block->data + AT_HEADER_CRC);
-}
-
-gboolean vms_is_block(const Block *block)
-{
-    guint8 header[VMS_HEADER];
-    return has_sound_header(block, header);
-}
-
-gboolean vms_records_fill(const Block *block)
-{
-    gsize at = VMS_HEADER;
-    while (at + VMS_RECORD_HEADER <= block->length)
-        at += VMS_RECORD_HEADER + read_le16(block->data + at);
-    return at == block->length;
-}
-
-static gboolean is_sound(const Block *block)
-{
-    guint8 header[VMS_HEADER];
-    if (!has_sound_header(block, header) || !read_le32(header + AT_NUMBER))
-        return FALSE;
-    /* With no CRC, nonsense means an unknown kind in the first block, and damage later. */
-    if (read_le32(header + AT_FLAGS) & NO_BLOCK_CRC)
-        return !block->fault &&
-               (is_xor(block) || read_le32(header + AT_NUMBER) == 1 || vms_records_fill(block));
-    return libdeflate_crc32(libdeflate_crc32(0, header, VMS_HEADER), block->data + VMS_HEADER,
-                            block->length - VMS_HEADER) == read_le32(block->data + AT_BLOCK_CRC);
-}
 
 static gboolean add_to_sum(Buffer *sum, const Block *block)
 {
@@ -133,10 +45,17 @@ static void start_group(Sequence *sequence)
     sequence->sum_is_whole = TRUE;
 }
 
+/* Tells a second copy of a block from another set's block of that number. */
+static guint64 print_of(const Block *block)
+{
+    gboolean has_crc = !(block->data[VMS_AT_FLAGS] & VMS_NO_BLOCK_CRC);
+    return checksum_chain(0, block->data, has_crc ? VMS_HEADER : block->length);
+}
+
 static void deliver(Sequence *sequence, const Block *block)
 {
     guint32 number = sequence->next++;
-    if (is_xor(block)) {
+    if (vms_is_xor(block)) {
         start_group(sequence);
         return;
     }
@@ -166,7 +85,7 @@ static const Block *sum_rest_of_group(const Sequence *sequence, Buffer *sum)
         const Block *block = find_waiting(sequence, number);
         if (!block || !add_to_sum(sum, block))
             return NULL;
-        if (is_xor(block))
+        if (vms_is_xor(block))
             return block;
     }
 }
@@ -183,10 +102,10 @@ static gboolean rebuild(Sequence *sequence, const Block *parity, Buffer *sum)
     if (!sequence->sum_is_whole || (before.length && !add_to_sum(sum, &before)))
         return FALSE;
     Block block = {.data = sum->data, .length = sum->length};
-    memcpy(sum->data, parity->data, AT_LEVEL);
-    sum->data[AT_APPLICATION] = APPLICATION_DATA;
-    sum->data[AT_FLAGS] &= (guint8)~NO_BLOCK_CRC;
-    if (!has_data_header(&block) || !vms_records_fill(&block) ||
+    memcpy(sum->data, parity->data, VMS_AT_LEVEL);
+    sum->data[VMS_AT_APPLICATION] = VMS_APPLICATION_DATA;
+    sum->data[VMS_AT_FLAGS] &= (guint8)~VMS_NO_BLOCK_CRC;
+    if (!vms_has_data_header(&block) || !vms_records_fill(&block) ||
         !collector_keep_patch(sequence->collector, block.data, block.length, &block.offset))
         return FALSE;
     collector_note(
@@ -207,7 +126,7 @@ static void close_gap(Sequence *sequence)
     const Block *parity = sum_rest_of_group(sequence, &sum);
     gboolean group_is_full =
         sequence->in_group && sequence->in_group == sequence->receiver->group_size &&
-        !(resumes_at == sequence->next + 1 && is_xor(g_tree_node_value(first)));
+        !(resumes_at == sequence->next + 1 && vms_is_xor(g_tree_node_value(first)));
     if (group_is_full || (parity && sequence->in_group && has_empty_body(&sum))) {
         collector_note(sequence->collector, NOTE_REPAIR,
                        "block %u of the save set is damaged or missing, but is only an XOR block",
@@ -224,14 +143,16 @@ static void close_gap(Sequence *sequence)
 
 static void take_block(Sequence *sequence, const Block *block)
 {
-    guint32 number = read_le32(block->data + AT_NUMBER);
+    guint32 number = read_le32(block->data + VMS_AT_NUMBER);
     gboolean has_gap = g_tree_nnodes(sequence->waiting) > 0;
-    if (sequence->next == 1 && !has_gap && number > 1 && !is_xor(block) &&
-        read_le16(block->data + AT_VOLUME) > 1) {
+    if (sequence->next == 1 && !has_gap && number > 1 && !vms_is_xor(block) &&
+        read_le16(block->data + VMS_AT_VOLUME) > 1) {
         collector_note(sequence->collector, NOTE_LOSS,
                        "the save set starts on an earlier volume, whose members are missing");
         sequence->next = number;
     }
+    sequence->seen[number % G_N_ELEMENTS(sequence->seen)].number = number;
+    sequence->seen[number % G_N_ELEMENTS(sequence->seen)].print = print_of(block);
     if (number == sequence->next) {
         if (has_gap || sequence->bad_at_end)
             collector_note(sequence->collector, NOTE_REPAIR,
@@ -254,33 +175,59 @@ static gint compare_numbers(gconstpointer a, gconstpointer b, gpointer unused G_
 }
 
 /* No record ends a set, so only its last XOR block shows that nothing is missing. */
-static void note_ending(Sequence *sequence)
+static void end_set(Sequence *sequence, gboolean is_cut)
 {
     Collector *collector = sequence->collector;
-    gboolean lacks_xor = sequence->receiver->group_size > 0 && sequence->in_group;
-    if (lacks_xor && sequence->bad_at_end == 1 && !collector->is_cut)
+    while (g_tree_nnodes(sequence->waiting))
+        close_gap(sequence);
+    gboolean has_groups = sequence->receiver->group_size > 0;
+    gboolean lacks_xor = has_groups && sequence->in_group;
+    if (lacks_xor && sequence->bad_at_end == 1 && !is_cut)
         collector_note(collector, NOTE_REPAIR,
                        "its last block is damaged, but should be an XOR block");
-    else if (lacks_xor || (sequence->bad_at_end && sequence->receiver->group_size <= 0) ||
-             sequence->bad_at_end > 1)
+    else if (lacks_xor || (sequence->bad_at_end && !has_groups) || sequence->bad_at_end > 1 ||
+             (is_cut && !has_groups))
         collector_note(collector, NOTE_LOSS,
                        "the end of the save set is damaged or missing, so members may be missing");
+    else
+        collector->ends_checked = has_groups && !sequence->bad_at_end;
+}
+
+/* A block whose number has been passed is a second copy, or else starts a set that is joined on. */
+static gboolean starts_another_set(const Sequence *sequence, const Block *block)
+{
+    guint32 number = read_le32(block->data + VMS_AT_NUMBER);
+    gsize slot = number % G_N_ELEMENTS(sequence->seen);
+    if (sequence->seen[slot].number == number)
+        return sequence->seen[slot].print != print_of(block);
+    return number < sequence->next && sequence->next - number > LOOK_AHEAD;
 }
 
 void vms_read_blocks(Feed *feed, Collector *collector, VmsReceiver *receiver)
 {
     g_autoptr(GTree) waiting = g_tree_new_full(compare_numbers, NULL, NULL, g_free);
+    VmsFramer framer = {.feed = feed, .collector = collector};
     Sequence sequence = {collector, receiver, 1, waiting, .sum_is_whole = TRUE};
-    for (Block block; !collector->is_stopped && feed_next(feed, &block);) {
-        gboolean sound = is_sound(&block);
-        if (sound)
-            take_block(&sequence, &block);
-        sequence.bad_at_end = sound ? 0 : sequence.bad_at_end + 1;
+    for (Block block; !collector->is_stopped && vms_next_block(&framer, &block);) {
+        if (starts_another_set(&sequence, &block)) {
+            sequence.bad_at_end = framer.skipped ? framer.bad_blocks : 0;
+            end_set(&sequence, FALSE);
+            receiver->end(receiver->context);
+            collector_note(collector, NOTE_REMARK,
+                           "another save set is joined to it at byte %" G_GUINT64_FORMAT,
+                           block.offset);
+            buffer_clear(&sequence.sum);
+            sequence = (Sequence){collector, receiver, 1, waiting, .sum_is_whole = TRUE};
+        } else {
+            sequence.bad_at_end = framer.bad_blocks;
+        }
+        take_block(&sequence, &block);
         while (g_tree_nnodes(waiting) > LOOK_AHEAD)
             close_gap(&sequence);
     }
-    while (g_tree_nnodes(waiting))
-        close_gap(&sequence);
-    note_ending(&sequence);
+    sequence.bad_at_end = framer.bad_blocks;
+    collector->ends_checked = FALSE;
+    end_set(&sequence, !collector->is_stopped && collector->is_cut);
     buffer_clear(&sequence.sum);
+    buffer_clear(&framer.pending);
 }
