@@ -141,8 +141,9 @@ static void start_parsing(Unpacker *unpacker)
 static gboolean is_before_logical_end(const Unpacker *unpacker)
 {
     const Catalog *catalog = &unpacker->volume->catalog;
-    return catalog->dialect ? unpacker->file->has_labels
-                            : unpacker->file->number == catalog->entries->len;
+    return catalog->dialect && catalog->dialect->labeled
+               ? unpacker->file->has_labels
+               : unpacker->file->number == catalog->entries->len;
 }
 
 /* The format of the sample, as the unpacker's decoding gives it. */

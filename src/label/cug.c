@@ -14,9 +14,10 @@ enum {
     LONGEST_EXTENSION = 3
 };
 
-static const Field CPIO_WHOLE = {1, CUG_HEADER_SIZE}, CPIO_MAGIC = {1, 6}, CPIO_MODE = {19, 6},
-                   CPIO_LINKS = {37, 6}, CPIO_TIME = {49, 11}, CPIO_NAME_SIZE = {60, 6},
-                   CPIO_SIZE = {66, 11};
+static const Field CPIO_WHOLE = {1, CUG_HEADER_SIZE}, CPIO_MAGIC = {1, 6}, CPIO_IDENTITY = {7, 12},
+                   CPIO_MODE = {19, 6}, CPIO_UID = {25, 6}, CPIO_GID = {31, 6},
+                   CPIO_DEVICE = {43, 6}, CPIO_LINKS = {37, 6}, CPIO_TIME = {49, 11},
+                   CPIO_NAME_SIZE = {60, 6}, CPIO_SIZE = {66, 11};
 
 gboolean cug_starts_header(const guint8 *data, gsize length)
 {
@@ -27,25 +28,39 @@ gboolean cug_starts_header(const guint8 *data, gsize length)
     return TRUE;
 }
 
-gboolean cug_parse_header(const guint8 header[CUG_HEADER_SIZE], FileInfo *info, gsize *name_size)
+static guint64 octal_at(const Label *header, Field field)
+{
+    guint64 number = 0;
+    label_number(header, field, 8, &number);
+    return number;
+}
+
+gboolean cug_parse_header(const guint8 bytes[CUG_HEADER_SIZE], CugHeader *header)
 {
     Label label;
-    guint64 mode = 0, time = 0, name = 0;
-    if (!cug_starts_header(header, CUG_HEADER_SIZE))
+    if (!cug_starts_header(bytes, CUG_HEADER_SIZE))
         return FALSE;
-    memcpy(label.text, header, CUG_HEADER_SIZE);
-    *info = (FileInfo){.uid = OWNER_UNKNOWN, .gid = OWNER_UNKNOWN};
-    label_number(&label, CPIO_MODE, 8, &mode);
-    label_number(&label, CPIO_TIME, 8, &time);
-    label_number(&label, CPIO_NAME_SIZE, 8, &name);
-    label_number(&label, CPIO_SIZE, 8, &info->size);
-    guint32 type = (guint32)mode & S_IFMT;
-    info->mode = (type == S_IFDIR || type == S_IFLNK ? type : S_IFREG) |
-                 (mode ? (guint32)mode & 07777 : 0666);
-    info->mode |= type == S_IFLNK ? 0777 : 0;
-    info->mtime = (gint64)time;
-    *name_size = (gsize)name;
-    return name >= 1 && name <= CUG_LONGEST_NAME;
+    memcpy(label.text, bytes, CUG_HEADER_SIZE);
+    guint32 mode = (guint32)octal_at(&label, CPIO_MODE), type = mode & S_IFMT;
+    guint64 identity = octal_at(&label, CPIO_IDENTITY);
+    FileInfo info = {.size = octal_at(&label, CPIO_SIZE),
+                     .mtime = (gint64)octal_at(&label, CPIO_TIME),
+                     .uid = (guint32)octal_at(&label, CPIO_UID),
+                     .gid = (guint32)octal_at(&label, CPIO_GID)};
+    gboolean is_device = type == S_IFCHR || type == S_IFBLK;
+    gboolean is_special = type == S_IFDIR || type == S_IFLNK ||
+                          (!info.size && (is_device || type == S_IFIFO || type == S_IFSOCK));
+    info.mode = (is_special ? type : S_IFREG) | (type == S_IFLNK ? 0777
+                                                 : mode          ? mode & 07777
+                                                                 : 0666);
+    info.device = is_device && is_special ? octal_at(&label, CPIO_DEVICE) : 0;
+    /* CUG's own programs leave these fields zero, which does not mean root. */
+    gboolean is_from_unix = identity || info.uid || info.gid;
+    if (!is_from_unix)
+        info.uid = info.gid = OWNER_UNKNOWN;
+    *header = (CugHeader){info, (gsize)octal_at(&label, CPIO_NAME_SIZE),
+                          octal_at(&label, CPIO_LINKS) > 1 ? identity : 0, is_from_unix};
+    return header->name_size >= 1 && header->name_size <= CUG_LONGEST_NAME;
 }
 
 gboolean cug_compose_header(const char *name, guint64 size, Buffer *out)

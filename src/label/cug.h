@@ -12,8 +12,15 @@
 #define CUG_BLOCK 5120
 #define CUG_LARGEST_FILE G_GUINT64_CONSTANT(077777777777)
 
-/* Reads all but the name, whose size with its NUL is `*name_size`. FALSE if it is no header. */
-gboolean cug_parse_header(const guint8 header[CUG_HEADER_SIZE], FileInfo *info, gsize *name_size);
+typedef struct {
+    FileInfo info;
+    gsize name_size;       /* with its NUL */
+    guint64 identity;      /* the device and inode numbers, if the file has several names; else 0 */
+    gboolean is_from_unix; /* cpio wrote it, and no CUG program */
+} CugHeader;
+
+/* Reads all but the name. FALSE if it is no header. */
+gboolean cug_parse_header(const guint8 bytes[CUG_HEADER_SIZE], CugHeader *header);
 
 /* Whether these bytes, fewer than a header, could be the start of one. */
 gboolean cug_starts_header(const guint8 *data, gsize length);

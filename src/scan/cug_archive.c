@@ -9,10 +9,11 @@
 /* The tape file as a stream of bytes. */
 typedef struct {
     Scanner *scanner;
-    gsize offset;      /* in the present item */
-    guint32 block;     /* how many came before it */
-    const char *fault; /* of the first bad block since this was last cleared */
-    gboolean gap;      /* and that block's length is unknown */
+    gsize offset;            /* in the present item */
+    guint32 block;           /* how many came before it */
+    const char *fault;       /* of the first bad block since this was last cleared */
+    gboolean gap;            /* and that block's length is unknown */
+    GHashTable *first_names; /* the numbers of files that have several */
 } Stream;
 
 gboolean scan_finds_cug(const Scanner *scanner)
@@ -75,16 +76,15 @@ static void note_whole(Stream *stream)
 }
 
 /* Takes the next header and name, searching for one if other bytes are in the way. */
-static gboolean take_header(Stream *stream, FileInfo *info, Buffer *name, guint64 *skipped)
+static gboolean take_header(Stream *stream, CugHeader *header, Buffer *name, guint64 *skipped)
 {
-    gsize name_size = 0;
     name->length = 0;
     for (*skipped = 0; take(stream, CUG_HEADER_SIZE - name->length, name); ++*skipped) {
-        if (cug_parse_header(name->data, info, &name_size)) {
+        if (cug_parse_header(name->data, header)) {
             name->length = 0;
-            if (!take(stream, name_size, name))
+            if (!take(stream, header->name_size, name))
                 return FALSE;
-            if (strnlen((const char *)name->data, name_size) == name_size - 1)
+            if (strnlen((const char *)name->data, header->name_size) == header->name_size - 1)
                 return TRUE;
             name->length = 1;
         }
@@ -134,15 +134,24 @@ static void take_data(Stream *stream, Entry *entry, Sink *sink, guint8 *last_byt
         entry->info.mode = S_IFREG | 0644;
 }
 
-static void take_member(Stream *stream, const Tail *before, const FileInfo *info, const char *name,
-                        guint64 hash, Position header_at)
+/* Inode numbers may collide, so the tree joins two names only if their bytes are equal too. */
+static void link_by_identity(Stream *stream, Entry *entry, guint64 identity)
+{
+    gpointer key = GSIZE_TO_POINTER(identity ^ entry->checksum);
+    entry->link_number = GPOINTER_TO_UINT(g_hash_table_lookup(stream->first_names, key));
+    if (!entry->link_number)
+        g_hash_table_insert(stream->first_names, key, GUINT_TO_POINTER(entry->number));
+}
+
+static void take_member(Stream *stream, const Tail *before, const CugHeader *header,
+                        const char *name, guint64 hash, Position header_at)
 {
     Scanner *scanner = stream->scanner;
     Entry *entry = scanner_add_entry(scanner);
     const guint8 *next;
     guint8 last_byte = '\n';
     entry->path = g_strdup(name);
-    entry->info = *info;
+    entry->info = header->info;
     entry->has_data = TRUE;
     entry->decoding.salvage = scanner->volume->options.view.salvage != FALSE;
     entry->section.start = before->append_at;
@@ -161,10 +170,12 @@ static void take_member(Stream *stream, const Tail *before, const FileInfo *info
         entry->good_bytes = entry->decoding.salvage ? entry->good_bytes : 0;
     }
     if (entry->damage)
-        entry->info.size =
-            entry->decoding.salvage ? entry->good_bytes : MAX(info->size, entry->good_bytes + 1);
+        entry->info.size = entry->decoding.salvage ? entry->good_bytes
+                                                   : MAX(header->info.size, entry->good_bytes + 1);
     else
         entry->recheck = RECHECK_CONTENTS;
+    if (header->identity)
+        link_by_identity(stream, entry, header->identity);
     entry->fingerprint = scanner->fingerprint =
         cug_fingerprint(scanner->fingerprint, name, entry->checksum);
     if (scanner->receiver)
@@ -186,6 +197,23 @@ static gboolean pass_filler(Stream *stream)
         }
     }
     return blank;
+}
+
+/* Passes the zeros after a trailer. The rest of its tape block may be what a buffer held before. */
+static gboolean finds_joined_archive(Stream *stream)
+{
+    const guint8 *data;
+    guint32 trailer_block = stream->block;
+    gsize length;
+    while ((length = available(stream, &data)) && !*data && !stream->scanner->item.fault)
+        consume(stream, 1);
+    gboolean may_be_stale =
+        stream->block == trailer_block && !stream->scanner->medium->format->unframed;
+    if (length < CUG_HEADER_SIZE || may_be_stale || !cug_starts_header(data, CUG_HEADER_SIZE))
+        return FALSE;
+    scanner_problem(stream->scanner, FALSE, "block %u: another archive is joined to the first",
+                    stream->block + 1);
+    return TRUE;
 }
 
 static void scan_after_archive(Stream *stream, gboolean has_trailer)
@@ -218,15 +246,16 @@ static void scan_after_archive(Stream *stream, gboolean has_trailer)
 
 void scan_cug(Scanner *scanner)
 {
-    Stream stream = {.scanner = scanner};
+    g_autoptr(GHashTable) first_names = g_hash_table_new(NULL, NULL);
+    Stream stream = {.scanner = scanner, .first_names = first_names};
     g_auto(Buffer) name = {0};
-    gboolean has_trailer = FALSE;
+    gboolean has_trailer = FALSE, is_from_unix = FALSE;
     while (!has_trailer) {
         Tail before = scanner->catalog->tail;
         Position at = scanner->at;
         guint64 hash = label_hash_add(0, scanner->item.data, scanner->item.length), skipped;
-        FileInfo info;
-        if (!take_header(&stream, &info, &name, &skipped))
+        CugHeader header;
+        if (!take_header(&stream, &header, &name, &skipped))
             break;
         if (skipped)
             scanner_problem(scanner, TRUE,
@@ -242,7 +271,10 @@ void scan_cug(Scanner *scanner)
         if (has_trailer)
             scanner->catalog->tail.closing_hash = hash;
         else
-            take_member(&stream, &before, &info, (const char *)name.data, hash, at);
+            take_member(&stream, &before, &header, (const char *)name.data, hash, at);
+        is_from_unix |= header.is_from_unix;
+        if (has_trailer && is_from_unix && finds_joined_archive(&stream))
+            has_trailer = FALSE;
     }
     if (!has_trailer && scanner->catalog->entries->len == scanner->catalog->tail.whole_entries)
         scanner_problem(scanner, TRUE, "block %u: the archive stops without its trailer",

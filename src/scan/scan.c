@@ -58,7 +58,6 @@ static void scan_reel(Scanner *scanner, guint reel)
         scan_labeled_files(scanner);
     } else if (volume->reels->len == 1 && scan_finds_cug(scanner)) {
         volume->catalog.dialect = &cug_dialect;
-        g_clear_pointer(&scanner->unpacker, unpacker_free);
         scan_cug(scanner);
     } else {
         scanner_take_numbered_files(scanner);
