@@ -51,12 +51,16 @@ def cms_descriptor(size, at, name, records, variable):
     return bytes(fields)
 
 
-def vmfplc2(files, size=800):
+def vmfplc2(files, size=800, counted=True):
     """`files` holds (name and type, records, whether they are V)."""
     at = dict(name=0, mode=24, letter=30, count=26, long=56, year=38, date=16, time=62)
-    return [block for name, records, variable in files for block in
-            [b"\2" + ebcdic("PLCH", 4) + cms_descriptor(72, at, name, records, variable),
-             *(b"\2" + ebcdic("PLCD", 4) + data for data in tapes.f_blocks(cms_data(records, variable), size, b"\xee"))]]
+    blocks = []
+    for name, records, variable in files:
+        data = tapes.f_blocks(cms_data(records, variable), size, b"\xee")
+        fields = cms_descriptor(72, at, name, records, variable)
+        counts = struct.pack(">II", size // 800, len(data) - 1) if counted else bytes(8)
+        blocks += [b"\2" + ebcdic("PLCH", 4) + fields[:40] + counts + fields[48:], *(b"\2" + ebcdic("PLCD", 4) + block for block in data)]
+    return blocks
 
 
 def tape_dump(files, size=800):
@@ -93,8 +97,8 @@ def vms_record(kind, body, address=0, flags=0):
     return struct.pack("<HHII4x", len(body), kind, flags, address) + body
 
 
-def vms_items(kind, items):
-    return vms_record(kind, b"\1\1" + b"".join(struct.pack("<HH", len(value), code) + value for code, value in items.items()))
+def vms_items(kind, items, flags=0):
+    return vms_record(kind, b"\1\1" + b"".join(struct.pack("<HH", len(value), code) + value for code, value in items.items()), 0, flags)
 
 
 def vms_lines(lines, control=b""):
@@ -102,7 +106,8 @@ def vms_lines(lines, control=b""):
 
 
 def vms_backup(files, size=2048, group=3, crc=True, summary=None, more=b"", time=10**9):
-    """`files` holds (name, stored bytes, record format), and may add the characteristics. `more` is a last record."""
+    """`files` holds (name, stored bytes, record format), and may add the characteristics, and a dict of other items
+    and of the record's "flags". `more` is a last record."""
     bodies = [[b"", 0, [vms_items(1, {14: struct.pack("<H", group), **(summary or {})})]]]
 
     def room(name, file_id, least):
@@ -111,12 +116,14 @@ def vms_backup(files, size=2048, group=3, crc=True, summary=None, more=b"", time
         return size - 256 - sum(map(len, bodies[-1][2]))
     for file_id, (name, data, form, *bits) in enumerate(files, 1):
         last, free = divmod(len(data) + 512, 512)
+        extra = dict(bits.pop()) if bits and isinstance(bits[-1], dict) else {}
+        flags = extra.pop("flags", 0)
         record = vms_items(3, {42: name.encode(), 44: struct.pack("<I2x", file_id), 47: struct.pack("<HH", 8, 9),
                                51: struct.pack("<I", bits[0] if bits else 0), 55: struct.pack("<Q", (3506716800 + time) * 10**7),
-                               52: struct.pack("<BBH4xHHH18x", form, 2, 80, last >> 16, last & 0xFFFF, free)})
+                               52: struct.pack("<BBH4xHHH18x", form, 2, 80, last >> 16, last & 0xFFFF, free), **extra}, flags)
         room(b"", 0, len(record))
         bodies[-1][2].append(record)
-        at = len(data) if bits == [2] else 0
+        at = len(data) if bits == [2] or flags == 0x20 else 0
         while at < len(data):
             piece = data[at:at + (room(name.encode(), file_id, 528) - 16) // 512 * 512]
             bodies[-1][2].append(vms_record(4, piece + b"\xbb" * (-len(piece) % 512), at // 512 + 1))
@@ -172,6 +179,22 @@ def cpio_newc(files, size=512):
         for name, data, inode, links in [*files, ("TRAILER!!!", b"", 0, 1)]), size, b"\0")
 
 
+def cpio_old(files, size=512, order=None, owner=5):
+    """The same in odc, or with `order` "<" or ">" in binary."""
+    def member(name, data, inode, links):
+        name = name.encode() + b"\0"
+        numbers = 0o70707, 1, inode, 0o100640, owner, 6, links, 0
+        if not order:
+            return b"%06o" * 8 % numbers + b"%011o%06o%011o" % (7, len(name), len(data)) + name + data
+        header = struct.pack(order + "13H", *numbers, 0, 7, len(name), *divmod(len(data), 65536))
+        return header + name + bytes(len(name) % 2) + data + bytes(len(data) % 2)
+    return tapes.f_blocks(b"".join(member(*file) for file in [*files, ("TRAILER!!!", b"", 0, 1)]), size, b"\0")
+
+
+def reblocked(blocks, size):
+    return tapes.f_blocks(b"".join(blocks), size, None)
+
+
 def tp(files):
     entries, blocks = b"", []
     for name, data in files:
@@ -201,12 +224,15 @@ def _samples():
     in_vms = {"text": text * 3, "data": binary * 3, "last": b"LAST\n"}
     library = [("TEXT", tapes.f_blocks(tapes.cards(lines), 800, None)), ("DATA", tapes.f_blocks(binary, 800, None)),
                ("LAST", [tapes.cards(["LAST"])])]
+    numbered = [(name, data, number, 1) for number, (name, data) in enumerate(plain, 1)]
     return {"iebcopy": (iebcopy(library), dict(plain)), "iebcopy-spanned": (iebcopy(library, piece=500), dict(plain)),
             "vms-backup": (vms_backup(vms), in_vms), "vms-backup-plain": (vms_backup(vms, group=0, crc=False), in_vms),
             "vmfplc2": (vmfplc2(cms), in_cms), "cms-tape-dump": (tape_dump(cms), in_cms), "cms-tape-dump-4k": (tape_dump(cms, 4096), in_cms),
             "tar": (tar(plain), dict(plain)), "tp": (tp(plain), dict(plain)),
-            "cpio": (cpio_newc([(name, data, number, 1) for number, (name, data) in enumerate(plain, 1)]), dict(plain))}
+            "vms-backup-reblocked": (reblocked(vms_backup(vms), 1536), in_vms),
+            "cpio": (cpio_newc(numbered), dict(plain)), "cpio-odc": (cpio_old(numbered), dict(plain)),
+            "cpio-binary": (cpio_old(numbered, order="<"), dict(plain))}
 
 
-# By name: an archive's blocks, and its members.
+# By name: an archive's blocks, and its members. Each joins the tests that spoil archives.
 SAMPLES = _samples()

@@ -248,7 +248,7 @@ class WhatLibarchivePassesOver(Unpacking):
                 at = sound.index(files[name]) + 500
                 spoiled = sound[:at] + bytes([sound[at] ^ 1]) + sound[at + 1:]
                 self.assertRegex(self.fsck(tapes.write("t.tap", labeled(tapes.f_blocks(spoiled, size, b"\0"))), "-o", "unpack", status=4),
-                                 f"damaged\n.*\n[^\n]*member {name}: [^\n]*checksum fails\n$")
+                                 f"damaged\n.*\n[^\n]*member {name}: [^\n]*checksum fails; [^\n]*salvage[^\n]*\n$")
 
     def test_the_rest_of_a_file_from_another_tape_is_not_the_file(self):
         self.put({"split": DATA[:30000], "last": b"last"}, ".")

@@ -19,8 +19,9 @@ typedef enum {
 typedef struct {
     /* What a parser may look at: */
     const VolumeOptions *options;
-    gint64 mtime;    /* the tape file's */
-    gboolean is_cut; /* once the feed has ended: the tape file itself has no proper end */
+    gint64 mtime;        /* the tape file's */
+    gboolean has_labels; /* which will count its blocks */
+    gboolean is_cut;     /* once the feed has ended: the tape file itself has no proper end */
     /* What it may set: */
     LossSign loss_sign;
     gboolean ends_checked; /* numbered blocks: the last one is there, as its check shows */

@@ -294,6 +294,10 @@ static void take_disk_block(Unload *unload, const guint8 *count, guint64 offset)
     if (unload->in_directory) {
         end_directory(unload);
         unload->at_start = !length;
+        if (length && !unload->lost_names)
+            collector_note(unload->collector, NOTE_LOSS,
+                           "the end of its directory is missing, so members may be called by their "
+                           "disk address");
         unload->lost_names |= length != 0;
         if (!length)
             return;

@@ -75,6 +75,27 @@ static void add_to_sum(ByteSum *sum, const guint8 *data, gsize length)
     }
 }
 
+/*
+ * After a lost block a tar member runs on over those that follow it, and by chance it may end just
+ * where one of them does. Then only their headers in its data show the loss.
+ */
+typedef struct {
+    gboolean starts_with_one; /* so it is a tar archive itself */
+    guint64 end;              /* of the member that the last one describes */
+} InnerHeaders;
+
+static void note_inner_headers(InnerHeaders *inner, const guint8 *data, gsize length,
+                               guint64 offset)
+{
+    for (gsize at = -offset % TAR_BLOCK; at + TAR_BLOCK <= length; at += TAR_BLOCK) {
+        if (!tar_is_header(data + at))
+            continue;
+        guint64 size = tar_member_size(data + at);
+        inner->starts_with_one |= offset + at == 0;
+        inner->end = offset + at + TAR_BLOCK + size + -size % TAR_BLOCK;
+    }
+}
+
 /* Returns whether the archive has all of it. */
 static gboolean take_data(Parser *parser, struct archive *archive, Member *member, guint64 size,
                           guint64 stored)
@@ -87,6 +108,7 @@ static gboolean take_data(Parser *parser, struct archive *archive, Member *membe
     size_t length;
     la_int64_t at;
     ByteSum sum = start_sum(parser);
+    InnerHeaders inner = {0};
     member_begin(collector, member, &plan);
     if (is_rest_of_file(parser))
         member_condemn(collector, member, "its start is on an earlier tape");
@@ -101,6 +123,8 @@ static gboolean take_data(Parser *parser, struct archive *archive, Member *membe
         if (checksum)
             checksum_add(checksum, data, length);
         add_to_sum(&sum, data, length);
+        if (parser->stream.is_tar && !collector->has_labels)
+            note_inner_headers(&inner, data, length, taken);
         taken += length;
         end = (guint64)at + length;
     }
@@ -113,6 +137,8 @@ static gboolean take_data(Parser *parser, struct archive *archive, Member *membe
         member_fault(collector, "the archive ends before this member does");
     if (is_whole && size && sum.recorded != sum.as_unsigned && sum.recorded != sum.as_signed)
         member_condemn(collector, member, "its checksum fails");
+    if (inner.end && inner.end == stored + -stored % TAR_BLOCK && !inner.starts_with_one)
+        member_suspect(collector, member);
     parser->sum = checksum ? checksum_value(checksum) : 0;
     parser->stream.to_skip =
         is_whole ? 0 : stored - taken + (parser->stream.is_tar ? -stored % TAR_BLOCK : 0);
@@ -229,8 +255,7 @@ static void note_lost_header(Parser *parser, guint64 offset)
 static gboolean shows_swapping(const Parser *parser, struct archive_entry *header)
 {
     const char *path = parser->library->entry_pathname(header);
-    return !parser->stream.is_tar && path &&
-           (strcmp(path, "RTIAEL!R!!") == 0 || unix_has_swapped_name(parser->stream.header, path));
+    return !parser->stream.is_tar && path && unix_has_swapped_name(parser->stream.header, path);
 }
 
 /* Reads until libarchive stops. Returns whether another header has been found after that. */
@@ -247,8 +272,9 @@ static gboolean read_members(Parser *parser)
     (stream->is_tar ? library->read_support_format_tar
                     : library->read_support_format_cpio)(archive);
     if (library->read_open2(archive, stream, NULL, give_bytes, NULL, NULL) == ARCHIVE_OK) {
-        while (whole && ((status = library->read_next_header(archive, &header)) == ARCHIVE_OK ||
-                         status == ARCHIVE_WARN)) {
+        while (whole && !unix_stream_lacks_header(stream) &&
+               ((status = library->read_next_header(archive, &header)) == ARCHIVE_OK ||
+                status == ARCHIVE_WARN)) {
             /* Its cpio reader warns when it has skipped bytes to find a header. */
             if (status == ARCHIVE_WARN && !stream->is_tar) {
                 member_suspect(collector, parser->last);

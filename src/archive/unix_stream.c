@@ -3,11 +3,15 @@
 #include "base/checksum.h"
 
 #define CPIO_TRAILER "TRAILER!!!"
+#define AFIO_MAGIC "070727" /* of a large member in an odc archive */
+#define SWAPPED_TRAILER "RTIAEL!R!!"
 
 enum {
     CPIO_MAGIC = 070707,
+    MAGIC_DIGITS = 5, /* that all ASCII forms share */
     BINARY_HEADER = 26,
     BINARY_NAME_SIZE = 20,
+    BINARY_HEADERS_TRIED = 20,
     ODC_HEADER = 76,
     END_MARKER = 2 * TAR_BLOCK,
     /* libarchive would gather a name of any length that a header claims. */
@@ -16,7 +20,7 @@ enum {
 
 static gboolean is_ascii_cpio(const guint8 *data, gsize length)
 {
-    if (length < ODC_HEADER || memcmp(data, "07070", 5) != 0 || !strchr("712", data[5]))
+    if (length < ODC_HEADER || memcmp(data, "07070", MAGIC_DIGITS) != 0 || !strchr("712", data[5]))
         return FALSE;
     gsize header = MIN(data[5] == '7' ? ODC_HEADER : NEWC_HEADER, length);
     for (gsize i = 0; i < header; i++) {
@@ -26,23 +30,43 @@ static gboolean is_ascii_cpio(const guint8 *data, gsize length)
     return TRUE;
 }
 
-/* Two bytes of magic are a weak sign, and also fit an archive whose every byte pair is swapped. */
+static gboolean is_binary_magic(const guint8 *data)
+{
+    return read_le16(data) == CPIO_MAGIC || read_be16(data) == CPIO_MAGIC;
+}
+
+/*
+ * Two bytes of magic are a weak sign, and also fit an archive whose every byte pair is swapped. So
+ * the names of the first few members have to fit too.
+ */
 static gboolean is_binary_cpio(const guint8 *data, gsize length)
 {
-    if (length < BINARY_HEADER || (read_le16(data) != CPIO_MAGIC && read_be16(data) != CPIO_MAGIC))
+    if (length < BINARY_HEADER || !is_binary_magic(data))
         return FALSE;
     guint32 (*word)(const guint8 *) = read_le16(data) == CPIO_MAGIC ? read_le16 : read_be16;
-    gsize name = word(data + BINARY_NAME_SIZE);
-    guint64 size = word(data + 22) << 16 | word(data + 24);
-    guint64 next = BINARY_HEADER + name + name % 2 + size + size % 2;
-    return name >= 2 && BINARY_HEADER + name <= length &&
-           strnlen((const char *)data + BINARY_HEADER, name) == name - 1 &&
-           (next + 2 > length || word(data + next) == CPIO_MAGIC);
+    guint64 at = 0;
+    for (int i = 0; i < BINARY_HEADERS_TRIED && at + BINARY_HEADER <= length; i++) {
+        const char *name = (const char *)data + at + BINARY_HEADER;
+        gsize name_size = word(data + at + BINARY_NAME_SIZE);
+        guint64 size = word(data + at + 22) << 16 | word(data + at + 24);
+        if (word(data + at) != CPIO_MAGIC)
+            return i > 1;
+        if (at + BINARY_HEADER + name_size > length)
+            return i > 0;
+        if (name_size < 2 || strnlen(name, name_size) != name_size - 1 ||
+            strcmp(name, SWAPPED_TRAILER) == 0)
+            return FALSE;
+        if (strcmp(name, CPIO_TRAILER) == 0)
+            break;
+        at += BINARY_HEADER + name_size + name_size % 2 + size + size % 2;
+    }
+    return TRUE;
 }
 
 gboolean unix_has_swapped_name(const guint8 *header, const char *name)
 {
-    return (read_le16(header) == CPIO_MAGIC &&
+    return strcmp(name, SWAPPED_TRAILER) == 0 ||
+           (read_le16(header) == CPIO_MAGIC &&
             read_le16(header + BINARY_NAME_SIZE) == strlen(name) + 2) ||
            (read_be16(header) == CPIO_MAGIC &&
             read_be16(header + BINARY_NAME_SIZE) == strlen(name) + 2);
@@ -162,8 +186,7 @@ static guint64 hash_header(const UnixStream *stream, const guint8 *header)
 void unix_stream_pass_header(UnixStream *stream)
 {
     stream->give_until = G_MAXUINT64;
-    stream->is_binary = !stream->is_tar && (read_le16(stream->header) == CPIO_MAGIC ||
-                                            read_be16(stream->header) == CPIO_MAGIC);
+    stream->is_binary = !stream->is_tar && is_binary_magic(stream->header);
     stream->recent_headers[stream->header_count++ % RECENT_HEADERS] =
         hash_header(stream, stream->header);
 }
@@ -175,12 +198,26 @@ void unix_stream_restart(UnixStream *stream)
     unix_stream_expect_header(stream, stream->start);
 }
 
+gboolean unix_stream_lacks_header(const UnixStream *stream)
+{
+    const guint8 *header = stream->header;
+    guint64 given_end = stream->given.offset + stream->given.length;
+    gsize length = header[MAGIC_DIGITS] == '7' ? ODC_HEADER : NEWC_HEADER;
+    if (stream->is_tar || stream->give_until == G_MAXUINT64 || !stream->given.length ||
+        given_end < stream->header_at + length)
+        return FALSE;
+    return !is_ascii_cpio(header, length) && !is_binary_magic(header) &&
+           memcmp(header, AFIO_MAGIC, strlen(AFIO_MAGIC)) != 0;
+}
+
 gsize unix_stream_give(UnixStream *stream, const void **data)
 {
     if (!fill(stream) || stream->block.fault || stream->block.offset > stream->give_until)
         return 0;
     stream->given = stream->block;
     copy_header_bytes(stream);
+    if (unix_stream_lacks_header(stream))
+        return 0;
     advance(&stream->block, stream->block.length);
     *data = stream->given.data;
     return stream->given.length;

@@ -39,7 +39,7 @@ typedef struct {
 gboolean unix_recognizes_tar(const Sample *sample);
 gboolean unix_recognizes_cpio(const Sample *sample);
 
-/* Whether this is a binary cpio header whose name ends a byte sooner than it says. */
+/* Whether a cpio header's name shows that each pair of its bytes is swapped. */
 gboolean unix_has_swapped_name(const guint8 *header, const char *name);
 
 /* libarchive starts afresh at the present byte. */
@@ -51,6 +51,9 @@ gsize unix_stream_give(UnixStream *stream, const void **data);
 /* libarchive is about to read a header at `offset`; and it has read it. */
 void unix_stream_expect_header(UnixStream *stream, guint64 offset);
 void unix_stream_pass_header(UnixStream *stream);
+
+/* Whether no cpio header is where one is expected. libarchive would search on, and not say so. */
+gboolean unix_stream_lacks_header(const UnixStream *stream);
 
 /* Goes back to `offset`, as far as that is in the block that was given last. */
 void unix_stream_take_back(UnixStream *stream, guint64 offset);

@@ -110,6 +110,7 @@ static void start_parsing(Unpacker *unpacker)
         archive->decoding.framing = (guint8)unpacker->format->framing;
     *collector = (Collector){.options = &volume->options,
                              .mtime = unpacker->file->info.mtime,
+                             .has_labels = unpacker->file->has_labels,
                              .loss_sign = unpacker->format->loss_sign,
                              .store = volume->catalog.members,
                              .archive = archive,
@@ -276,18 +277,25 @@ void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan)
                                     .noise = original->noise};
 }
 
-/* Whether the trailer labels count as many blocks as were read. */
-static gboolean is_vouched_for(const Unpacker *unpacker)
+/* The sum of the counts in its trailer labels, or G_MAXUINT64 if one is unknown. */
+static guint64 count_in_labels(const Entry *file)
 {
     guint64 counted = 0;
-    for (const Section *section = &unpacker->file->section; section; section = section->next) {
+    for (const Section *section = &file->section; section; section = section->next) {
         if (section->block_count == NUMBER_UNKNOWN)
-            return FALSE;
+            return G_MAXUINT64;
         counted += section->block_count;
     }
-    guint64 read = unpacker->blocks % BLOCK_COUNT_MODULUS;
-    return counted % BLOCK_COUNT_MODULUS == read ||
-           entry_last_section(unpacker->file)->block_count == read;
+    return counted;
+}
+
+/* Whether the labels count as many blocks as were read. RSTS has the whole sum in the last one. */
+static gboolean is_vouched_for(const Unpacker *unpacker)
+{
+    guint64 counted = count_in_labels(unpacker->file),
+            read = unpacker->blocks % BLOCK_COUNT_MODULUS;
+    return counted != G_MAXUINT64 && (counted % BLOCK_COUNT_MODULUS == read ||
+                                      entry_last_section(unpacker->file)->block_count == read);
 }
 
 static void condemn_damaged(Collector *collector, const char *cause)
@@ -324,6 +332,7 @@ static void share_damage(const Collector *collector)
  *     the checksum fails    repaired nothing                             all
  *     nothing, or all well                                               none
  *     the count is wrong    numbered blocks                              none
+ *     the count is too low                                               all
  *     the count is wrong    no sign of a loss, or its format hides one   all
  *     the count is wrong    met a bad block, which explains it           none
  *     the count is wrong    found damaged members                        those
@@ -338,8 +347,10 @@ static void weigh_labels(Unpacker *unpacker, const DataCheck *check)
     for (guint i = 0; i < collector->suspects->len && !is_vouched; i++)
         member_condemn(collector, collector->suspects->pdata[i],
                        "a block of it seems to be missing from the tape");
-    gboolean is_located =
-        sign == LOSS_SPOILS_MEMBER && (unpacker->faults || collector_has_loss(collector));
+    gboolean has_gained =
+        unpacker->blocks < BLOCK_COUNT_MODULUS && unpacker->blocks > count_in_labels(file);
+    gboolean is_located = sign == LOSS_SPOILS_MEMBER && !has_gained &&
+                          (unpacker->faults || collector_has_loss(collector));
     if (check->is_condemned && !check->is_miscounted && file->has_checksum && !collector->repairs)
         collector_condemn_all(collector, "the archive fails its checksum, and nothing shows where");
     else if (has_count && !is_vouched && sign != LOSS_IS_NUMBERED &&

@@ -2,6 +2,7 @@
 
 enum {
     MODE_AT = 100,
+    SIZE_AT = 124,
     SIZE_END = 136,
     TIME_END = 148,
     CHECKSUM_AT = 148,
@@ -39,4 +40,10 @@ gboolean tar_is_header(const guint8 block[TAR_BLOCK])
         as_signed += in_checksum ? ' ' : (gint8)block[i];
     }
     return recorded && (recorded == as_unsigned || recorded == as_signed);
+}
+
+guint64 tar_member_size(const guint8 header[TAR_BLOCK])
+{
+    char digits[SIZE_END - SIZE_AT + 1] = "";
+    return g_ascii_strtoull(memcpy(digits, header + SIZE_AT, SIZE_END - SIZE_AT), NULL, 8);
 }

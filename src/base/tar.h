@@ -7,3 +7,6 @@
 
 /* Old archives have no magic number, so this goes by a name, octal numbers and the checksum. */
 gboolean tar_is_header(const guint8 block[TAR_BLOCK]);
+
+/* As far as the header gives it in octal. */
+guint64 tar_member_size(const guint8 header[TAR_BLOCK]);

@@ -29,6 +29,7 @@ static int run(const ExtractOptions *options, Settings *settings, const char *so
         settings_warn(settings, volume->last_reel, volume, FALSE);
     /* Damage has been reported as it was reached, unless salvage read it without an error. */
     failures += volume_report_structure(volume, G_MAXUINT);
+    failures += !error && volume_report_cut(volume);
     if (reading->view.salvage)
         volume_report_files(volume, G_MAXUINT);
     volume_close(g_steal_pointer(&volume), settings->eject && !error, error ? NULL : &error);

@@ -127,7 +127,7 @@ const Option options_all[] = {
      "The record length of those files", 1, 32760},
     {"case", "lower|asis", FOR_VOLUMES, NEEDS_NOTHING, set_choice, VOLUME(keep_case),
      "How upper-case names are shown"},
-    {"salvage", NULL, FOR_VOLUMES, NEEDS_NOTHING, set_flag, VOLUME(view.salvage),
+    {"salvage", NULL, FOR_VOLUMES | FOR_LABELS, NEEDS_NOTHING, set_flag, VOLUME(view.salvage),
      "Give all that can be read of damaged files and old data"},
     {"container", "NAME", FOR_ALL, NEEDS_IMAGE, set_container, VOLUME(medium.container),
      "The kind of image, if its content does not tell"},

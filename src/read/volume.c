@@ -73,6 +73,23 @@ guint volume_report_problems(const Volume *volume, guint most)
     return files + others;
 }
 
+gboolean volume_report_cut(const Volume *volume)
+{
+    const Catalog *catalog = &volume->catalog;
+    const Entry *last =
+        catalog->entries->len ? catalog->entries->pdata[catalog->entries->len - 1] : NULL;
+    if (last && last->torn && last->damage)
+        report("volume %s stops inside file %u, so later files may be missing", volume_name(volume),
+               last->number);
+    else if ((catalog->tail.state == TAIL_UNCLOSED && catalog->dialect->labeled) ||
+             (last && last->torn))
+        report("volume %s lacks its closing tape marks, so later files may be missing",
+               volume_name(volume));
+    else
+        return FALSE;
+    return TRUE;
+}
+
 guint volume_count_damage(const Volume *volume)
 {
     return volume_report_problems(volume, 0);

@@ -64,6 +64,9 @@ guint volume_report_structure(const Volume *volume, guint most);
 guint volume_report_problems(const Volume *volume, guint most);
 guint volume_count_damage(const Volume *volume);
 
+/* Says so, and returns TRUE, if the tape stops before the volume's end. */
+gboolean volume_report_cut(const Volume *volume);
+
 /* Tells of the archives that the unpack option would open, if there are any. */
 void volume_suggest_unpack(const Volume *volume);
 

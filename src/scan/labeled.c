@@ -1,24 +1,10 @@
 #include "scan/labeled.h"
 
+#include "scan/beyond_end.h"
 #include "scan/label_group.h"
 #include "scan/resync.h"
 #include "scan/section.h"
 #include "scan/set.h"
-
-/* Whether the present item is the HDR1 that the volume's next file would have. */
-static gboolean is_at_next_file(const Scanner *scanner)
-{
-    const Description *last = &scanner->labeled.previous;
-    Label hdr1;
-    char set_id[LABEL_SIZE];
-    if (!label_from_item(&scanner->item, scanner->catalog->label_codepage, &hdr1) ||
-        !label_is(&hdr1, "HDR1") || last->sequence == NUMBER_UNKNOWN)
-        return FALSE;
-    label_copy(&hdr1, HDR1_SET_ID, set_id);
-    return strcmp(set_id, last->set_id) == 0 &&
-           label_decimal(&hdr1, HDR1_SEQUENCE, NUMBER_UNKNOWN) ==
-               (last->sequence + 1) % SEQUENCE_MODULUS;
-}
 
 /* At a mark where a header could be. Returns whether to go on with data that follows the marks. */
 static gboolean pass_logical_end(Scanner *scanner)
@@ -30,7 +16,10 @@ static gboolean pass_logical_end(Scanner *scanner)
         volume->options.medium.access != MEDIUM_READ && !scanner->medium->why_unwritable;
     gboolean salvage = volume->options.view.salvage;
     gboolean is_sure = !scanner->labeled.irregular && !salvage;
-    if (medium_is_slow(scanner->medium) && !may_write && is_sure && scanner->labeled.files_on_reel)
+    /* Where a header is one block, losing that leaves two marks in a row. */
+    gboolean has_two_labels = scanner->labeled.files_on_reel &&
+                              (scanner->labeled.previous.format || !scanner->catalog->entries->len);
+    if (medium_is_slow(scanner->medium) && !may_write && is_sure && has_two_labels)
         return FALSE;
     for (; scanner->item.kind == ITEM_MARK; marks++)
         scanner_advance(scanner);
@@ -51,13 +40,27 @@ static gboolean pass_logical_end(Scanner *scanner)
         return FALSE;
     if (scanner->labeled.irregular || after_vol1)
         return TRUE;
-    if (marks == 1 && is_at_next_file(scanner)) {
+    if (marks == 1 && scan_is_at_next_file(scanner, "HDR1")) {
         scanner_problem(scanner, TRUE, "a tape mark too many ends the volume before file %u",
                         scanner->next_number);
         return TRUE;
     }
-    scanner_problem(scanner, FALSE, "there is data beyond the logical end%s",
-                    salvage ? ""
+    Beyond beyond = is_rubbish ? BEYOND_DATA : scan_look_beyond_end(scanner);
+    if (beyond == BEYOND_LOST_HEADER) {
+        scanner_problem(scanner, TRUE,
+                        "the header labels of file %u are lost, and with them its name",
+                        scanner->next_number);
+        return scanner->labeled.irregular = TRUE;
+    }
+    if (beyond == BEYOND_FILES)
+        scanner_problem(scanner, FALSE, "whole files follow the logical end%s",
+                        salvage ? ""
+                                : "; the salvage option shows them, and the overwrite_tail option "
+                                  "would let new files erase them");
+    else
+        scanner_problem(scanner, FALSE, "there is data beyond the logical end%s",
+                        salvage
+                            ? ""
                             : "; the salvage option shows it, and the overwrite_tail option lets "
                               "new files erase it");
     scanner->labeled.beyond_end = TRUE;
@@ -110,7 +113,8 @@ static gboolean is_after_eov(const Scanner *scanner)
     const LabeledScan *labeled = &scanner->labeled;
     gboolean is_last_reel = scanner->reel + 1U == scanner->volume->reels->len;
     return labeled->continued && labeled->files_on_reel &&
-           (!is_last_reel || !(scanner->volume->options.view.salvage || is_at_next_file(scanner)));
+           (!is_last_reel ||
+            !(scanner->volume->options.view.salvage || scan_is_at_next_file(scanner, "HDR1")));
 }
 
 void scan_labeled_files(Scanner *scanner)
