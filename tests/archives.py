@@ -24,7 +24,10 @@ def iebcopy(members, recfm=0x90, lrecl=80, aliases=(), kind=0, piece=None):
         entries[name] = ((number // 15 << 8) + number % 15 + 1, 0, user[0] if user else b"")
         records += [count(number + index, len(block)) + block for index, block in enumerate(blocks)]
         number += len(blocks) + 1
-        records.append((records.pop() if blocks else b"") + count(number - 1, 0))
+        if kind == 1:  # from a PDSE
+            records.append(count(number - 1 - len(blocks), 0))
+        else:
+            records.append((records.pop() if blocks else b"") + count(number - 1, 0))
     entries.update({name: (entries[real][0], 0x80, b"") for name, real in aliases})
     listed = sorted(ebcdic(name) + struct.pack(">I", ttr << 8 | flags | len(user) // 2) + user
                     for name, (ttr, flags, user) in entries.items())
@@ -226,6 +229,7 @@ def _samples():
                ("LAST", [tapes.cards(["LAST"])])]
     numbered = [(name, data, number, 1) for number, (name, data) in enumerate(plain, 1)]
     return {"iebcopy": (iebcopy(library), dict(plain)), "iebcopy-spanned": (iebcopy(library, piece=500), dict(plain)),
+            "iebcopy-pdse": (iebcopy([(name, [b"".join(blocks)]) for name, blocks in library], kind=1), dict(plain)),
             "vms-backup": (vms_backup(vms), in_vms), "vms-backup-plain": (vms_backup(vms, group=0, crc=False), in_vms),
             "vmfplc2": (vmfplc2(cms), in_cms), "cms-tape-dump": (tape_dump(cms), in_cms), "cms-tape-dump-4k": (tape_dump(cms, 4096), in_cms),
             "tar": (tar(plain), dict(plain)), "tp": (tp(plain), dict(plain)),

@@ -53,7 +53,8 @@ typedef struct {
     GArray *directory; /* sorted by TTR once it has ended */
     gboolean in_directory;
     gboolean lost_names;
-    gboolean at_start; /* the next count must start a member */
+    gboolean has_lost_record; /* since the last count */
+    gboolean at_start;        /* the next count must start a member */
     guint64 last_address;
 } Unload;
 
@@ -305,8 +306,15 @@ static void take_disk_block(Unload *unload, const guint8 *count, guint64 offset)
     if (count[0] & ~COUNT_LAST)
         return;
     guint64 address = address_of(unload, count);
+    /* A PDSE's end count repeats the member's address, so alone it passes for an empty member. */
+    gboolean may_lack_data = !length && !unload->collector->member && unload->kind & FROM_PDSE;
     if (!unload->collector->member || (length && address != unload->last_address))
         start_at(unload, address);
+    if (may_lack_data && unload->has_lost_record)
+        member_fault(unload->collector, "its data is damaged or missing");
+    else if (may_lack_data)
+        member_suspect(unload->collector, unload->collector->member);
+    unload->has_lost_record = FALSE;
     check_order(unload, address, !length);
     member_chunk(unload->collector, offset + COUNT_SIZE + key, data, length);
     unload->at_start = !length;
@@ -331,6 +339,7 @@ static void lose_record(Unload *unload, const char *fault)
     if (!collector->options->view.salvage)
         member_end(collector);
     unload->at_start = FALSE;
+    unload->has_lost_record = TRUE;
     unload->last_address = NO_ADDRESS;
 }
 
