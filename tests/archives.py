@@ -229,10 +229,10 @@ def _samples():
                ("LAST", [tapes.cards(["LAST"])])]
     numbered = [(name, data, number, 1) for number, (name, data) in enumerate(plain, 1)]
     return {"iebcopy": (iebcopy(library), dict(plain)), "iebcopy-spanned": (iebcopy(library, piece=500), dict(plain)),
-            "iebcopy-pdse": (iebcopy([(name, [b"".join(blocks)]) for name, blocks in library], kind=1), dict(plain)),
             "vms-backup": (vms_backup(vms), in_vms), "vms-backup-plain": (vms_backup(vms, group=0, crc=False), in_vms),
             "vmfplc2": (vmfplc2(cms), in_cms), "cms-tape-dump": (tape_dump(cms), in_cms), "cms-tape-dump-4k": (tape_dump(cms, 4096), in_cms),
             "tar": (tar(plain), dict(plain)), "tp": (tp(plain), dict(plain)),
+            "iebcopy-pdse": (iebcopy([(name, [b"".join(blocks)]) for name, blocks in library], kind=1), dict(plain)),
             "vms-backup-reblocked": (reblocked(vms_backup(vms), 1536), in_vms),
             "cpio": (cpio_newc(numbered), dict(plain)), "cpio-odc": (cpio_old(numbered), dict(plain)),
             "cpio-binary": (cpio_old(numbered, order="<"), dict(plain))}
