@@ -64,11 +64,14 @@ class AfterTheEnd(Corners):
                     self.assertEqual(self.members([*pack(FIRST), *between, *pack(SECOND)]), {**FIRST, **SECOND})
                     self.assertIn("joined", self.said)
 
-    def test_joined_archives_in_longer_blocks(self):
+    def test_joined_archives_in_other_blocks(self):
         for name in "tar by 512", "odc", "save set":
-            with self.subTest(name):
-                blocks = reblocked(PACKERS[name](FIRST) + PACKERS[name](SECOND), 7168)
-                self.assertEqual(self.members(blocks), {**FIRST, **SECOND})
+            for size in 80, 1000, 7168:
+                with self.subTest(f"{name} {size}"):
+                    blocks = reblocked(PACKERS[name](FIRST) + PACKERS[name](SECOND), size)
+                    self.assertEqual(self.members(blocks), {**FIRST, **SECOND})
+                    if name == "odc":
+                        self.assertEqual(self.extract([*blocks, MARK, MARK], "ro"), {**FIRST, **SECOND})
 
     def test_zeros_in_place_of_a_header(self):
         stream = b"".join(tar({**FIRST, **SECOND}.items(), 512))
@@ -79,6 +82,11 @@ class AfterTheEnd(Corners):
                     found = self.members(reblocked([spoiled], size), status=1)
                     self.assertEqual(found.keys() | {"two"}, {**FIRST, **SECOND}.keys())
                     self.assertEqual(found["four"], SECOND["four"])
+
+    def test_zeros_in_place_of_a_header_in_the_first_block(self):
+        for rest in [("b", DATA[:30000])], [("b", DATA[:1700]), ("c", b"c")]:
+            stream = b"".join(tar([("a", b"a"), *rest], 10240))
+            self.members(reblocked([stream[:1024], bytes(1024), stream[2048:]], 10240), status=1)
 
     def test_a_block_of_zeros_spoils_the_member_that_ends_in_it(self):
         blocks = tar([("a", DATA[:5000]), ("b", DATA[:5000]), ("c", DATA[:100])], 4096)
@@ -101,6 +109,7 @@ class AfterTheEnd(Corners):
 
     def test_a_tar_without_an_end_marker_needs_a_tape_mark(self):
         blocks = tar(FIRST.items(), 512)[:-2]
+        self.extract([*tar([("zeros", DATA[:1000] + bytes(2000))], 512)[:-2], MARK, MARK])
         self.extract([*blocks, MARK, MARK])
         self.assertIn("clean", self.fsck("t.tap", "-o", "unpack"))
         self.assertEqual(self.extract(blocks, status=1, top="out/file0001"), FIRST)
@@ -123,6 +132,15 @@ class Recognition(Corners):
     def test_a_sound_file_with_an_archive_inside_stays_one_file(self):
         blocks = [bytes(1024), DATA[:1024], *tar(FIRST.items())]
         self.assertEqual(self.extract(labeled(blocks)), {"a": b"".join(blocks)})
+        self.assertIn("may be a tar archive with zeros in place of its start", self.said)
+        self.assertEqual(self.members(blocks, "salvage", 1), FIRST)
+
+    def test_a_save_set_inside_a_tar_is_one_of_its_members(self):
+        files = {"a": DATA[:9216], "kit.bck": b"".join(vms_backup(in_vms(FIRST)))}
+        for size in 512, 2048, 10240:
+            self.assertEqual(self.members(tar(files.items(), size)), files)
+            self.assertEqual(self.members(tar([*files.items()][1:], size)), {"kit.bck": files["kit.bck"]})
+        self.extract(labeled([Bad(b""), *tar(files.items(), 10240)[1:]]), status=1)
 
     def test_swapped_bytes(self):
         for name, (blocks, members) in {**SAMPLES, "cpio-binary": (PACKERS["binary"](FIRST), FIRST)}.items():
@@ -226,7 +244,12 @@ class SaveSets(Corners):
     def test_a_write_that_failed_is_counted_and_is_no_damage(self):
         blocks = vms_backup(in_vms(FIRST))
         self.assertEqual(self.extract(labeled(blocks, count=len(blocks) + 1), top="out/a"), FIRST)
+        self.assertNotIn("salvage", self.said)
         self.assertIn("clean", self.fsck("t.tap", "-o", "unpack"))
+
+    def test_a_lost_last_group_is_damage(self):
+        blocks = vms_backup(in_vms({"a": DATA[:5632], "b": DATA[:600]}), 2368)
+        self.extract(labeled(blocks[:4], count=len(blocks)), status=1)
 
     def test_an_older_version_stays_in_its_directory(self):
         names = "[A]X.;1", "[]A.;1", "[A]X.;2"

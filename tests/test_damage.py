@@ -198,4 +198,5 @@ class Counts(Case):
                 section = tapes.section("A", blocks, part=part, count=count, end="EOV" if part < 3 else "EOF")
                 tapes.write(f"{part}.tap", [tapes.vol1(f"V{part}"), *section, MARK])
             self.assertEqual(self.tree("1.tap:2.tap:3.tap"), {"a": b"".join(self.BLOCKS)})
+            self.assertEqual("earlier volumes too" in self.said, counts[2] == 6)
             self.assertIn("clean", self.fsck("1.tap:2.tap:3.tap"))

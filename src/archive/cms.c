@@ -13,8 +13,8 @@ enum {
     EBCDIC_F = 0xc6,
     EBCDIC_V = 0xe5,
     LONGEST_RDW_DATA = 65531,
-    PLC_LAST_BLOCK =
-        40, /* how many disk blocks the last tape block has; then how many come before */
+    /* How many disk blocks the last tape block has, and then how many tape blocks come before. */
+    PLC_AT_COUNTS = 40,
     PLC_FULL_BLOCK = 5,
     PIVOT_YEAR = 60,
 };
@@ -192,7 +192,7 @@ typedef struct {
 
 static PlcFile begin_plc_file(Collector *collector, const Block *descriptor)
 {
-    const guint8 *counts = descriptor->data + PREFIX + PLC_LAST_BLOCK;
+    const guint8 *counts = descriptor->data + PREFIX + PLC_AT_COUNTS;
     guint32 in_last = read_be32(counts);
     return (PlcFile){begin_member(collector, descriptor, &plc_offsets),
                      (guint64)read_be32(counts + 4) + (in_last != 0),

@@ -13,6 +13,7 @@ enum {
     BINARY_NAME_SIZE = 20,
     BINARY_HEADERS_TRIED = 20,
     ODC_HEADER = 76,
+    USUAL_TAR_BLOCK = 20 * TAR_BLOCK,
     END_MARKER = 2 * TAR_BLOCK,
     /* libarchive would gather a name of any length that a header claims. */
     LONGEST_HEADER = 4 * 1024 * 1024,
@@ -287,14 +288,27 @@ static gboolean is_at_recent_header(const UnixStream *stream)
 
 /* What lies between an end marker and the next header, or the end of the file. */
 typedef struct {
-    guint64 end_block; /* the number of the tape block in which the marker ends */
-    gboolean is_lone;  /* tar: the marker has one record of zeros, and not two */
-    gboolean is_blank; /* tar: it starts in a tape block that holds only zeros */
-    gboolean has_junk; /* in the rest of the marker's block */
-    gboolean is_stale; /* that repeats a header, so it is what the writer's buffer held */
-    gboolean has_later_junk;
-    guint64 bad_block; /* the number of one, or 0 */
+    guint64 end_block;  /* the number of the tape block in which the marker ends */
+    gboolean is_lone;   /* tar: the marker has one record of zeros, and not two */
+    gboolean is_blank;  /* tar: it starts in a tape block that holds only zeros */
+    gboolean has_junk;  /* in the rest of the marker's block */
+    gboolean is_stale;  /* that repeats a header, so it is what the writer's buffer held */
+    guint64 later_junk; /* bytes, in later blocks */
+    guint64 bad_block;  /* the number of one, or 0 */
 } Gap;
+
+/* A header that runs on into the next block cannot be tested here, so libarchive has to try it. */
+static gboolean may_be_at_header(UnixStream *stream)
+{
+    const Block *block = &stream->block;
+    gboolean looks_so =
+        stream->is_tar
+            ? block->length < TAR_BLOCK && (block->offset - stream->start) % TAR_BLOCK == 0 &&
+                  (g_ascii_isalnum(*block->data) || *block->data == '.' || *block->data == '/')
+            : block->length < NEWC_HEADER &&
+                  memcmp(block->data, "07070", MIN(block->length, MAGIC_DIGITS)) == 0;
+    return looks_so && feed_has_more(stream->feed);
+}
 
 static gboolean cross_gap(UnixStream *stream, Gap *gap)
 {
@@ -305,46 +319,66 @@ static gboolean cross_gap(UnixStream *stream, Gap *gap)
             pass_bad_block(stream);
             continue;
         }
-        if (is_at_header(stream, stream->is_binary || !gap->has_later_junk)) {
+        if (is_at_header(stream, stream->is_binary || !gap->later_junk)) {
             if (!is_in_end_block || !is_at_recent_header(stream))
                 return TRUE;
             gap->is_stale = TRUE;
         }
+        if (!gap->has_junk && !gap->later_junk && may_be_at_header(stream))
+            return TRUE;
         gsize step = next_step(stream);
-        if (!bytes_are_zero(block->data, step))
-            *(is_in_end_block ? &gap->has_junk : &gap->has_later_junk) = TRUE;
+        gboolean is_junk = !bytes_are_zero(block->data, step);
+        gap->has_junk |= is_junk && is_in_end_block;
+        gap->later_junk += is_junk && !is_in_end_block ? step : 0;
         advance(block, step);
     }
     return FALSE;
 }
 
+/* Whether the header that was found lies where a writer's buffer may have left it. */
+static gboolean is_in_used_buffer(UnixStream *stream, const Gap *gap)
+{
+    return stream->block.number == gap->end_block && gap->end_block > 1 &&
+           !feed_has_more(stream->feed);
+}
+
 /*
  * Whether the zeros that passed for tar's end marker stand in place of a header. A writer ends with
- * two records of them, and fills that tape block. A reader that cannot read a block gives a whole
- * one of zeros, which is unlikely to be a marker unless blocks are as short as that.
+ * two records of them, and fills that tape block with zeros or with what its buffer held. A reader
+ * that cannot read a block gives a whole one of zeros. So the end is false for:
+ *
+ *     The zeros are              And after them comes
+ *     one record                 anything that is not stale
+ *     a whole long block         anything
+ *     a whole short block        junk, and then a header
+ *     followed by junk at once   a header that is not stale, or more junk than a buffer holds
  */
 static gboolean is_false_end(UnixStream *stream, const Gap *gap, gboolean has_header)
 {
-    gboolean is_long = stream->usual_length > END_MARKER;
     if (gap->is_lone)
-        return has_header || gap->has_later_junk || (gap->has_junk && !gap->is_stale);
-    if (!has_header)
-        return gap->is_blank && is_long && gap->has_later_junk;
+        return has_header || gap->later_junk || (gap->has_junk && !gap->is_stale);
     if (gap->is_blank)
-        return is_long || gap->has_later_junk;
-    return stream->is_tar && gap->has_junk &&
-           (gap->has_later_junk ||
-            (stream->block.number == gap->end_block && feed_has_more(stream->feed)));
+        return stream->usual_length > END_MARKER ? has_header || gap->later_junk
+                                                 : has_header && gap->later_junk;
+    if (!stream->is_tar || !gap->has_junk)
+        return FALSE;
+    if (!has_header)
+        return gap->later_junk > USUAL_TAR_BLOCK;
+    return gap->later_junk ||
+           (stream->block.number == gap->end_block && !is_in_used_buffer(stream, gap));
 }
 
 /* A tar archive that just stops. Some writers leave the marker out, and then a tape mark ends it.
  */
 static void note_missing_marker(const UnixStream *stream, Collector *collector, Member *last)
 {
+    /* A writer that puts a marker fills its last block, and a lost block leaves that so. */
+    gboolean is_filled = stream->usual_length > TAR_BLOCK ? stream->end % stream->usual_length == 0
+                                                          : stream->end > stream->header_at;
     if (collector->is_cut)
         collector_note(collector, NOTE_LOSS,
                        "it stops with no end marker and no tape mark, so members may be missing");
-    else if (unix_stream_has_end_marker(stream))
+    else if (is_filled && unix_stream_has_end_marker(stream))
         member_suspect(collector, last); /* it has taken that for its data */
 }
 
@@ -365,8 +399,10 @@ gboolean unix_stream_pass_end(UnixStream *stream, guint64 offset, Collector *col
     if (is_false)
         collector_note(collector, NOTE_LOSS,
                        "at byte %" G_GUINT64_FORMAT
-                       " zeros stand in place of a header, so members may be missing",
-                       marker);
+                       " zeros stand in place of a header%s, so members may be missing",
+                       marker,
+                       gap.is_blank && !gap.later_junk ? ", unless two archives are joined there"
+                                                       : "");
     if (is_false && gap.is_blank && has_blank_data)
         member_condemn(collector, last, "zeros stand in place of a block of it");
     if (is_false || gap.bad_block)
@@ -374,14 +410,15 @@ gboolean unix_stream_pass_end(UnixStream *stream, guint64 offset, Collector *col
     if (!has_header) {
         if (gap.is_lone)
             note_missing_marker(stream, collector, last);
-        if (gap.has_later_junk)
+        if (gap.later_junk || (gap.has_junk && gap.end_block == 1 && stream->is_tar &&
+                               stream->usual_length > END_MARKER))
             collector_note(collector, NOTE_REMARK,
                            "other data follows its end, and shows only without the unpack option");
         collector->is_complete = !gap.is_lone;
         return FALSE;
     }
-    gboolean is_old = gap.has_later_junk || (stream->block.number == gap.end_block &&
-                                             (gap.has_junk || !feed_has_more(stream->feed)));
+    gboolean is_old = gap.later_junk || (stream->block.number == gap.end_block &&
+                                         (gap.has_junk || !feed_has_more(stream->feed)));
     collector->is_complete = is_old && !collector->options->view.salvage;
     collector_note(collector, NOTE_REMARK,
                    !is_old ? "another archive is joined to it at byte %" G_GUINT64_FORMAT

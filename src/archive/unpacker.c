@@ -45,7 +45,7 @@ struct Unpacker {
     Buffer sample_bytes;
     GArray *items; /* Kept */
     guint sound_items;
-    gboolean may_lack_start, is_blank;
+    gboolean may_lack_start, starts_blank;
     gboolean is_searching;            /* the usual sample has shown nothing */
     const ArchiveFormat *last_format; /* of the file before */
 
@@ -182,6 +182,23 @@ static const ArchiveFormat *find_format(Unpacker *unpacker)
     return NULL;
 }
 
+/* The zeros may stand for a bad block. But a sound disk image may start so, and hold an archive. */
+static void look_behind_zeros(Unpacker *unpacker)
+{
+    Volume *volume = unpacker->volume;
+    unpacker->may_lack_start = TRUE;
+    const ArchiveFormat *format = find_format(unpacker);
+    if (volume->options.view.salvage) {
+        unpacker->format = format;
+    } else if (format) {
+        volume->catalog.members->refusals++;
+        catalog_add_problem(&volume->catalog, FALSE,
+                            g_strdup_printf("file %u may be %s with zeros in place of its start; "
+                                            "it stays one file, but the salvage option opens it",
+                                            unpacker->file->number, format->kind.one));
+    }
+}
+
 /* `has_more` says that the file goes on after the sample. */
 static void recognize(Unpacker *unpacker, gboolean has_more)
 {
@@ -195,7 +212,10 @@ static void recognize(Unpacker *unpacker, gboolean has_more)
         unpacker->decoding.swaps = unpacker->format != NULL;
     }
     unpacker->is_searching = !unpacker->format && !unpacker->is_searching && has_more &&
-                             catalog->members && (unpacker->may_lack_start || unpacker->is_blank);
+                             catalog->members &&
+                             (unpacker->may_lack_start || unpacker->starts_blank);
+    if (!unpacker->format && !unpacker->is_searching && unpacker->starts_blank && catalog->members)
+        look_behind_zeros(unpacker);
     unpacker->stage = unpacker->is_searching ? STAGE_SAMPLING : STAGE_IDLE;
     if (unpacker->format && catalog->members)
         start_parsing(unpacker);
@@ -216,7 +236,8 @@ void unpacker_feed(Unpacker *unpacker, const Checkpoint *place, const Item *item
     gsize bytes = unpacker->sample_bytes.length;
     unpacker->sound_items += item->fault ? 0 : 1;
     unpacker->may_lack_start |= item->fault && count <= SAMPLE_BLOCKS;
-    unpacker->is_blank = unpacker->is_blank && bytes_are_zero(item->data, item->length);
+    if (count == 1)
+        unpacker->starts_blank = !item->fault && bytes_are_zero(item->data, item->length);
     if (unpacker->is_searching
             ? count >= SEARCH_BLOCKS || bytes >= SEARCH_BYTES
             : count == SAMPLE_MOST_BLOCKS ||
@@ -265,7 +286,7 @@ void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan)
     unpacker->sample_bytes.length = unpacker->sound_items = 0;
     g_array_set_size(unpacker->items, 0);
     unpacker->is_searching = FALSE;
-    unpacker->is_blank = TRUE;
+    unpacker->starts_blank = FALSE;
     /* A new, short recording leaves the rest of an old archive behind it. */
     unpacker->may_lack_start = original->salvage && !is_before_logical_end(unpacker);
     /* Our own files may be bytes in counted records. */
@@ -357,10 +378,11 @@ static void weigh_labels(Unpacker *unpacker, const DataCheck *check)
              !(is_located && unpacker->faults))
         (is_located ? condemn_damaged : collector_condemn_all)(
             collector, "the archive has lost or gained a block, and nothing shows where");
-    if (check->is_miscounted && collector->ends_checked && !collector->repairs &&
-        !collector_has_loss(collector)) {
+    /* BACKUP counts a write that failed and left nothing. A lost group would be two blocks. */
+    if (check->is_miscounted && count_in_labels(file) == unpacker->blocks + 1 &&
+        collector->ends_checked && !collector->repairs && !collector_has_loss(collector)) {
         collector_note(collector, NOTE_REMARK,
-                       "its trailer label counts other blocks than it has, as after a write that "
+                       "its trailer label counts one block more than it has, as after a write that "
                        "failed, but none of its own is missing");
         g_clear_pointer(&unpacker->file->damage, g_free);
     }

@@ -4,6 +4,7 @@
  */
 #include <sys/stat.h>
 
+#include "archive/unix_stream.h"
 #include "archive/vms_blocks.h"
 #include "archive/vms_names.h"
 
@@ -351,6 +352,14 @@ static void take_block(void *context, const Block *block, guint32 number)
         collector_refuse(set->collector, unknown_kind);
 }
 
+/* A save set may be a member of a Unix archive. */
+static gboolean recognizes(const Sample *sample)
+{
+    Sample start = *sample;
+    start.may_lack_start = FALSE;
+    return vms_recognizes(sample) && !unix_recognizes_tar(&start) && !unix_recognizes_cpio(&start);
+}
+
 static void end_set(void *context)
 {
     SaveSet *set = context;
@@ -370,6 +379,6 @@ static void parse(Feed *feed, Collector *collector)
 const ArchiveFormat vms_backup_format = {
     .kind = {"vms-backup", "a VMS BACKUP save set", "VMS BACKUP save sets", FALSE},
     .loss_sign = LOSS_IS_NUMBERED,
-    .recognizes = vms_recognizes,
+    .recognizes = recognizes,
     .parse = parse,
 };

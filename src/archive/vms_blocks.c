@@ -221,6 +221,16 @@ void vms_read_blocks(Feed *feed, Collector *collector, VmsReceiver *receiver)
         } else {
             sequence.bad_at_end = framer.bad_blocks;
         }
+        /* Only BACKUP itself writes a block again, so in a copy the bytes before it are no first
+         * try. */
+        if (framer.is_reblocked && sequence.bad_at_end &&
+            read_le32(block.data + VMS_AT_NUMBER) == sequence.next) {
+            collector_note(collector, NOTE_LOSS,
+                           "before byte %" G_GUINT64_FORMAT
+                           " it has data that is no part of the save set",
+                           block.offset);
+            sequence.bad_at_end = 0;
+        }
         take_block(&sequence, &block);
         while (g_tree_nnodes(waiting) > LOOK_AHEAD)
             close_gap(&sequence);

@@ -80,7 +80,8 @@ gboolean vms_recognizes(const Sample *sample)
             block == sample->blocks ? MAX(sample->sound_bytes, block->length) : block->length;
         for (gsize at = 0; at < block->length && (!at || is_blank || sample->may_lack_start);
              at++) {
-            if (size_at(block->data + at, reach - at, block->length))
+            gsize size = size_at(block->data + at, reach - at, block->length);
+            if (size && (size == block->length || is_blank || sample->may_lack_start))
                 return TRUE;
             is_blank = is_blank && !block->data[at];
         }

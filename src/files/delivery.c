@@ -127,17 +127,16 @@ static const Link *find_name_on_disk(Delivery *delivery, const Link *link)
     return other == link ? NULL : other;
 }
 
-/* Damage to a directory or a device loses no bytes, but may hide what the file really was. */
-static gboolean is_hurt(const Delivery *delivery, const Node *node)
+/* Unlike is_damaged() this counts directories and devices, but no archive's own directory. */
+static gboolean is_hurt(const Node *node)
 {
-    return node->entry && volume_read_will_fail(node->entry) &&
-           !member_store_archive(delivery->volume->catalog.members, node->entry);
+    return node->entry && node->info == &node->entry->info && volume_read_will_fail(node->entry);
 }
 
 static void announce(const Delivery *delivery, const Link *link)
 {
     const Entry *entry = link->node->entry;
-    gboolean has_damage = is_hurt(delivery, link->node);
+    gboolean has_damage = is_hurt(link->node);
     g_autofree char *path = delivery->options->verbose || has_damage ? link_path(link) : NULL;
     g_autofree char *damage =
         has_damage ? volume_damage_message(delivery->volume, entry, entry->damage) : NULL;
@@ -339,7 +338,7 @@ gboolean delivery_close(Delivery *delivery, guint *failures, GError **error)
             continue;
         if (options->directory ? !link->is_on_disk : i >= delivery->next_link)
             left_out += try_link(delivery, link) ? 0 : 1;
-        *failures += is_hurt(delivery, link->node) ? 1 : 0;
+        *failures += is_hurt(link->node) ? 1 : 0;
     }
     progress_end(options->progress);
     g_hash_table_unref(delivery->waiting);

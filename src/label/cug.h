@@ -7,6 +7,7 @@
 #include "label/description.h"
 
 #define CUG_HEADER_SIZE 76
+#define CUG_MAGIC_SIZE 6
 #define CUG_TRAILER_NAME "TRAILER!!!"
 #define CUG_LONGEST_NAME 4096
 #define CUG_BLOCK 5120

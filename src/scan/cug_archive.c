@@ -14,12 +14,13 @@ typedef struct {
     const char *fault;       /* of the first bad block since this was last cleared */
     gboolean gap;            /* and that block's length is unknown */
     GHashTable *first_names; /* the numbers of files that have several */
+    GHashTable *headers;     /* a hash of each so far */
 } Stream;
 
 gboolean scan_finds_cug(const Scanner *scanner)
 {
     const Item *item = &scanner->item;
-    return item->kind == ITEM_BLOCK && item->length >= 6 &&
+    return item->kind == ITEM_BLOCK && item->length >= CUG_MAGIC_SIZE &&
            cug_starts_header(item->data, MIN(item->length, CUG_HEADER_SIZE));
 }
 
@@ -75,12 +76,19 @@ static void note_whole(Stream *stream)
             "would have to erase and rewrite that block";
 }
 
+static gpointer header_key(const guint8 *header)
+{
+    return GSIZE_TO_POINTER((gsize)checksum_chain(0, header, CUG_HEADER_SIZE));
+}
+
 /* Takes the next header and name, searching for one if other bytes are in the way. */
 static gboolean take_header(Stream *stream, CugHeader *header, Buffer *name, guint64 *skipped)
 {
     name->length = 0;
     for (*skipped = 0; take(stream, CUG_HEADER_SIZE - name->length, name); ++*skipped) {
         if (cug_parse_header(name->data, header)) {
+            if (header->is_from_unix)
+                g_hash_table_add(stream->headers, header_key(name->data));
             name->length = 0;
             if (!take(stream, header->name_size, name))
                 return FALSE;
@@ -199,7 +207,7 @@ static gboolean pass_filler(Stream *stream)
     return blank;
 }
 
-/* Passes the zeros after a trailer. The rest of its tape block may be what a buffer held before. */
+/* Passes the zeros after a trailer. A header that comes again in that block is the buffer's. */
 static gboolean finds_joined_archive(Stream *stream)
 {
     const guint8 *data;
@@ -207,9 +215,10 @@ static gboolean finds_joined_archive(Stream *stream)
     gsize length;
     while ((length = available(stream, &data)) && !*data && !stream->scanner->item.fault)
         consume(stream, 1);
-    gboolean may_be_stale =
-        stream->block == trailer_block && !stream->scanner->medium->format->unframed;
-    if (length < CUG_HEADER_SIZE || may_be_stale || !cug_starts_header(data, CUG_HEADER_SIZE))
+    if (length < CUG_MAGIC_SIZE || !cug_starts_header(data, MIN(length, CUG_HEADER_SIZE)))
+        return FALSE;
+    if (stream->block == trailer_block && length >= CUG_HEADER_SIZE &&
+        g_hash_table_contains(stream->headers, header_key(data)))
         return FALSE;
     scanner_problem(stream->scanner, FALSE, "block %u: another archive is joined to the first",
                     stream->block + 1);
@@ -247,7 +256,8 @@ static void scan_after_archive(Stream *stream, gboolean has_trailer)
 void scan_cug(Scanner *scanner)
 {
     g_autoptr(GHashTable) first_names = g_hash_table_new(NULL, NULL);
-    Stream stream = {.scanner = scanner, .first_names = first_names};
+    g_autoptr(GHashTable) headers = g_hash_table_new(NULL, NULL);
+    Stream stream = {.scanner = scanner, .first_names = first_names, .headers = headers};
     g_auto(Buffer) name = {0};
     gboolean has_trailer = FALSE, is_from_unix = FALSE;
     while (!has_trailer) {

@@ -17,9 +17,9 @@ static gboolean pass_logical_end(Scanner *scanner)
     gboolean salvage = volume->options.view.salvage;
     gboolean is_sure = !scanner->labeled.irregular && !salvage;
     /* Where a header is one block, losing that leaves two marks in a row. */
-    gboolean has_two_labels = scanner->labeled.files_on_reel &&
-                              (scanner->labeled.previous.format || !scanner->catalog->entries->len);
-    if (medium_is_slow(scanner->medium) && !may_write && is_sure && has_two_labels)
+    gboolean end_is_sure = scanner->labeled.files_on_reel &&
+                           (scanner->labeled.previous.format || !scanner->catalog->entries->len);
+    if (medium_is_slow(scanner->medium) && !may_write && is_sure && end_is_sure)
         return FALSE;
     for (; scanner->item.kind == ITEM_MARK; marks++)
         scanner_advance(scanner);

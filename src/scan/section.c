@@ -46,6 +46,19 @@ static void take_trailer(Scanner *scanner, SectionScan *scan)
     scan->closed = scanner->item.kind == ITEM_MARK;
 }
 
+/* Only RSTS is known to count so, and with another system a loss could look the same. */
+static void mention_running_count(Scanner *scanner, const SectionScan *scan)
+{
+    guint32 count = scan->section->block_count;
+    if (count != NUMBER_UNKNOWN && count != scanner->check->blocks % BLOCK_COUNT_MODULUS &&
+        check_agrees_with_count(scanner->check, count) &&
+        !g_str_has_prefix(scanner->labeled.description.system, "DECRSTS"))
+        scanner_problem(scanner, FALSE,
+                        "file %u (%s): its trailer label counts the blocks of the earlier volumes "
+                        "too, or else just as many are missing here",
+                        scan->entry->number, scan->entry->path);
+}
+
 static void check_trailer(Scanner *scanner, SectionScan *scan)
 {
     const Description *file = &scanner->labeled.description;
@@ -61,6 +74,7 @@ static void check_trailer(Scanner *scanner, SectionScan *scan)
         scanner->used += (guint64)file->block_count * file->block_length;
     } else {
         scan_drop_noise(scanner, scan);
+        mention_running_count(scanner, scan);
         check_end_section(scanner->check, scan->section->block_count);
     }
     if (file->commit_id && !file->has_checksum && !label_is(trailer->labels, "EOV")) {

@@ -131,7 +131,9 @@ int ledger_open_data(const Filesystem *filesystem, const Node *node)
 {
     if (node->links) {
         g_autofree char *path = area_data_path(filesystem->staging.area, node->staged->id);
-        return open(path, O_RDWR | O_CLOEXEC);
+        /* A copy that has vanished can still be written again. */
+        return open(path, O_RDWR | O_CLOEXEC | (ledger_is_altered(node->staged) ? O_CREAT : 0),
+                    0600);
     }
     GHashTableIter handles;
     g_hash_table_iter_init(&handles, filesystem->handles.open);
