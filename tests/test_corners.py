@@ -258,7 +258,7 @@ class SaveSets(Corners):
 
 class Volumes(Corners):
     def rt11(self):
-        return [tapes.vol1(), *(item for number in (1, 2, 3) for item in tapes.section(f"F{number}", [DATA[:512]] * number, sequence=number)), MARK]
+        return [tapes.vol1(), *(item for number in (1, 2, 3) for item in tapes.section(f"F{number}", [DATA[:512]] * number, sequence=number, system="DECRT11A")), MARK]
 
     def test_a_lost_header_that_leaves_two_marks(self):
         for lost in 1, 2:
@@ -269,6 +269,20 @@ class Volumes(Corners):
             said = self.fsck("t.tap", status=4)
             self.assertIn(f"header labels of file {lost} are lost", said)
             self.assertNotIn("overwrite_tail", said)
+
+    def test_a_label_that_is_lost_or_zeroed(self):
+        form = tapes.hdr2("D", 512, 99), ["HDR3"]
+        ansi = [tapes.vol1(), *(item for number in (1, 2) for item in tapes.section(f"F{number}", [b"0005a".ljust(512, b"^")], *form, sequence=number)), MARK]
+        for items in ansi, self.rt11():
+            for at in (at for at, item in enumerate(items) if item and item[:3] in (b"VOL", b"HDR")):
+                for instead in [bytes(80)], *([[]] if at else []):
+                    with self.subTest(f"{items[at][:7]} {len(instead)}"):
+                        self.extract([*items[:at], *instead, *items[at + 1:]], "ro", 1)
+
+    def test_a_doubled_mark_after_a_lone_header(self):
+        items = self.rt11()
+        self.extract([*items[:3], *items[2:]], "ro", 1)
+        self.assertIn("(f1)", self.said)
 
     def test_whole_files_beyond_the_end_are_named_first(self):
         self.extract([tapes.vol1(), *tapes.section("NEW", [b"new" * 9], set_id="OTHER"), MARK, *self.rt11()[8:]], "ro")

@@ -116,7 +116,8 @@ class Wholeness(Case):
                 self.assertRegex(self.umount(status=32), "(?s)staged copy of BAD is damaged"
                                  ".*not recorded: BAD.*2 files were recorded, and 1 stays")
                 self.assertRegex(self.fsck(), "2 files.*clean")
-                os.remove("mnt/BAD")
+                if dialect != "ibm":  # there it is written over instead
+                    os.remove("mnt/BAD")
                 self.put({"BAD": data})
                 self.umount()
                 self.assertEqual(self.tree(), {"A": b"1", "BAD": data, "C": b"3"})

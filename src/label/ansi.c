@@ -1,7 +1,6 @@
 /* ANSI labels as VMS, RSX, RSTS and RT-11 write them, and as the ansitape program does. */
 #include "label/dialect.h"
 
-#define SYSTEM_RT11 "DECRT11A"
 #define SYSTEM_ANSITAPE_CODE SYSTEM_ANSITAPE "V2.0"
 
 enum {

@@ -205,3 +205,8 @@ void standard_compose_trailer(FileLabels *labels, guint64 blocks)
             label_put_number(trailer, HDR1_BLOCK_COUNT, 10, blocks);
     }
 }
+
+gboolean standard_always_ends_files(const Description *file)
+{
+    return file->format || strcmp(file->system, SYSTEM_RT11) == 0;
+}

@@ -23,6 +23,7 @@ static const Field LABEL_BODY = {5, 76};
 
 #define SYSTEM_ULTRIX "DECULTRIX"
 #define SYSTEM_ANSITAPE "UNIXTAPE"
+#define SYSTEM_RT11 "DECRT11A"
 #define SYSTEM_FILES11 "DECFILE11A"
 
 /*
@@ -75,3 +76,7 @@ Label *standard_compose(const Description *description, const char *identifier, 
 
 /* Adds an EOF label for each HDR label: a copy, with the block count in EOF1. */
 void standard_compose_trailer(FileLabels *labels, guint64 blocks);
+
+/* Whether its system writes a trailer after each tape file of data. Some from before HDR2 do not.
+ */
+gboolean standard_always_ends_files(const Description *file);

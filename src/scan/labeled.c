@@ -134,7 +134,8 @@ void scan_labeled_files(Scanner *scanner)
                 scanner_problem(scanner, FALSE, "file %u is data that no label describes",
                                 scanner->next_number);
             if (is_at_stray_label(scanner) &&
-                (scanner->labeled.previous.format || !scanner->labeled.files_on_reel))
+                (standard_always_ends_files(&scanner->labeled.previous) ||
+                 !scanner->labeled.files_on_reel))
                 scanner_problem(scanner, TRUE, "file %u holds labels that belong to no file",
                                 scanner->next_number);
             scanner->labeled.files_since_label++;

@@ -14,7 +14,8 @@
 static void note_missing_trailer(Scanner *scanner, SectionScan *scan)
 {
     /* Systems from before HDR2 may put several tape files after one header, and no trailer. */
-    scan->closed = scanner->item.kind == ITEM_BLOCK && !scanner->labeled.description.format &&
+    scan->closed = scanner->item.kind == ITEM_BLOCK &&
+                   !standard_always_ends_files(&scanner->labeled.description) &&
                    !scan_is_at(scanner, "HDR1");
     if (!scan->closed)
         check_fault(scanner->check,
@@ -59,6 +60,27 @@ static void mention_running_count(Scanner *scanner, const SectionScan *scan)
                         scan->entry->number, scan->entry->path);
 }
 
+/* A trailer repeats the header, so it shows which of those labels are lost. */
+static void note_lost_headers(Scanner *scanner, const SectionScan *scan)
+{
+    const FileLabels *labels = &scanner->labeled.labels;
+    if (scan->header_fault || scanner->labeled.description.has_checksum)
+        return;
+    for (guint i = 1; i < labels->trailer.count; i++) {
+        const Label *label = &labels->trailer.labels[i];
+        char number = label->text[3];
+        if (!label_is(label, "EO") || label_find(&labels->header, "HDR", number))
+            continue;
+        if (number == '2')
+            check_condemn(scanner->check, "its HDR2 label is lost, which tells how to read it");
+        else
+            scanner_problem(
+                scanner, TRUE,
+                "file %u (%s): its HDR%c label is lost, so its name and attributes are in doubt",
+                scan->entry->number, scan->entry->path, number);
+    }
+}
+
 static void check_trailer(Scanner *scanner, SectionScan *scan)
 {
     const Description *file = &scanner->labeled.description;
@@ -77,6 +99,7 @@ static void check_trailer(Scanner *scanner, SectionScan *scan)
         mention_running_count(scanner, scan);
         check_end_section(scanner->check, scan->section->block_count);
     }
+    note_lost_headers(scanner, scan);
     if (file->commit_id && !file->has_checksum && !label_is(trailer->labels, "EOV")) {
         check_fault(scanner->check, "after the last block: %s",
                     file->fault ? file->fault : "the trailer labels are incomplete");

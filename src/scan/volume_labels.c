@@ -3,6 +3,7 @@
 #include "read/label_hash.h"
 
 enum {
+    RT11_LABEL_BLOCK = 512,
     MOST_BOOT_BLOCKS = 64,
     MOST_BOOT_BYTES = 64 * 1024,
     MOST_LEADING_ITEMS = 16,
@@ -57,6 +58,14 @@ static gboolean starts_header(Scanner *scanner, const Codepage *codepage)
     return goes_on;
 }
 
+/* Zeros in place of a label, as some programs leave for a block that they cannot read. */
+static gboolean is_blanked_label(const Item *item)
+{
+    return item->kind == ITEM_BLOCK &&
+           (item->length == LABEL_SIZE || item->length == RT11_LABEL_BLOCK) &&
+           bytes_are_zero(item->data, item->length);
+}
+
 /* Finds VOL1, or else a first HDR1, and the character set that it is in. */
 static gboolean find_first_label(Scanner *scanner, Start *start)
 {
@@ -64,6 +73,10 @@ static gboolean find_first_label(Scanner *scanner, Start *start)
     gboolean may_have_lost_vol1 = FALSE;
     GError *error = NULL;
     Label label;
+    if (is_blanked_label(item)) {
+        may_have_lost_vol1 = TRUE;
+        scanner_advance(scanner);
+    }
     for (int i = 0; i < MOST_LEADING_ITEMS &&
                     (item->kind == ITEM_MARK || item_is_short(item) || item->kind == ITEM_LOST);
          i++) {
@@ -99,7 +112,7 @@ static gboolean take_until_header(Scanner *scanner, Start *start)
     const Item *item = &scanner->item;
     LabelGroup *group = start->group;
     Label label;
-    guint others = 0;
+    guint others = 0, blanks = 0;
     for (; item_is_data(item) && others <= MOST_BOOT_BLOCKS; scanner_advance(scanner)) {
         gboolean is_label = label_from_item(item, start->codepage, &label);
         /* Without its HDR1, the first file's other labels must not pass for boot blocks. */
@@ -112,11 +125,12 @@ static gboolean take_until_header(Scanner *scanner, Start *start)
             group->labels[group->count++] = label;
         } else {
             others++;
+            blanks += is_blanked_label(item) ? 1 : 0;
             buffer_append(&start->boot, item->data,
                           MIN(item->length, MOST_BOOT_BYTES - start->boot.length));
         }
     }
-    return others == 0 && label_is(group->labels, "VOL1");
+    return others == blanks && others <= 1 && label_is(group->labels, "VOL1");
 }
 
 static void note_problems(Scanner *scanner, const Start *start)
