@@ -119,7 +119,6 @@ src_libltffs_a_SOURCES = \
 	src/record/running.c src/record/running.h \
 	src/record/short_lines.h \
 	src/record/text_profile.c src/record/text_profile.h \
-	src/scan/beyond_end.c src/scan/beyond_end.h \
 	src/scan/cug_archive.c src/scan/cug_archive.h \
 	src/scan/doubts.c src/scan/doubts.h \
 	src/scan/label_group.c src/scan/label_group.h \

@@ -152,8 +152,7 @@ static gboolean may_borrow(const Parser *parser)
            memcmp(parser->stream.header, "070702", 6) == 0;
 }
 
-/* In cpio, inode numbers may collide, so names that both have data are joined only if it is equal.
- */
+/* cpio's inode numbers may collide, so two names with data are joined only if it is equal. */
 static void join_names(Parser *parser, Member *member, const char *first_path, guint64 size)
 {
     Member *first = g_hash_table_lookup(parser->by_path, first_path);

@@ -368,8 +368,7 @@ static gboolean is_false_end(UnixStream *stream, const Gap *gap, gboolean has_he
            (stream->block.number == gap->end_block && !is_in_used_buffer(stream, gap));
 }
 
-/* A tar archive that just stops. Some writers leave the marker out, and then a tape mark ends it.
- */
+/* Some writers of tar leave the end marker out, and then only a tape mark shows the end. */
 static void note_missing_marker(const UnixStream *stream, Collector *collector, Member *last)
 {
     /* A writer that puts a marker fills its last block, and a lost block leaves that so. */

@@ -110,7 +110,7 @@ static void start_parsing(Unpacker *unpacker)
         archive->decoding.framing = (guint8)unpacker->format->framing;
     *collector = (Collector){.options = &volume->options,
                              .mtime = unpacker->file->info.mtime,
-                             .has_labels = unpacker->file->has_labels,
+                             .has_labels = unpacker->file->has_labels != 0,
                              .loss_sign = unpacker->format->loss_sign,
                              .store = volume->catalog.members,
                              .archive = archive,

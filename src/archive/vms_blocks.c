@@ -221,8 +221,7 @@ void vms_read_blocks(Feed *feed, Collector *collector, VmsReceiver *receiver)
         } else {
             sequence.bad_at_end = framer.bad_blocks;
         }
-        /* Only BACKUP itself writes a block again, so in a copy the bytes before it are no first
-         * try. */
+        /* Only BACKUP itself writes a block again, so in a copy these bytes are no first try. */
         if (framer.is_reblocked && sequence.bad_at_end &&
             read_le32(block.data + VMS_AT_NUMBER) == sequence.next) {
             collector_note(collector, NOTE_LOSS,
