@@ -3,7 +3,7 @@ import json
 import shutil
 
 import tapes
-from archives import SAMPLES, labeled
+from archives import SAMPLES, dos11_label, labeled
 from harness import DIRECTORY, Case, snapshot
 from tapes import MARK, Bad
 
@@ -92,3 +92,18 @@ class Unlabeled(Sweep):
             """CMS writes no end marker, so a dump that stops after any file may be whole."""
             return (name == "vmfplc2" and len(blocks[at]) == 77) or (name.startswith("cms") and blocks[at - 1][4] == 0xD5)
         self.sweep(cut, False, is_between_files)
+
+
+class Dos11(Sweep):
+    """The whole tape is the archive. It gives no lengths, so a dropped data block leaves no trace."""
+    FILES = {name: [bytes([ord(name), number]) * 256 for number in range(3)] for name in "abc"}
+    ITEMS = [*(item for name, blocks in FILES.items() for item in (dos11_label(name.upper()), *blocks, MARK)), MARK]
+
+    def test_flagged_and_cut(self):
+        members = {name: b"".join(blocks) for name, blocks in self.FILES.items()}
+        self.assertEqual(self.tree(tapes.write("t.tap", self.ITEMS), "unpack"),
+                         {"1,2": DIRECTORY, **{"1,2/" + name: data for name, data in members.items()}})
+        for at in (at for at, item in enumerate(self.ITEMS) if item is not MARK):
+            for how, items in ("flagged", flag(self.ITEMS, at)[0]), ("cut", self.ITEMS[:at + 1]):
+                with self.subTest(f"{how} {at}"):
+                    self.assertEqual(list(self.faults(items, "1,2", members)), [])
