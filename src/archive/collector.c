@@ -114,6 +114,11 @@ Member *member_add(Collector *collector, const MemberFacts *facts)
     return member;
 }
 
+Member *collector_member(const Collector *collector, guint32 index)
+{
+    return member_store_at(collector->store, collector->archive->first_member + index);
+}
+
 void member_begin(Collector *collector, Member *member, const ViewPlan *plan)
 {
     if (!member || collector->is_stopped)
@@ -176,7 +181,7 @@ void member_end(Collector *collector)
         member->entry.info.size = check_finish(collector->check);
     for (const Archive *archive = collector->archive;
          collector->delivered < archive->member_count;) {
-        member = member_store_at(collector->store, archive->first_member + collector->delivered++);
+        member = collector_member(collector, collector->delivered++);
         check_deliver(collector->check, &member->entry);
     }
 }
@@ -305,7 +310,7 @@ gboolean collector_has_loss(const Collector *collector)
     for (guint i = 0; i < collector->notes->len; i++)
         found |= ((const Problem *)collector->notes->pdata[i])->is_damage;
     for (guint32 i = 0; i < archive->member_count && !found; i++)
-        found = member_store_at(collector->store, archive->first_member + i)->entry.damage != NULL;
+        found = collector_member(collector, i)->entry.damage != NULL;
     return found;
 }
 
@@ -313,6 +318,5 @@ void collector_condemn_all(Collector *collector, const char *cause)
 {
     const Archive *archive = collector->archive;
     for (guint32 i = 0; i < archive->member_count; i++)
-        member_condemn(collector, member_store_at(collector->store, archive->first_member + i),
-                       cause);
+        member_condemn(collector, collector_member(collector, i), cause);
 }

@@ -60,6 +60,9 @@ typedef struct {
 /* Ends the member before, and adds an empty regular file. NULL once the archive is stopped. */
 Member *member_add(Collector *collector, const MemberFacts *facts);
 
+/* The archive's member at `index`, from 0. */
+Member *collector_member(const Collector *collector, guint32 index);
+
 /* Starts on a member's data. These do nothing while there is no member. */
 void member_begin(Collector *collector, Member *member, const ViewPlan *plan);
 void member_chunk(Collector *collector, guint64 offset, const guint8 *data, gsize length);

@@ -145,8 +145,7 @@ static void parse(Feed *feed, Collector *collector)
     member_end(collector);
     /* If a tape mark ends it too soon, any block may be the missing one. */
     for (guint32 i = 0; is_short && !collector->is_cut && i < collector->archive->member_count; i++)
-        member_suspect(collector,
-                       member_store_at(collector->store, collector->archive->first_member + i));
+        member_suspect(collector, collector_member(collector, i));
 }
 
 const ArchiveFormat tp_format = {

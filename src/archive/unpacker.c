@@ -323,7 +323,7 @@ static void condemn_damaged(Collector *collector, const char *cause)
 {
     const Archive *archive = collector->archive;
     for (guint32 i = 0; i < archive->member_count; i++) {
-        Member *member = member_store_at(collector->store, archive->first_member + i);
+        Member *member = collector_member(collector, i);
         if (member->entry.damage)
             member_condemn(collector, member, cause);
     }
@@ -335,7 +335,7 @@ static void share_damage(const Collector *collector)
     const Archive *archive = collector->archive;
     for (guint round = 0; round < 2; round++) {
         for (guint32 i = 0; i < archive->member_count; i++) {
-            Member *member = member_store_at(collector->store, archive->first_member + i);
+            Member *member = collector_member(collector, i);
             Member *first = member->same_as;
             if (first && member->brings_data && !first->entry.damage)
                 first->entry.damage = g_strdup(member->entry.damage);

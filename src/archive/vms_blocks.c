@@ -92,8 +92,7 @@ static const Block *sum_rest_of_group(const Sequence *sequence, Buffer *sum)
 
 static gboolean has_empty_body(const Buffer *sum)
 {
-    const guint8 *body = sum->data + VMS_HEADER;
-    return !body[0] && memcmp(body, body + 1, sum->length - VMS_HEADER - 1) == 0;
+    return bytes_are_zero(sum->data + VMS_HEADER, sum->length - VMS_HEADER);
 }
 
 static gboolean rebuild(Sequence *sequence, const Block *parity, Buffer *sum)

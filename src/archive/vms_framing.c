@@ -32,8 +32,10 @@ static guint32 header_crc(const guint8 *header)
     return crc;
 }
 
-static void clear_crcs(guint8 *header)
+/* As both CRCs see it. */
+static void copy_header(const guint8 *data, guint8 header[VMS_HEADER])
 {
+    memcpy(header, data, VMS_HEADER);
     memset(header + VMS_AT_BLOCK_CRC, 0, 4);
     memset(header + AT_HEADER_CRC, 0, 2);
 }
@@ -50,21 +52,19 @@ gboolean vms_has_data_header(const Block *block)
            read_le32(block->data + AT_SIZE) == block->length;
 }
 
-/* Leaves a copy in `header`, as both CRCs see it. */
-static gboolean has_sound_header(const guint8 *data, gsize length, guint8 header[VMS_HEADER])
+static gboolean has_sound_header(const guint8 *data, gsize length)
 {
+    guint8 header[VMS_HEADER];
     if (length < VMS_HEADER || read_le16(data) != VMS_HEADER || read_le16(data + 4) != 1)
         return FALSE;
-    memcpy(header, data, VMS_HEADER);
-    clear_crcs(header);
+    copy_header(data, header);
     return header_crc(header) == read_le16(data + AT_HEADER_CRC);
 }
 
 /* The length of the block that starts here, or 0. An XOR block does not give its own. */
 static gsize size_at(const guint8 *data, gsize length, gsize xor_size)
 {
-    guint8 header[VMS_HEADER];
-    if (!has_sound_header(data, length, header))
+    if (!has_sound_header(data, length))
         return 0;
     Block block = {.data = data, .length = read_le32(data + AT_SIZE)};
     gsize size = vms_is_xor(&block) ? xor_size : vms_has_data_header(&block) ? block.length : 0;
@@ -97,10 +97,12 @@ gboolean vms_records_fill(const Block *block)
     return at == block->length;
 }
 
+/* For a block whose header size_at() has accepted. */
 static gboolean is_sound(const Block *block)
 {
     guint8 header[VMS_HEADER];
-    if (!has_sound_header(block->data, block->length, header) || !read_le32(header + VMS_AT_NUMBER))
+    copy_header(block->data, header);
+    if (!read_le32(header + VMS_AT_NUMBER))
         return FALSE;
     /* With no CRC, nonsense means an unknown kind in the first block, and damage later. */
     if (read_le32(header + VMS_AT_FLAGS) & VMS_NO_BLOCK_CRC)

@@ -74,11 +74,7 @@ Prefetcher *prefetcher_start(int fd, guint64 offset)
 
 void prefetcher_stop(Prefetcher *prefetcher)
 {
-    g_mutex_lock(&prefetcher->lock);
-    prefetcher->ended = TRUE;
-    g_cond_broadcast(&prefetcher->changed);
-    g_mutex_unlock(&prefetcher->lock);
-    g_thread_join(prefetcher->thread);
+    thread_stop(prefetcher->thread, &prefetcher->lock, &prefetcher->changed, &prefetcher->ended);
     buffer_clear(&prefetcher->memory);
     g_free(prefetcher);
 }

@@ -11,3 +11,13 @@ GThread *thread_start(const char *name, GThreadFunc run, gpointer data)
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return thread;
 }
+
+void thread_stop(GThread *thread, GMutex *lock, GCond *changed, gboolean *flag)
+{
+    g_mutex_lock(lock);
+    *flag = TRUE;
+    g_cond_broadcast(changed);
+    g_mutex_unlock(lock);
+    if (thread)
+        g_thread_join(thread);
+}

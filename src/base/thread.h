@@ -8,3 +8,6 @@ GThread *thread_start(const char *name, GThreadFunc run, gpointer data);
 
 /* Locks `mutex` until the end of the enclosing block. */
 #define HOLD_LOCK(mutex) g_autoptr(GMutexLocker) held_lock G_GNUC_UNUSED = g_mutex_locker_new(mutex)
+
+/* Sets the flag that `thread` looks at under the lock, wakes it, and joins it. It may be NULL. */
+void thread_stop(GThread *thread, GMutex *lock, GCond *changed, gboolean *flag);

@@ -52,12 +52,7 @@ Scheduler *scheduler_new(Drive *drive, BlockCache *cache, ItemSums *sums)
 
 void scheduler_free(Scheduler *scheduler)
 {
-    g_mutex_lock(&scheduler->lock);
-    scheduler->stopping = TRUE;
-    g_cond_broadcast(&scheduler->changed);
-    g_mutex_unlock(&scheduler->lock);
-    if (scheduler->thread)
-        g_thread_join(scheduler->thread);
+    thread_stop(scheduler->thread, &scheduler->lock, &scheduler->changed, &scheduler->stopping);
     block_cache_free(scheduler->cache);
     item_sums_free(scheduler->sums);
     g_ptr_array_unref(scheduler->waiters);

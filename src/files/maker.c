@@ -161,10 +161,5 @@ void maker_wait(Maker *maker)
 void maker_end(Maker *maker)
 {
     maker_wait(maker);
-    g_mutex_lock(&maker->lock);
-    maker->is_ending = TRUE;
-    g_cond_broadcast(&maker->changed);
-    g_mutex_unlock(&maker->lock);
-    if (maker->helper)
-        g_thread_join(maker->helper);
+    thread_stop(maker->helper, &maker->lock, &maker->changed, &maker->is_ending);
 }

@@ -47,7 +47,7 @@ static gboolean is_image(int fd)
 {
     g_autofree guint8 *start = g_malloc(BLANK_SAMPLE);
     gssize count = io_read_at(fd, start, BLANK_SAMPLE, 0);
-    return count > 0 && !spool_is_zeros(start, (gsize)count) &&
+    return count > 0 && !bytes_are_zero(start, (gsize)count) &&
            wrapping_score_as_image(fd) != SCORE_NO && wrapping_of(fd) == WRAPPING_NONE;
 }
 

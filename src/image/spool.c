@@ -1,9 +1,9 @@
 #include "image/spool.h"
 
-#include <string.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include "base/buffer.h"
 #include "base/io.h"
 
 enum {
@@ -28,14 +28,9 @@ static gboolean check_fits(const SpoolBudget *budget, int fd, guint64 more, GErr
                 "or TMPDIR");
 }
 
-gboolean spool_is_zeros(const guint8 *data, gsize length)
-{
-    return !length || (data[0] == 0 && memcmp(data, data + 1, length - 1) == 0);
-}
-
 static gboolean store(int fd, const guint8 *data, gsize length, guint64 offset, GError **error)
 {
-    gboolean is_hole = spool_is_zeros(data, length);
+    gboolean is_hole = bytes_are_zero(data, length);
     return (is_hole ? ftruncate(fd, (off_t)(offset + length)) == 0
                     : io_write_at(fd, data, length, offset)) ||
            fail_errno(error, "cannot expand it into a temporary file");

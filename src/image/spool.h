@@ -16,9 +16,6 @@ typedef struct {
 /* Gives up to `size` more bytes, or 0 at the end, or -1 with an error. */
 typedef gssize (*SpoolSource)(void *context, guint8 *data, gsize size, GError **error);
 
-/* Whether every byte is 0, as it is if there are none. */
-gboolean spool_is_zeros(const guint8 *data, gsize length);
-
 /* Returns the open file, or -1. `expected` is the length that the stream claims, or 0. */
 int spool_fill(SpoolBudget *budget, guint64 expected, SpoolSource source, void *context,
                GError **error);

@@ -171,7 +171,7 @@ static gssize read_member(void *context, guint8 *data, gsize size, GError **erro
         member->length -= count;
     }
     member->given += count;
-    member->may_be_zeros = member->may_be_zeros && spool_is_zeros(data, count);
+    member->may_be_zeros = member->may_be_zeros && bytes_are_zero(data, count);
     return (gssize)count;
 }
 

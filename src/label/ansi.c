@@ -201,9 +201,9 @@ static void append_rt11_part(GString *key, const char *part, gsize most)
 static char *rt11_name_key(const char *name)
 {
     GString *key = g_string_new(NULL);
-    g_autofree char *held = g_strndup(name, LONGEST_NAME);
-    const char *dot = strchr(held, '.');
-    append_rt11_part(key, held, RT11_STEM);
+    g_autofree char *recorded = g_strndup(name, LONGEST_NAME);
+    const char *dot = strchr(recorded, '.');
+    append_rt11_part(key, recorded, RT11_STEM);
     append_rt11_part(g_string_append_c(key, '.'), dot ? dot + 1 : "", RT11_TYPE);
     return g_string_free(key, FALSE);
 }

@@ -79,8 +79,7 @@ struct Dialect {
     /* How to record a file. With no `profile`, in the way that holds any bytes. */
     void (*choose_encoding)(const WriteOptions *options, const FileInfo *info,
                             const TextProfile *profile, Encoding *encoding);
-    /* Optional: why text got this encoding and not the usual one, or that of the options; or NULL.
-     */
+    /* Optional: why text did not get the usual encoding, or that of the options; or NULL. */
     char *(*why_not_as_asked)(const WriteOptions *options, const TextProfile *profile,
                               const Encoding *encoding);
     /* Adds the HDR labels. Returns whether they alone give back the path. */

@@ -77,6 +77,5 @@ Label *standard_compose(const Description *description, const char *identifier, 
 /* Adds an EOF label for each HDR label: a copy, with the block count in EOF1. */
 void standard_compose_trailer(FileLabels *labels, guint64 blocks);
 
-/* Whether its system writes a trailer after each tape file of data. Some from before HDR2 do not.
- */
+/* Whether its system ends each file with a trailer. Some from before HDR2 do not. */
 gboolean standard_always_ends_files(const Description *file);

@@ -239,13 +239,11 @@ guint64 check_finish(DataCheck *check)
     /* tar and rsync read no further than the size, so a damaged file has to promise more. */
     if (check_has_stopped(check))
         size = limit == SIZE_UNLIMITED ? size + 1 : MAX(limit, entry->good_bytes + 1);
-    entry->damage =
-        !check->damage
-            ? NULL
-            : g_strconcat(check->damage,
-                          check->is_condemned && check_has_stopped(check) ? SALVAGE_ADVICE : NULL,
-                          NULL);
-    g_clear_pointer(&check->damage, g_free);
+    if (check->is_condemned && check_has_stopped(check)) {
+        g_autofree char *cause = check->damage;
+        check->damage = g_strconcat(cause, SALVAGE_ADVICE, NULL);
+    }
+    entry->damage = g_steal_pointer(&check->damage);
     return size;
 }
 

@@ -63,7 +63,7 @@ static gboolean is_block_filling(const Decoding *decoding, const guint8 *rest, g
 {
     if (is_pad(decoding, rest[0]))
         return length < 2 || is_pad(decoding, rest[1]) || length < COUNT_DIGITS;
-    return rest[0] == 0 && memcmp(rest, rest + 1, length - 1) == 0;
+    return bytes_are_zero(rest, length);
 }
 
 static const char *decode_counted(Decoder *decoder, const guint8 *block, gsize length)
