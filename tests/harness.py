@@ -1,5 +1,6 @@
 #!/usr/bin/env python3
-"""What the tests that run the commands share. As a program: runs a test file, and reports in TAP."""
+"""What the tests that run the commands share. As a program: runs a test file, and reports in TAP.
+"""
 import contextlib
 import errno
 import importlib.util
@@ -34,16 +35,26 @@ def is_mounted(path):
 
 def describe(path, fields):
     info = path.lstat()
-    content = (path.read_bytes() if stat.S_ISREG(info.st_mode) else
-               os.readlink(path) if stat.S_ISLNK(info.st_mode) else stat.S_IFMT(info.st_mode))
-    assert not isinstance(content, bytes) or len(content) == info.st_size, f"{path}: stat's size is wrong"
+    content = (
+        path.read_bytes()
+        if stat.S_ISREG(info.st_mode)
+        else os.readlink(path)
+        if stat.S_ISLNK(info.st_mode)
+        else stat.S_IFMT(info.st_mode)
+    )
+    assert (
+        not isinstance(content, bytes) or len(content) == info.st_size
+    ), f"{path}: stat's size is wrong"
     return (content, *(getattr(info, "st_" + field) for field in fields)) if fields else content
 
 
 def snapshot(top, *fields):
     """Each path below `top`, with its bytes, target or type, and the stat fields asked for."""
-    return {os.path.relpath(os.path.join(folder, name), top): describe(Path(folder, name), fields)
-            for folder, folders, files in os.walk(top) for name in folders + files}
+    return {
+        os.path.relpath(os.path.join(folder, name), top): describe(Path(folder, name), fields)
+        for folder, folders, files in os.walk(top)
+        for name in folders + files
+    }
 
 
 METADATA = ("mode", "uid", "gid", "mtime_ns", "nlink", "rdev")
@@ -52,6 +63,7 @@ DIRECTORY = stat.S_IFDIR
 
 class Case(unittest.TestCase):
     """Runs each test in a directory of its own, with its own staging."""
+
     maxDiff = 2000
     fake = False  # whether to run the commands that have the fake drive and faults beneath them
 
@@ -72,7 +84,9 @@ class Case(unittest.TestCase):
             daemon.wait()
         for path in self.top.iterdir():
             while is_mounted(path):
-                subprocess.run(["umount", "-il", path] if IS_ROOT else ["fusermount3", "-uz", path], check=True)
+                subprocess.run(
+                    ["umount", "-il", path] if IS_ROOT else ["fusermount3", "-uz", path], check=True
+                )
         subprocess.run(["chmod", "-R", "u+rwx", self.top], stderr=subprocess.DEVNULL)
         shutil.rmtree(self.top, ignore_errors=True)
 
@@ -90,15 +104,28 @@ class Case(unittest.TestCase):
             self.skipTest("needs root")
 
     def program(self, name):
-        return f"fake-{name}" if self.fake and name in ("mount.ltffs", "mkfs.ltffs", "fsck.ltffs", "ltffs") else name
+        return (
+            f"fake-{name}"
+            if self.fake and name in ("mount.ltffs", "mkfs.ltffs", "fsck.ltffs", "ltffs")
+            else name
+        )
 
     def call(self, program, *arguments, status=0, **options):
         """Runs a command, and checks its exit status unless that is None."""
         options.setdefault("stdin", None if "input" in options else subprocess.DEVNULL)
-        result = subprocess.run([self.program(program), *map(str, arguments)], env=self.env, timeout=600,
-                                capture_output=True, text=True, errors="surrogateescape", **options)
+        result = subprocess.run(
+            [self.program(program), *map(str, arguments)],
+            env=self.env,
+            timeout=600,
+            capture_output=True,
+            text=True,
+            errors="surrogateescape",
+            **options,
+        )
         if status is not None:
-            self.assertEqual(result.returncode, status, f"{program} {arguments}: {result.stdout}{result.stderr}")
+            self.assertEqual(
+                result.returncode, status, f"{program} {arguments}: {result.stdout}{result.stderr}"
+            )
         return result
 
     def sh(self, command, **options):
@@ -139,11 +166,16 @@ class Case(unittest.TestCase):
         """Mounts in the foreground, with the daemon's messages in the file "log"."""
         self.need_fuse()
         with open("log", "a") as log:
-            daemon = subprocess.Popen([self.program("mount.ltffs"), source, self.mnt, "-o", "foreground," + options],
-                                      env=self.env, stderr=log)
+            daemon = subprocess.Popen(
+                [self.program("mount.ltffs"), source, self.mnt, "-o", "foreground," + options],
+                env=self.env,
+                stderr=log,
+            )
         self.daemons.append(daemon)
-        wait_until(lambda: daemon.poll() is not None
-                   or self.call("ltffs", "status", self.mnt, status=None).returncode == 0)
+        wait_until(
+            lambda: daemon.poll() is not None
+            or self.call("ltffs", "status", self.mnt, status=None).returncode == 0
+        )
         self.assertIsNone(daemon.poll(), Path("log").read_text())
         return daemon
 

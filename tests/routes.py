@@ -54,8 +54,11 @@ def pieces_of(path):
 
 
 def wrong_pieces(pieces, expected):
-    return [at for at, piece in pieces
-            if piece is not None and not (piece and expected.startswith(piece, at))]
+    return [
+        at
+        for at, piece in pieces
+        if piece is not None and not (piece and expected.startswith(piece, at))
+    ]
 
 
 def damage_of(path):
@@ -84,8 +87,11 @@ def look_at(path, salvage):
 
 
 def look_into(top, salvage=False):
-    paths = [os.path.join(folder, name) for folder, folders, files in os.walk(top)
-             for name in folders + files]
+    paths = [
+        os.path.join(folder, name)
+        for folder, folders, files in os.walk(top)
+        for name in folders + files
+    ]
     return {os.path.relpath(path, top): look_at(path, salvage) for path in paths}
 
 
@@ -103,8 +109,12 @@ def lineage(name):
 
 
 def matching(tree, patterns):
-    return {name: node for name, node in tree.items() if not patterns or any(
-        fnmatch.fnmatchcase(path, pattern) for path in lineage(name) for pattern in patterns)}
+    return {
+        name: node
+        for name, node in tree.items()
+        if not patterns
+        or any(fnmatch.fnmatchcase(path, pattern) for path in lineage(name) for pattern in patterns)
+    }
 
 
 def exactly(name):
@@ -115,17 +125,23 @@ def contrast(found, expected):
     if not (isinstance(found, bytes) and isinstance(expected, bytes)):
         return f"{found!r:.60}, not {expected!r:.60}"
     at = len(os.path.commonprefix([found, expected]))
-    return (f"{len(found)} bytes for {len(expected)}; at {at}, "
-            f"{found[at:at + 8].hex()} for {expected[at:at + 8].hex()}")
+    return (
+        f"{len(found)} bytes for {len(expected)}; at {at}, "
+        f"{found[at:at + 8].hex()} for {expected[at:at + 8].hex()}"
+    )
 
 
 def differences(found, expected):
-    return [f"{name}: {contrast(found.get(name), expected.get(name))}"
-            for name in sorted({*found, *expected}) if found.get(name) != expected.get(name)]
+    return [
+        f"{name}: {contrast(found.get(name), expected.get(name))}"
+        for name in sorted({*found, *expected})
+        if found.get(name) != expected.get(name)
+    ]
 
 
 class Routes(Case):
     """A mount of the image is the measure. A tape's differences are all reported together."""
+
     fake = True
 
     def differ(self, route, found):
@@ -138,19 +154,34 @@ class Routes(Case):
     def run_extract(self, source, options, target, patterns):
         result = subprocess.run(
             [self.program("ltffs"), "extract", "-o", options, "--", source, target, *patterns],
-            env=self.env, stdin=subprocess.DEVNULL, capture_output=True, timeout=600)
+            env=self.env,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=600,
+        )
         return result.returncode, result.stdout, os.fsdecode(result.stderr)
 
     def listed(self, source, options):
         listing = json.loads(self.call("ltffs", "list", "-j", "-o", options, source).stdout)
-        return [os.fsdecode(unquote_to_bytes(file["path_percent"])) if "path_percent" in file
-                else file["path"] for file in listing["files"]]
+        return [
+            (
+                os.fsdecode(unquote_to_bytes(file["path_percent"]))
+                if "path_percent" in file
+                else file["path"]
+            )
+            for file in listing["files"]
+        ]
 
     def compare_trees(self, route, found, expected):
         self.differ(route, differences(contents(found), contents(expected)))
-        self.differ(route, [f"{name}: {FIELDS} are {found[name].attributes}, not {node.attributes}"
-                            for name, node in expected.items()
-                            if name in found and found[name].attributes != node.attributes])
+        self.differ(
+            route,
+            [
+                f"{name}: {FIELDS} are {found[name].attributes}, not {node.attributes}"
+                for name, node in expected.items()
+                if name in found and found[name].attributes != node.attributes
+            ],
+        )
 
     def links_taken_on_trust(self, route, found, tree):
         """Each name of a file is recorded with a copy, and one that is damaged stands alone.
@@ -165,8 +196,14 @@ class Routes(Case):
         for names in linked.values():
             if len(names) > 1 and any(tree[name].damage for name in names):
                 copies = {(tree[name].content, bool(tree[name].damage)) for name in names}
-                self.differ(route, [f"{name} is none of its copies" for name in names if
-                                    (found[name].content, bool(found[name].damage)) not in copies])
+                self.differ(
+                    route,
+                    [
+                        f"{name} is none of its copies"
+                        for name in names
+                        if (found[name].content, bool(found[name].damage)) not in copies
+                    ],
+                )
                 trusted |= {name: found[name] for name in names}
         return trusted
 
@@ -176,9 +213,14 @@ class Routes(Case):
             tree = {**tree, **self.links_taken_on_trust(route, found, tree)}
         self.compare_trees(route, found, tree)
         # Only whether there is damage: a drive and an image have their own words for a fault.
-        self.differ(route, [f"{name}: damage is {found[name].damage}, not {node.damage}"
-                            for name, node in tree.items()
-                            if name in found and bool(found[name].damage) != bool(node.damage)])
+        self.differ(
+            route,
+            [
+                f"{name}: damage is {found[name].damage}, not {node.damage}"
+                for name, node in tree.items()
+                if name in found and bool(found[name].damage) != bool(node.damage)
+            ],
+        )
         return found
 
     def compare_extract(self, source, options, tree, worded, order, patterns=()):
@@ -191,12 +233,17 @@ class Routes(Case):
             statuses[route] = status
             if target == "-":
                 files = files_of(wanted)
-                self.differ(route, differences(
-                    {"output": output}, {"output": b"".join(files.get(n, b"") for n in order)}))
+                self.differ(
+                    route,
+                    differences(
+                        {"output": output}, {"output": b"".join(files.get(n, b"") for n in order)}
+                    ),
+                )
             elif patterns:
                 parents = {path: DIRECTORY for name in wanted for path in lineage(name)[:-1]}
-                self.differ(route, differences(contents(look_into("out")),
-                                               {**parents, **contents(wanted)}))
+                self.differ(
+                    route, differences(contents(look_into("out")), {**parents, **contents(wanted)})
+                )
             else:
                 self.compare_trees(route, look_into("out"), tree)
             shutil.rmtree("out", ignore_errors=True)
@@ -215,8 +262,10 @@ class Routes(Case):
         tree, order = self.by_mount(image, options), self.listed(image, options)
         self.differ("list", sorted({*files_of(tree)} - {*order}))
         if known is not None:
-            self.differ("what went in", differences(
-                {name: contents(tree).get(name) for name in known}, known))
+            self.differ(
+                "what went in",
+                differences({name: contents(tree).get(name) for name in known}, known),
+            )
             self.differ("what went in", [node.damage for node in tree.values() if node.damage])
         mounts = {image: tree}
         if drive:
@@ -227,7 +276,9 @@ class Routes(Case):
             for source, worded in mounts.items():
                 statuses |= self.compare_extract(source, options, tree, worded, order, patterns)
             if len({*statuses.values()}) > 1 or (known is not None and any(statuses.values())):
-                self.differ("status", [f"{status} from {route}"
-                                       for route, status in statuses.items() if status])
+                self.differ(
+                    "status",
+                    [f"{status} from {route}" for route, status in statuses.items() if status],
+                )
         if self.found:
             self.fail("the routes differ\n" + "\n".join(self.found[:30]))

@@ -31,7 +31,7 @@ def aws_frames(items, compress=None, chunk=65535, bus_tech=False):
         method = {None: 0, zlib: 1, bz2: 2}[compress]
         data = compress.compress(item, 1) if compress else item
         for at in range(0, len(data), chunk):
-            piece = data[at:at + chunk]
+            piece = data[at : at + chunk]
             flags = method | (0x80 if at == 0 else 0) | (0x20 if at + chunk >= len(data) else 0)
             if bus_tech:
                 flags = flags & ~3 | 0x8000 | (0x10 if len(data) > chunk else 0)
@@ -62,8 +62,10 @@ def p7b_frames(items):
 FRAMERS = {
     "simh": lambda items: map(simh_frame, items),
     "e11": lambda items: (simh_frame(item, pad=False) for item in items),
-    "tpc": lambda items: (struct.pack("<H", len(item or b"")) + (item or b"")
-                          + bytes(len(item or b"") % 2) for item in items),
+    "tpc": lambda items: (
+        struct.pack("<H", len(item or b"")) + (item or b"") + bytes(len(item or b"") % 2)
+        for item in items
+    ),
     "aws": aws_frames,
     "aws-chunks": lambda items: aws_frames(items, chunk=50),
     "het": lambda items: aws_frames(items, zlib),
@@ -86,9 +88,9 @@ def write(path, items, container="simh"):
 def read_simh(path):
     data, at, items = open(path, "rb").read(), 0, []
     while at < len(data):
-        word, = struct.unpack_from("<I", data, at)
+        (word,) = struct.unpack_from("<I", data, at)
         length = word & 0xFFFFFF
-        block = data[at + 4:at + 4 + length]
+        block = data[at + 4 : at + 4 + length]
         items.append(MARK if not word else Bad(block) if word >> 31 else block)
         at += 8 + length + length % 2 if word else 4
     return items
@@ -116,20 +118,44 @@ def vol1(volume="TEST", version="3", system="", **form):
     return label(f"VOL1{volume:6}{'':14}{system:13}{'':42}{version}", **form)
 
 
-def section(name, blocks, hdr2=None, more=(), *, sequence=1, part=1, set_id="TEST", date=" 87032",
-            system="", count=None, end="EOF", trailer_more=None, **form):
+def section(
+    name,
+    blocks,
+    hdr2=None,
+    more=(),
+    *,
+    sequence=1,
+    part=1,
+    set_id="TEST",
+    date=" 87032",
+    system="",
+    count=None,
+    end="EOF",
+    trailer_more=None,
+    **form,
+):
     """One file section. `more` holds whole header labels; the trailer repeats those that are HDR."""
+
     def first(kind, blocks):
-        return (f"{kind}1{name:17.17}{set_id:6}{part:04}{sequence % 10000:04}000100{date} 00000 "
-                f"{blocks % 1000000:06}{system}")
+        return (
+            f"{kind}1{name:17.17}{set_id:6}{part:04}{sequence % 10000:04}000100{date} 00000 "
+            f"{blocks % 1000000:06}{system}"
+        )
+
     header = ([f"HDR2{hdr2}"] if hdr2 else []) + list(more)
     trailer = [end + text[3:] for text in header if text.startswith("HDR")]
     if trailer_more is not None:
         trailer = trailer[:1] + trailer_more
-    return [label(first("HDR", 0), **form), *(label(text, **form) for text in header), MARK,
-            *blocks, MARK,
-            label(first(end, len(blocks) if count is None else count), **form),
-            *(label(text, **form) for text in trailer), MARK]
+    return [
+        label(first("HDR", 0), **form),
+        *(label(text, **form) for text in header),
+        MARK,
+        *blocks,
+        MARK,
+        label(first(end, len(blocks) if count is None else count), **form),
+        *(label(text, **form) for text in trailer),
+        MARK,
+    ]
 
 
 def hdr2(kind, block, record, control=" ", blocking=" ", offset=0):
@@ -167,8 +193,10 @@ def s_blocks(lines, size):
 
 
 def f_blocks(data, size=2048, fill=b"^"):
-    return [data[at:at + size].ljust(size if fill else 0, fill or b" ")
-            for at in range(0, len(data), size)]
+    return [
+        data[at : at + size].ljust(size if fill else 0, fill or b" ")
+        for at in range(0, len(data), size)
+    ]
 
 
 def descriptor(length, flags=0):
@@ -179,7 +207,7 @@ def v_blocks(records, size, piece=None):
     """IBM V blocks; with `piece`, records are cut into segments of that length."""
     segments = []
     for record in records:
-        parts = [record[at:at + piece] for at in range(0, len(record), piece)] if piece else []
+        parts = [record[at : at + piece] for at in range(0, len(record), piece)] if piece else []
         for index, part in enumerate(parts or [record]):
             flags = (2 if index else 0) | (1 if index + 1 < len(parts) else 0)
             segments.append(descriptor(len(part) + 4, flags) + part)
@@ -193,25 +221,47 @@ def ultrix_volume(version="4"):
     return vol1("ULTRIX", version, ULTRIX if version == "4" else "")
 
 
-def ultrix_file(path, data=b"", *, kind="bin", mode=0o100644, uid=7, gid=8, mtime=600000000,
-                block=2048, link=0, linked=False, blocks=None, size=None, layout=None, offset=0,
-                name=None, **options):
+def ultrix_file(
+    path,
+    data=b"",
+    *,
+    kind="bin",
+    mode=0o100644,
+    uid=7,
+    gid=8,
+    mtime=600000000,
+    block=2048,
+    link=0,
+    linked=False,
+    blocks=None,
+    size=None,
+    layout=None,
+    offset=0,
+    name=None,
+    **options,
+):
     """A file as ltf records it: text if `kind` is asc, and otherwise binary."""
     layout = layout or ("D" if kind in ("asc", "sym") else "F")
     if blocks is None:
         lines = [data] if kind == "sym" else data.split(b"\n")[:-1]
-        blocks = {"F": lambda: f_blocks(data, block), "D": lambda: d_blocks(lines, block),
-                  "S": lambda: s_blocks(lines, block)}[layout]()
-    pieces = [path[at:at + 76] for at in range(36, len(path), 76)]
+        blocks = {
+            "F": lambda: f_blocks(data, block),
+            "D": lambda: d_blocks(lines, block),
+            "S": lambda: s_blocks(lines, block),
+        }[layout]()
+    pieces = [path[at : at + 76] for at in range(36, len(path), 76)]
     more = [f"HDR3{mtime:010}{'someone':10}{'somewhere':20}{path[:36]}"]
     more += [f"HDR{number}{piece}" for number, piece in zip(range(4, 10), pieces)]
     trailer = [f"EOF{number + 3}{(pieces[6:] + [''] * 7)[number]}" for number in range(len(more))]
-    status = (f"{layout}{block:05}{block:05}{mode:06o}{uid:04}{gid:04}{link:04}{kind:3}"
-              f"{'M' if kind == 'bin' else ' '}{len(data) if size is None else size:010}"
-              f"{len(more) + 2}0{int(linked)}{offset:02}")
+    status = (
+        f"{layout}{block:05}{block:05}{mode:06o}{uid:04}{gid:04}{link:04}{kind:3}"
+        f"{'M' if kind == 'bin' else ' '}{len(data) if size is None else size:010}"
+        f"{len(more) + 2}0{int(linked)}{offset:02}"
+    )
     name = name or path.rstrip("/").rsplit("/")[-1].upper()
-    return section(name, blocks, status, more, system=ULTRIX, set_id="ULTRIX", trailer_more=trailer,
-                   **options)
+    return section(
+        name, blocks, status, more, system=ULTRIX, set_id="ULTRIX", trailer_more=trailer, **options
+    )
 
 
 def ultrix_tape(files, version="4"):
@@ -230,8 +280,14 @@ def ibm_volume(volume="TEST"):
 
 
 def ibm_file(name, blocks, kind, block, record, blocking="B", **options):
-    return section(name, blocks, hdr2(kind, block, record, blocking=blocking)[:35],
-                   system="IBM OS/VS 370", **options, **EBCDIC)
+    return section(
+        name,
+        blocks,
+        hdr2(kind, block, record, blocking=blocking)[:35],
+        system="IBM OS/VS 370",
+        **options,
+        **EBCDIC,
+    )
 
 
 def cards(lines, width=80, encoding="cp037"):
@@ -240,6 +296,8 @@ def cards(lines, width=80, encoding="cp037"):
 
 def cpio(members, mode=0o100666):
     """An odc archive of (name, data)."""
-    return b"".join(b"070707%06o%06o%06o%06o%06o%06o%06o%011o%06o%011o%s\0%s"
-                    % (0, 0, mode, 0, 0, 1, 0, 0, len(name) + 1, len(data), name, data)
-                    for name, data in [*members, (b"TRAILER!!!", b"")])
+    return b"".join(
+        b"070707%06o%06o%06o%06o%06o%06o%06o%011o%06o%011o%s\0%s"
+        % (0, 0, mode, 0, 0, 1, 0, 0, len(name) + 1, len(data), name, data)
+        for name, data in [*members, (b"TRAILER!!!", b"")]
+    )

@@ -1,4 +1,5 @@
-"""Failed commits and recovery, through real mounts. unit/crash_test.c tries every point of failure."""
+"""Failed commits and recovery, through real mounts. unit/crash_test.c tries every point of failure.
+"""
 import os
 import resource
 import signal
@@ -62,7 +63,12 @@ class Recovery(Case):
         os.waitpid(daemon.pid, os.WUNTRACED)
 
         def sockets():
-            return Path("/proc/net/unix").read_text(errors="replace").count(f"/{os.major(device)}:{os.minor(device)}/")
+            return (
+                Path("/proc/net/unix")
+                .read_text(errors="replace")
+                .count(f"/{os.major(device)}:{os.minor(device)}/")
+            )
+
         before = sockets()
         umount = subprocess.Popen(["umount.ltffs", self.mnt], stderr=subprocess.PIPE, text=True)
         wait_until(lambda: sockets() > before)
@@ -77,14 +83,22 @@ class Recovery(Case):
                 self.env["FAKE_FAULT"] = fault
                 self.mount()
                 self.put(FILES)
-                self.assertRegex(self.umount(status=32), "(?s)not recorded: d/b.*Input/output error.*stays mounted")
+                self.assertRegex(
+                    self.umount(status=32),
+                    "(?s)not recorded: d/b.*Input/output error.*stays mounted",
+                )
                 self.fsck()
                 self.umount()
                 self.assert_complete()
 
     def test_full_disk(self):
         self.stage_and_keep()
-        self.call("mount.ltffs", "t.tap", "mnt", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (13000, 13000)))
+        self.call(
+            "mount.ltffs",
+            "t.tap",
+            "mnt",
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (13000, 13000)),
+        )
         self.assertIn("not recorded: d/b", self.umount("--force", status=32))
         self.assertFalse(is_mounted("mnt"))
         self.assertIn("3 files", self.fsck())
@@ -108,7 +122,9 @@ class Recovery(Case):
 
     def test_data_lost_in_a_power_cut_is_not_committed(self):
         self.stage_and_keep()
-        os.truncate(next(path for path in self.staging.glob("*/*") if path.read_bytes() == FILES["a"]), 7)
+        os.truncate(
+            next(path for path in self.staging.glob("*/*") if path.read_bytes() == FILES["a"]), 7
+        )
         self.assertNotIn("a", self.tree(options="rw"))
 
     def test_volume_is_known_by_its_contents(self):
@@ -126,11 +142,15 @@ class Recovery(Case):
             self.mount(self.mkfs("t.tap", "--force", "--dialect", dialect))
             self.put(FILES)
             self.umount("--keep-staged")
-            self.assertEqual(self.tree(self.mkfs("t.tap", "--force", "--dialect", dialect), "rw"), {})
+            self.assertEqual(
+                self.tree(self.mkfs("t.tap", "--force", "--dialect", dialect), "rw"), {}
+            )
 
     def test_torn_end_of_another_is_left_alone(self):
         self.stage_and_keep()
-        foreign = self.image[:-4] + b"".join(map(tapes.simh_frame, tapes.ultrix_file("theirs", bytes(9000))[:6]))
+        foreign = self.image[:-4] + b"".join(
+            map(tapes.simh_frame, tapes.ultrix_file("theirs", bytes(9000))[:6])
+        )
         Path("t.tap").write_bytes(foreign)
         with self.mounted():
             self.assertEqual(os.listdir("mnt"), ["old", "theirs"])
@@ -149,10 +169,15 @@ class Recovery(Case):
 
     def test_list_export_and_discard(self):
         self.stage_and_keep()
-        area, = self.areas()
-        self.assertRegex(self.call("ltffs", "staged").stdout, rf"(?s){area}: 4 files for volume ULTRIX.*10240 d/b")
+        (area,) = self.areas()
+        self.assertRegex(
+            self.call("ltffs", "staged").stdout,
+            rf"(?s){area}: 4 files for volume ULTRIX.*10240 d/b",
+        )
         self.call("ltffs", "staged", "export", area, "out")
-        self.assertEqual({name: data for name, data in snapshot("out").items() if name != "d"}, FILES)
+        self.assertEqual(
+            {name: data for name, data in snapshot("out").items() if name != "d"}, FILES
+        )
         self.mount()
         self.assertIn("mounted", self.call("ltffs", "staged", "discard", area, status=1).stderr)
         self.umount("--keep-staged")
@@ -167,16 +192,28 @@ class Recovery(Case):
         area.mkdir(parents=True)
         (area / "1").write_bytes(b"kept\n")
         (area / "journal").write_text(
-            "ltffs-staging 1\nvolume 255 1 18226254501420597309 /ultrix /ULTRIX //somewhere/t.tap\n"
-            "node 1 1 33184 0 0 5 0 0 0 0 /\nname 1 /first\nnode 1 0 33184 0 0 -7 0 0 5 0 /\nmove /first /a%20b\n"
-            "node 2 0 41471 0 0 9 0 0 3 0 /old\nname 2 /link\nname 2 /x\ndrop /x\nbegun\nname 1 /cut sh")
+            "ltffs-staging 1\nvolume 255 1 18226254501420597309 /ultrix /ULTRIX"
+            " //somewhere/t.tap\nnode 1 1 33184 0 0 5 0 0 0 0 /\nname 1 /first\nnode 1 0 33184 0 0"
+            " -7 0 0 5 0 /\nmove /first /a%20b\nnode 2 0 41471 0 0 9 0 0 3 0 /old\nname 2"
+            " /link\nname 2 /x\ndrop /x\nbegun\nname 1 /cut sh"
+        )
         self.tree(options="rw")
-        self.assertEqual(self.tree("t.tap", "ro", "mode", "mtime"), {
-            "old": (b"1", 0o100644, 600000000), "a b": (b"kept\n", 0o100640, -7), "link": ("old", 0o120777, 9)})
+        self.assertEqual(
+            self.tree("t.tap", "ro", "mode", "mtime"),
+            {
+                "old": (b"1", 0o100644, 600000000),
+                "a b": (b"kept\n", 0o100640, -7),
+                "link": ("old", 0o120777, 9),
+            },
+        )
 
     def test_other_ways_to_end_a_mount(self):
-        for end in (lambda _: self.call("fusermount3", "-u", "mnt"), lambda _: self.call("fusermount3", "-uz", "mnt"),
-                    lambda _: self.umount("--lazy"), lambda daemon: daemon.send_signal(signal.SIGTERM)):
+        for end in (
+            lambda _: self.call("fusermount3", "-u", "mnt"),
+            lambda _: self.call("fusermount3", "-uz", "mnt"),
+            lambda _: self.umount("--lazy"),
+            lambda daemon: daemon.send_signal(signal.SIGTERM),
+        ):
             Path("t.tap").write_bytes(self.image)
             Path("log").write_text("")
             daemon = self.start_daemon()

@@ -60,7 +60,7 @@ class Resuming(Copying):
     def test_a_similar_tape_is_refused(self):
         before = Path(tapes.write("t.tap", ITEMS[:80])).read_bytes()
         for at in range(0, 80, 13):
-            said = self.resume([*ITEMS[:at], ITEMS[at].upper(), *ITEMS[at + 1:]], status=1)
+            said = self.resume([*ITEMS[:at], ITEMS[at].upper(), *ITEMS[at + 1 :]], status=1)
             self.assertIn("differ", said)
             self.assertEqual(Path("t.tap").read_bytes(), before)
 

@@ -30,8 +30,12 @@ class Damage(Case):
         image = Path(source).read_bytes()
         with self.mounted(source):
             self.assertEqual(self.read_damaged("mnt/hurt"), good)
-            self.assertEqual((Path("mnt/before").read_bytes(), Path("mnt/after").read_bytes()), (b"1", b"3"))
-            self.assertNotEqual(self.sh("tar cf - -C mnt hurt | cat >/dev/null", status=None).returncode, 0)
+            self.assertEqual(
+                (Path("mnt/before").read_bytes(), Path("mnt/after").read_bytes()), (b"1", b"3")
+            )
+            self.assertNotEqual(
+                self.sh("tar cf - -C mnt hurt | cat >/dev/null", status=None).returncode, 0
+            )
         self.assertRegex(self.said, rf"volume ULTRIX, file 2 \(hurt\): .*{cause}")
         self.assertIn("read-only: the volume is damaged", self.said)
         self.assertRegex(self.fsck(source, "--repair", "--yes", status=4), cause)
@@ -46,9 +50,16 @@ class Damage(Case):
 
     def test_mapping_shows_no_zeros(self):
         blocks = tapes.f_blocks(DATA)
-        with self.mounted(tapes.write("t.tap", three_files(blocks=[*blocks[:3], Bad(blocks[3]), blocks[4]]))):
-            code = f"import mmap; f = open('mnt/hurt'); print(mmap.mmap(f.fileno(), 0, {mmap.MAP_PRIVATE}, 1)[7000])"
-            self.assertNotEqual(subprocess.run([sys.executable, "-c", code], capture_output=True).returncode, 0)
+        with self.mounted(
+            tapes.write("t.tap", three_files(blocks=[*blocks[:3], Bad(blocks[3]), blocks[4]]))
+        ):
+            code = (
+                "import mmap; f = open('mnt/hurt'); print(mmap.mmap(f.fileno(), 0,"
+                f" {mmap.MAP_PRIVATE}, 1)[7000])"
+            )
+            self.assertNotEqual(
+                subprocess.run([sys.executable, "-c", code], capture_output=True).returncode, 0
+            )
 
     def test_wrong_block_count(self):
         tapes.write("t.tap", three_files(count=6))
@@ -97,7 +108,9 @@ class Damage(Case):
         self.check(b"", "checksum")
         with self.mounted(options="ro,view=raw"):
             self.assertEqual(self.read_damaged("mnt/hurt"), b"")
-        self.assertEqual(self.tree(options="ro,salvage")["hurt"], DATA[:5000] + b"oops" + DATA[5004:])
+        self.assertEqual(
+            self.tree(options="ro,salvage")["hurt"], DATA[:5000] + b"oops" + DATA[5004:]
+        )
 
     def test_large_file_is_checked_as_it_is_read(self):
         data = random.Random(2).randbytes(1 << 20) * 70
@@ -111,7 +124,9 @@ class Damage(Case):
         self.assertIn("checksum", self.fsck(status=4))
 
     def test_large_file_with_a_block_missing(self):
-        tapes.write("t.tap", three_files(blocks=[DATA[:2048]] * 32999, size=33000 * 2048, count=33000))
+        tapes.write(
+            "t.tap", three_files(blocks=[DATA[:2048]] * 32999, size=33000 * 2048, count=33000)
+        )
         with self.mounted():
             self.assertIn(b"counts 33000", os.getxattr("mnt/hurt", "user.ltffs.damage"))
 
@@ -146,23 +161,32 @@ class Damage(Case):
 
     def test_cut_at_every_byte(self):
         Path("cpio").write_bytes(samples.CPIO)
-        sources = ["cpio"] + [tapes.write(f"{name}.{container}", items, container)
-                              for name, items in samples.TAPES.items() for container in samples.containers_for(items)
-                              if container != "het-bzip2" or name == "ibm"]
+        sources = ["cpio"] + [
+            tapes.write(f"{name}.{container}", items, container)
+            for name, items in samples.TAPES.items()
+            for container in samples.containers_for(items)
+            if container != "het-bzip2" or name == "ibm"
+        ]
         for source in sources:
             with self.subTest(source):
-                self.assertRegex(self.call("cut-check", source).stdout, r"[1-9]\d* intact, [1-9]\d* damaged")
+                self.assertRegex(
+                    self.call("cut-check", source).stdout, r"[1-9]\d* intact, [1-9]\d* damaged"
+                )
 
 
 class Repair(Case):
     def setUp(self):
         super().setUp()
-        self.whole = b"".join(map(tapes.simh_frame, tapes.ultrix_tape([("keep", b"1"), ("torn", DATA)])))
+        self.whole = b"".join(
+            map(tapes.simh_frame, tapes.ultrix_tape([("keep", b"1"), ("torn", DATA)]))
+        )
 
     def test_asks_and_says_what_it_would_erase(self):
         Path("t.tap").write_bytes(self.whole[:-5000])
         self.assertIn("--repair", self.fsck(status=4))
-        self.assertRegex(self.fsck("t.tap", "--repair", status=4, input="n\n"), r"(?s)erase.*file 2 \(torn\)")
+        self.assertRegex(
+            self.fsck("t.tap", "--repair", status=4, input="n\n"), r"(?s)erase.*file 2 \(torn\)"
+        )
         self.fsck("t.tap", "--repair", status=4)
         self.assertEqual(Path("t.tap").read_bytes(), self.whole[:-5000])
         self.fsck("t.tap", "--repair", status=1, input="y\n")
@@ -195,7 +219,9 @@ class Counts(Case):
         for counts in (2, 3, 1), (2, 5, 6):
             parts = self.BLOCKS[:2], self.BLOCKS[2:5], self.BLOCKS[5:]
             for part, (blocks, count) in enumerate(zip(parts, counts), 1):
-                section = tapes.section("A", blocks, part=part, count=count, end="EOV" if part < 3 else "EOF")
+                section = tapes.section(
+                    "A", blocks, part=part, count=count, end="EOV" if part < 3 else "EOF"
+                )
                 tapes.write(f"{part}.tap", [tapes.vol1(f"V{part}"), *section, MARK])
             self.assertEqual(self.tree("1.tap:2.tap:3.tap"), {"a": b"".join(self.BLOCKS)})
             self.assertEqual("earlier volumes too" in self.said, counts[2] == 6)

@@ -36,14 +36,26 @@ class Quirks(Case):
     def test_blocks_larger_than_expected(self):
         blocks = [b"a", DATA, DATA * 4, b"z"]
         self.env["FAKE_DRIVE"] = "limit=1200001"
-        self.assertEqual(self.tree(tapes.write("t.drive", [*blocks, MARK])), {"file0001": b"".join(blocks)})
+        self.assertEqual(
+            self.tree(tapes.write("t.drive", [*blocks, MARK])), {"file0001": b"".join(blocks)}
+        )
 
     def test_bad_block_against_end_of_data(self):
         blocks = tapes.f_blocks(DATA)
         blocks[4] = Bad(blocks[4])
         lines = [b"0005a", Bad(b"0005b"), b"0005c"]
-        tapes.write("t.drive", list(tapes.ultrix_tape([("binary", DATA, {"blocks": blocks}),
-                                                       ("text", b"", {"kind": "asc", "blocks": lines}), ("last", b"3")]))[:-1])
+        tapes.write(
+            "t.drive",
+            list(
+                tapes.ultrix_tape(
+                    [
+                        ("binary", DATA, {"blocks": blocks}),
+                        ("text", b"", {"kind": "asc", "blocks": lines}),
+                        ("last", b"3"),
+                    ]
+                )
+            )[:-1],
+        )
         for quirk in "", "stays", "notell", "notell,stays":
             with self.subTest(quirk):
                 self.env["FAKE_DRIVE"] = quirk
@@ -57,11 +69,15 @@ class Quirks(Case):
     def test_checksum_and_count_of_data_that_was_spaced_over(self):
         self.add({"small": DATA, "large": DATA[::-1] * 20}, self.mkfs())
         image = Path("t.tap").read_bytes()
-        Path("t.drive").write_bytes(image.replace(DATA[100:108], b"spoiled!").replace(DATA[108:100:-1], b"spoiled!"))
+        Path("t.drive").write_bytes(
+            image.replace(DATA[100:108], b"spoiled!").replace(DATA[108:100:-1], b"spoiled!")
+        )
         with self.mounted("t.drive", SPACING):
             self.assertEqual(self.read_damaged("mnt/small"), b"")
             self.read_damaged("mnt/large")
-        with self.mounted(tapes.write("t.drive", tapes.ultrix_tape([("f", DATA, {"count": 9})])), SPACING):
+        with self.mounted(
+            tapes.write("t.drive", tapes.ultrix_tape([("f", DATA, {"count": 9})])), SPACING
+        ):
             self.read_damaged("mnt/f")
         self.fsck("t.drive", status=4)
 
@@ -110,7 +126,10 @@ class Quirks(Case):
 
     def test_copy_retries_and_marks(self):
         tapes.write("t.drive", [b"a", Bad(b"b"), b"c", MARK, MARK, b"beyond"])
-        self.assertIn("1 bad block,", self.call("ltffs", "copy", "--verify", "t.drive", "t.tap", status=1).stdout)
+        self.assertIn(
+            "1 bad block,",
+            self.call("ltffs", "copy", "--verify", "t.drive", "t.tap", status=1).stdout,
+        )
         self.assertEqual(tapes.read_simh("t.tap"), [b"a", b"", b"c", MARK, MARK, b"beyond"])
         self.assertGreaterEqual(self.motion().reversals, 4)
 
@@ -119,7 +138,9 @@ class Quirks(Case):
         self.env["FAKE_DRIVE"] = "gate"
         tapes.write("t.drive", tapes.ultrix_tape([("a", b"1")]))
         Path("t.drive.gate").touch()
-        mount = subprocess.Popen(["fake-mount.ltffs", "t.drive", "mnt"], env=self.env, stderr=subprocess.PIPE)
+        mount = subprocess.Popen(
+            ["fake-mount.ltffs", "t.drive", "mnt"], env=self.env, stderr=subprocess.PIPE
+        )
         wait_until(Path("t.drive.motion").exists)
         mount.terminate()
         time.sleep(0.5)  # for the signal to reach the daemon
@@ -129,8 +150,10 @@ class Quirks(Case):
 
 
 # The directories come first, since two cp processes that make the same one can fail.
-EIGHT_READERS = ("(cd mnt; find . -type d -exec mkdir -p ../out/{} ';'; "
-                 "find . -type f | sort -R | xargs -P8 -n10 cp --parents -t ../out)")
+EIGHT_READERS = (
+    "(cd mnt; find . -type d -exec mkdir -p ../out/{} ';'; "
+    "find . -type f | sort -R | xargs -P8 -n10 cp --parents -t ../out)"
+)
 
 
 class Motion(Case):
@@ -145,8 +168,13 @@ class Motion(Case):
             size = 6 << 20 if number % 250 == 7 else rng.randrange(1, 20000)
             data = rng.randbytes(size) if number % 2 else b"%d\n" % number * (size // 4)
             self.files[f"{names[number // 100]}/{names[number // 10]}/f{name}"] = data
-        tapes.write("t.drive", tapes.ultrix_tape(
-            (path, data, {} if number % 2 else {"kind": "asc"}) for number, (path, data) in enumerate(self.files.items())))
+        tapes.write(
+            "t.drive",
+            tapes.ultrix_tape(
+                (path, data, {} if number % 2 else {"kind": "asc"})
+                for number, (path, data) in enumerate(self.files.items())
+            ),
+        )
         self.length = os.path.getsize("t.drive")
 
     def passes(self, command):
@@ -161,7 +189,9 @@ class Motion(Case):
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def assert_copied(self):
-        self.assertTrue(all(Path("out", path).read_bytes() == data for path, data in self.files.items()))
+        self.assertTrue(
+            all(Path("out", path).read_bytes() == data for path, data in self.files.items())
+        )
 
     def test_scan_is_one_pass_and_listing_is_free(self):
         with self.mounted("t.drive", SPACING):
@@ -169,13 +199,20 @@ class Motion(Case):
             self.assertEqual((scan.moved, scan.reversals), (self.length, 0))
             self.assertLess(scan.bytes_read, self.length / 2)
             self.assertEqual(self.passes("ls -lR mnt; du mnt; df mnt"), (0, 0))
-            self.assertIn(b"HDR1", os.getxattr(self.mnt / next(iter(self.files)), "user.ltffs.hdr1"))
+            self.assertIn(
+                b"HDR1", os.getxattr(self.mnt / next(iter(self.files)), "user.ltffs.hdr1")
+            )
             self.assertEqual(self.motion(), scan)
 
     def test_copies_do_not_move_it(self):
         self.need("rsync")
-        for quirk, command in [("", "cp -r mnt/. out"), ("", "tar c -C mnt . | tar x -C out"), ("", "rsync -a mnt/ out"),
-                               ("", EIGHT_READERS), ("notell", EIGHT_READERS)]:
+        for quirk, command in [
+            ("", "cp -r mnt/. out"),
+            ("", "tar c -C mnt . | tar x -C out"),
+            ("", "rsync -a mnt/ out"),
+            ("", EIGHT_READERS),
+            ("notell", EIGHT_READERS),
+        ]:
             self.env["FAKE_DRIVE"] = quirk
             with self.subTest(command), self.mounted("t.drive", "ro"):
                 self.assertEqual(self.passes(command), (0, 0))
@@ -204,9 +241,14 @@ class Motion(Case):
         self.env["FAKE_DRIVE"] = "gate"
         text, *_ = self.files
         with self.mounted("t.drive", "ro,cache_size=25M"):
-            binaries = [path for number, path in enumerate(self.files) if number % 2 and number > 920]
+            binaries = [
+                path for number, path in enumerate(self.files) if number % 2 and number > 920
+            ]
             Path("t.drive.gate").touch()
-            readers = [subprocess.Popen(["cat", self.mnt / path], stdout=subprocess.DEVNULL) for path in binaries]
+            readers = [
+                subprocess.Popen(["cat", self.mnt / path], stdout=subprocess.DEVNULL)
+                for path in binaries
+            ]
             try:
                 self.sh(f"timeout 60 ls -lR mnt; timeout 60 cat mnt/{text}")
                 self.assertEqual({reader.poll() for reader in readers}, {None})

@@ -1,4 +1,6 @@
-"""The ways in which real drives differ, on the fake drive. system/test_real_drive.py has them on st."""
+"""The ways in which real drives differ, on the fake drive. system/test_real_drive.py has them on
+st.
+"""
 import errno
 import os
 import random
@@ -27,9 +29,22 @@ class Family(Case):
 
 class WholeJob(Family):
     def test_mkfs_append_read_check_and_copy(self):
-        for quirks in ("dat", "exabyte", "reel", "unbuffered", "no-locate", "recorded-to-end", "loading", "button", "sili",
-                       "nowait", "max-transfer=64", "dat,unbuffered", "exabyte,no-locate"):
-            for dialect in ("ultrix", "ansi", "ibm")[:1 if quirks == "loading" else 3]:
+        for quirks in (
+            "dat",
+            "exabyte",
+            "reel",
+            "unbuffered",
+            "no-locate",
+            "recorded-to-end",
+            "loading",
+            "button",
+            "sili",
+            "nowait",
+            "max-transfer=64",
+            "dat,unbuffered",
+            "exabyte,no-locate",
+        ):
+            for dialect in ("ultrix", "ansi", "ibm")[: 1 if quirks == "loading" else 3]:
                 with self.subTest(f"{quirks} {dialect}"):
                     self.mkfs(self.load(quirks), "--dialect", dialect)
                     self.add({"a": DATA, "empty": b""}, "t.drive")
@@ -53,8 +68,13 @@ class Reading(Family):
                 for number, item in enumerate(items):
                     with self.subTest(f"{quirk}={number}{others}"):
                         self.load(f"{quirk}={number}{others}", items)
-                        self.assertIn(f"{int(bool(item))} bad block", self.copy(status=int(bool(item))).stdout)
-                        self.assertEqual(tapes.read_simh("copy.tap"), [*items[:number], item and b"", *items[number + 1:]])
+                        self.assertIn(
+                            f"{int(bool(item))} bad block", self.copy(status=int(bool(item))).stdout
+                        )
+                        self.assertEqual(
+                            tapes.read_simh("copy.tap"),
+                            [*items[:number], item and b"", *items[number + 1 :]],
+                        )
 
     def test_data_that_runs_to_the_physical_end(self):
         items = list(tapes.ultrix_tape([("whole", b"1"), ("cut", DATA)]))[:40]
@@ -62,7 +82,7 @@ class Reading(Family):
         self.copy(status=0)
         self.assertEqual(tapes.read_simh("copy.tap"), items)
         with self.mounted("t.drive", "ro"):
-            self.assertEqual(self.read_damaged("mnt/cut"), DATA[:2048 * items[::-1].index(MARK)])
+            self.assertEqual(self.read_damaged("mnt/cut"), DATA[: 2048 * items[::-1].index(MARK)])
 
     def test_sili_cuts_no_block(self):
         items = [DATA, DATA[:262144], b"short", MARK]
@@ -76,18 +96,27 @@ class Reading(Family):
         self.assertIn("stclearoptions sili", self.copy(status=1).stderr)
 
     def test_block_beyond_the_adapter_is_reported(self):
-        for quirks, cause in ("max-transfer=64", "too long"), ("max-transfer=64,sili,nosysfs", "sili"):
+        for quirks, cause in ("max-transfer=64", "too long"), (
+            "max-transfer=64,sili,nosysfs",
+            "sili",
+        ):
             self.load(quirks, [DATA, b"short", MARK])
             self.assertIn(cause, self.copy(status=1).stderr)
             self.assertEqual(tapes.read_simh("copy.tap"), [b"", b"short", MARK])
 
     def test_fixed_blocks_can_be_read(self):
-        items = [tapes.vol1(size=512), *tapes.section("A", tapes.f_blocks(DATA[:5120], 512), size=512), MARK]
+        items = [
+            tapes.vol1(size=512),
+            *tapes.section("A", tapes.f_blocks(DATA[:5120], 512), size=512),
+            MARK,
+        ]
         self.assertEqual(self.tree(self.load("fixed-512", items), "rw"), {"a": DATA[:5120]})
         self.assertIn("read-only: the drive takes only blocks of one length", self.said)
         self.call("ltffs", "extract", "t.drive", "out")
         self.copy()
-        self.assertEqual((snapshot("out"), tapes.read_simh("copy.tap")), ({"a": DATA[:5120]}, items))
+        self.assertEqual(
+            (snapshot("out"), tapes.read_simh("copy.tap")), ({"a": DATA[:5120]}, items)
+        )
 
 
 class Loading(Family):
@@ -97,7 +126,11 @@ class Loading(Family):
 
     def test_wait_can_be_interrupted(self):
         self.need_fuse()
-        mount = subprocess.Popen(["fake-mount.ltffs", self.load("loading=999"), "mnt"], env=self.env, stderr=subprocess.PIPE)
+        mount = subprocess.Popen(
+            ["fake-mount.ltffs", self.load("loading=999"), "mnt"],
+            env=self.env,
+            stderr=subprocess.PIPE,
+        )
         self.assertIn(b"waiting", mount.stderr.readline())
         mount.terminate()
         self.assertIn(b"interrupted", mount.communicate(timeout=60)[1])
@@ -149,7 +182,9 @@ class Writing(Family):
         self.load("fixed-512", items)
         tapes.write("mixed.tap", [DATA[:512], b"short", MARK])
         for command in ["mkfs.ltffs", "--force"], ["ltffs", "copy", "--force", "mixed.tap"]:
-            self.assertIn("only blocks of 512 bytes", self.call(*command, "t.drive", status=1).stderr)
+            self.assertIn(
+                "only blocks of 512 bytes", self.call(*command, "t.drive", status=1).stderr
+            )
             self.assertEqual(tapes.read_simh("t.drive"), items)
 
     def test_exabyte_never_rewrites_a_member(self):

@@ -33,7 +33,12 @@ def plain(text):
 class Examples(Case):
     def on_terminal(self, command):
         master, slave = pty.openpty()
-        status = subprocess.call(["bash", "-c", PRELUDE + command], env=dict(self.env, LC_ALL="C"), stdout=slave, stderr=slave)
+        status = subprocess.call(
+            ["bash", "-c", PRELUDE + command],
+            env=dict(self.env, LC_ALL="C"),
+            stdout=slave,
+            stderr=slave,
+        )
         os.write(slave, b"\0")
         output = b""
         while not output.endswith(b"\0"):
@@ -44,19 +49,36 @@ class Examples(Case):
 
     def check(self, blocks, least):
         self.need_fuse()
-        self.sh(f"{SOURCE}/build-aux/sample-tapes; cp vms.tap t.drive; echo '      END' >hello.for; echo '//MY JOB' >my.jcl")
+        self.sh(
+            f"{SOURCE}/build-aux/sample-tapes; cp vms.tap t.drive; echo '      END' >hello.for;"
+            " echo '//MY JOB' >my.jcl"
+        )
         found = list(steps(blocks))
         self.assertGreaterEqual(len(found), least)
         for command, expected in found:
             status, output = self.on_terminal(command)
             self.assertEqual(status, 0, f"{command}: {output}")
-            self.assertRegex(plain(output), "^" + ".*".join(map(re.escape, plain(expected).split("..."))) + "$", command)
+            self.assertRegex(
+                plain(output),
+                "^" + ".*".join(map(re.escape, plain(expected).split("..."))) + "$",
+                command,
+            )
 
     def check_page(self, name, least):
-        self.check(re.findall(r"(?ms)^\.Bd -literal[^\n]*\n(.*?)^\.Ed", (SOURCE / "man" / name).read_text()), least)
+        self.check(
+            re.findall(
+                r"(?ms)^\.Bd -literal[^\n]*\n(.*?)^\.Ed", (SOURCE / "man" / name).read_text()
+            ),
+            least,
+        )
 
     def test_readme(self):
-        self.check(map(textwrap.dedent, re.findall(r"(?m)(?:^    .*\n)+", (SOURCE / "README").read_text())), 11)
+        self.check(
+            map(
+                textwrap.dedent, re.findall(r"(?m)(?:^    .*\n)+", (SOURCE / "README").read_text())
+            ),
+            11,
+        )
 
     def test_mount(self):
         self.check_page("mount.ltffs.8", 20)

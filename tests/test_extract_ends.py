@@ -44,32 +44,63 @@ class Tape:
 
 
 def plain_tape():
-    files = [("text", TEXT, {"kind": "asc"}), ("twice", b"1"), ("d/binary", DATA[:20001]),
-             ("twice", b"2"), ("large", DATA), ("last", b"last")]
+    files = [
+        ("text", TEXT, {"kind": "asc"}),
+        ("twice", b"1"),
+        ("d/binary", DATA[:20001]),
+        ("twice", b"2"),
+        ("large", DATA),
+        ("last", b"last"),
+    ]
     names = ["text", "twice.~2~", "d/binary", "twice", "large", "last"]
-    return Tape(list(tapes.ultrix_tape(files)), "ro",
-                {name: file[1] for name, file in zip(names, files)}, DATA[300000:300020], names[:4])
+    return Tape(
+        list(tapes.ultrix_tape(files)),
+        "ro",
+        {name: file[1] for name, file in zip(names, files)},
+        DATA[300000:300020],
+        names[:4],
+    )
 
 
 def cards_tape():
     """Its middle lies in text that may yet turn out to be binary."""
     lines = [f"CARD {number}." for number in range(60000)]
     decks = {"first": lines[:100], "large": lines, "last": lines[:1]}
-    items = [item for number, (name, deck) in enumerate(decks.items(), 1)
-             for item in tapes.ibm_file(name.upper(), tapes.f_blocks(tapes.cards(deck), 8000, None),
-                                        "F", 8000, 80, sequence=number)]
+    items = [
+        item
+        for number, (name, deck) in enumerate(decks.items(), 1)
+        for item in tapes.ibm_file(
+            name.upper(),
+            tapes.f_blocks(tapes.cards(deck), 8000, None),
+            "F",
+            8000,
+            80,
+            sequence=number,
+        )
+    ]
     files = {name: "".join(line + "\n" for line in deck).encode() for name, deck in decks.items()}
-    return Tape([tapes.ibm_volume(), *items, MARK], "ro", files, tapes.cards([lines[30000]]),
-                ["first"])
+    return Tape(
+        [tapes.ibm_volume(), *items, MARK], "ro", files, tapes.cards([lines[30000]]), ["first"]
+    )
 
 
 def archive_tape(pack):
     """Its middle lies in the second archive, well after the start of a member."""
-    members = [(f"m{number}", DATA[number * 102400:][:102400]) for number in range(8)]
-    items = archives.labeled([TEXT], pack([("whole", DATA[-9000:])]), pack(members),
-                             tapes.f_blocks(DATA[::-1], 8192), [b"last"])
-    files = {"a": TEXT, "b/whole": DATA[-9000:], **{"c/" + name: data for name, data in members},
-             "d": DATA[::-1], "e": b"last"}
+    members = [(f"m{number}", DATA[number * 102400 :][:102400]) for number in range(8)]
+    items = archives.labeled(
+        [TEXT],
+        pack([("whole", DATA[-9000:])]),
+        pack(members),
+        tapes.f_blocks(DATA[::-1], 8192),
+        [b"last"],
+    )
+    files = {
+        "a": TEXT,
+        "b/whole": DATA[-9000:],
+        **{"c/" + name: data for name, data in members},
+        "d": DATA[::-1],
+        "e": b"last",
+    }
     return Tape(items, "unpack", files, members[2][1][90000:90020], list(files)[:4])
 
 
@@ -103,10 +134,14 @@ class Ends(Case):
             for number in SIGNALS:  # a shell or nohup may have left them ignored
                 signal.signal(number, signal.SIG_DFL)
             prepare()
+
         with open("said", "wb") as said:
-            job = subprocess.Popen([self.program("ltffs"), "extract", *arguments],
-                                   env=env or self.env, preexec_fn=prepare_child,
-                                   **{"stdin": subprocess.DEVNULL, "stderr": said, **streams})
+            job = subprocess.Popen(
+                [self.program("ltffs"), "extract", *arguments],
+                env=env or self.env,
+                preexec_fn=prepare_child,
+                **{"stdin": subprocess.DEVNULL, "stderr": said, **streams},
+            )
         self.daemons.append(job)
         return job
 
@@ -114,8 +149,15 @@ class Ends(Case):
         """Returns once the drive is waiting in the middle of the tape."""
         self.load(tape)
         Path("t.drive.gate").touch()
-        job = self.start(*flags, "-o", tape.options, "t.drive", target, **streams,
-                         env=dict(self.env, FAKE_DRIVE=f"wait={tape.middle}"))
+        job = self.start(
+            *flags,
+            "-o",
+            tape.options,
+            "t.drive",
+            target,
+            **streams,
+            env=dict(self.env, FAKE_DRIVE=f"wait={tape.middle}"),
+        )
         wait_until(lambda: job.poll() is not None or Path("t.drive.waiting").exists())
         self.assertIsNone(job.poll(), Path("said").read_text())
         return job
@@ -127,8 +169,10 @@ class Ends(Case):
     def send(self, job, number):
         """Returns once the signal has been taken, so that the drive cannot outrun it."""
         job.send_signal(number)
-        wait_until(lambda: job.poll() is not None or
-                   "ShdPnd:\t0000000000000000" in Path(f"/proc/{job.pid}/status").read_text())
+        wait_until(
+            lambda: job.poll() is not None
+            or "ShdPnd:\t0000000000000000" in Path(f"/proc/{job.pid}/status").read_text()
+        )
 
     def wait_for_files(self, tape):
         wait_until(lambda: tape.passed.items() <= visible("out").items())
@@ -137,8 +181,14 @@ class Ends(Case):
         """Any other file may be cut short, but has no wrong byte."""
         found = visible(top)
         self.assertEqual([name for name, data in whole.items() if found.get(name) != data], [])
-        self.assertEqual([name for name, data in found.items()
-                          if name not in tape.files or not tape.files[name].startswith(data)], [])
+        self.assertEqual(
+            [
+                name
+                for name, data in found.items()
+                if name not in tape.files or not tape.files[name].startswith(data)
+            ],
+            [],
+        )
 
     def assert_tidy(self, top="out"):
         self.assertEqual((hidden(top), os.listdir("tmp")), (set(), []))
@@ -221,8 +271,14 @@ class Killed(Ends):
                 job.kill()
                 job.wait()
                 self.assert_kept(tape, tape.passed)
-                self.assertEqual([path for path in hidden("out") if not path.is_file()
-                                  or not path.name.startswith(".ltffs-")], [])
+                self.assertEqual(
+                    [
+                        path
+                        for path in hidden("out")
+                        if not path.is_file() or not path.name.startswith(".ltffs-")
+                    ],
+                    [],
+                )
                 self.other_run(source)
                 self.assert_kept(tape, tape.passed)
                 self.assert_tidy()
@@ -253,9 +309,11 @@ class ClosedStreams(Ends):
             reader, writer = os.pipe()
             os.close(reader)
             self.addCleanup(os.close, writer)
-            for name, how in {"a pipe with no reader": {"stderr": writer},
-                              "no standard error": {"prepare": lambda: os.close(2)},
-                              "no standard output": {"prepare": lambda: os.close(1)}}.items():
+            for name, how in {
+                "a pipe with no reader": {"stderr": writer},
+                "no standard error": {"prepare": lambda: os.close(2)},
+                "no standard output": {"prepare": lambda: os.close(1)},
+            }.items():
                 with self.subTest(f"{source}, {name}"):
                     self.load(TAR)
                     image = Path(source).read_bytes()
@@ -285,8 +343,9 @@ class Full(Ends):
     def test_a_small_file_system(self):
         self.need_root()
         os.mkdir("small")
-        if self.call("mount", "-t", "tmpfs", "-o", "size=640k", "tmpfs", "small",
-                     status=None).returncode:
+        if self.call(
+            "mount", "-t", "tmpfs", "-o", "size=640k", "tmpfs", "small", status=None
+        ).returncode:
             self.skipTest("tmpfs cannot be mounted")
         for name, tape in TAPES.items():
             for source in "t.tap", "t.drive":
@@ -301,6 +360,7 @@ class Full(Ends):
     def test_a_limit_on_the_size_of_files(self):
         def limit():
             resource.setrlimit(resource.RLIMIT_FSIZE, (2 << 20, 2 << 20))
+
         for name, tape in ("plain", PLAIN), ("tar", TAR), ("save set", SAVE_SET):
             for source in "t.tap", "t.drive":
                 with self.subTest(f"{name} {source}"):
@@ -315,6 +375,7 @@ class Existing(Ends):
     def test_a_file_that_does_not_fit_replaces_nothing(self):
         def limit():
             resource.setrlimit(resource.RLIMIT_FSIZE, (10000, 10000))
+
         for source in "t.tap", "t.drive":
             self.load(PLAIN)
             self.sh("mkdir out; printf mine >out/text")
@@ -339,11 +400,21 @@ class Existing(Ends):
         self.need_root()
         tapes.write("t.tap", tapes.ultrix_tape([("d/large", DATA), ("d/last", b"1")]))
         self.sh("mkdir -p out/d; chmod 555 out")
-        self.call("setpriv", "--bounding-set=-all", "--inh-caps=-all", self.program("ltffs"), "extract", "t.tap", "out")
+        self.call(
+            "setpriv",
+            "--bounding-set=-all",
+            "--inh-caps=-all",
+            self.program("ltffs"),
+            "extract",
+            "t.tap",
+            "out",
+        )
         self.assertEqual(visible("out"), {"d/large": DATA, "d/last": b"1"})
 
     def test_a_condemned_member_with_a_time_that_the_disk_cannot_hold(self):
-        blocks = archives.tar([("m", DATA[:5000], {"mtime": 1 << 35})], form=archives.tarfile.PAX_FORMAT)
+        blocks = archives.tar(
+            [("m", DATA[:5000], {"mtime": 1 << 35})], form=archives.tarfile.PAX_FORMAT
+        )
         tapes.write("t.tap", archives.labeled(blocks, count=len(blocks) + 1))
         self.call("ltffs", "extract", "-o", "unpack", "t.tap", "out", status=1)
         self.assertEqual(visible("out"), {"a/m": b""})

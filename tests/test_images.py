@@ -37,7 +37,9 @@ class Compressed(Case):
         self.env["TMPDIR"] = str(self.top / "temporary")
 
     def leftovers(self):
-        return [name for top in ("temporary", "state") for _, _, names in os.walk(top) for name in names]
+        return [
+            name for top in ("temporary", "state") for _, _, names in os.walk(top) for name in names
+        ]
 
     def test_each_compressor(self):
         for program in "gzip", "bzip2", "xz", "zstd", "compress":
@@ -88,8 +90,10 @@ class Compressed(Case):
 
     def test_pipes(self):
         for command in "list", "labels":
-            self.assertEqual(self.sh(f"gzip <t.tap | ltffs {command} - | grep -ci three").stdout,
-                             self.sh(f"ltffs {command} t.tap | grep -ci three").stdout)
+            self.assertEqual(
+                self.sh(f"gzip <t.tap | ltffs {command} - | grep -ci three").stdout,
+                self.sh(f"ltffs {command} t.tap | grep -ci three").stdout,
+            )
         self.sh("cat t.tap | fsck.ltffs -; ltffs extract <(cat t.tap) out")
         self.assertEqual(snapshot("out"), FILES)
         self.sh("cat t.tap | ltffs copy -c aws - - | ltffs copy - back.tap; cmp t.tap back.tap")
@@ -127,8 +131,15 @@ class DamagedWrappings(Case):
     def test_a_cut_gives_the_start(self):
         self.need("bzip2", "xz", "zstd", "zip")
         tapes.write("t.tap", tapes.ultrix_tape(self.LARGE.items()))
-        for command in ("gzip <t.tap", "bzip2 -1 <t.tap", "xz -0 <t.tap", "zstd <t.tap",
-                        "zip -q - t.tap | cat", "tar cf - t.tap", "tar czf - t.tap"):
+        for command in (
+            "gzip <t.tap",
+            "bzip2 -1 <t.tap",
+            "xz -0 <t.tap",
+            "zstd <t.tap",
+            "zip -q - t.tap | cat",
+            "tar cf - t.tap",
+            "tar czf - t.tap",
+        ):
             with self.subTest(command):
                 self.sh(f"{command} >packed; truncate -s 600000 packed")
                 found = self.salvage("packed", "(data|t.tap) is (damaged or )?cut short")
@@ -147,8 +158,10 @@ class DamagedWrappings(Case):
     def test_a_later_part_is_spoiled(self):
         frames, at = framed(ITEMS), ITEMS.index(DATA[2048:4096])
         for module in gzip, bz2:
-            first, second, third = (module.compress(b"".join(part))
-                                    for part in (frames[:at], frames[at:at + 1], frames[at + 1:]))
+            first, second, third = (
+                module.compress(b"".join(part))
+                for part in (frames[:at], frames[at : at + 1], frames[at + 1 :])
+            )
             self.extract(save("packed", [first, second, third, bytes(99), b"\x1a\r\n"]))
             save("packed", [first, b"\0", second[1:], third])
             self.assertEqual(self.salvage("packed", "data is damaged"), FILES)
@@ -176,9 +189,11 @@ class DamagedWrappings(Case):
         whole = self.zip({**others, "t.tap": self.IMAGE})
         self.assertEqual(self.extract("a.zip", "-o", "expand_limit=2M"), "")
         header = whole.index(b"notes") - 30
-        self.assertIn("member notes is damaged",
-                      self.extract(save("a.zip", [whole.replace(b"some", b"same", 1)])))
-        save("a.zip", [whole[:header], b"??", whole[header + 2:]])
+        self.assertIn(
+            "member notes is damaged",
+            self.extract(save("a.zip", [whole.replace(b"some", b"same", 1)])),
+        )
+        save("a.zip", [whole[:header], b"??", whole[header + 2 :]])
         for options in "ro", "member=t.tap":
             self.assertIn("zip archive is damaged", self.extract("a.zip", "-o", options))
         self.zip({"notes.gz": gzip.compress(others["notes"])[:-9], "t.tap": self.IMAGE})
@@ -227,17 +242,28 @@ class Containers(Case):
                 self.assertEqual(tapes.read_simh("copy.tap"), ITEMS)
 
     def test_seven_tracks(self):
-        tree = self.tree(tapes.write("t.tap", [b"\x61\x62" * 40] * 3 + [MARK, b"\x01" * 30, MARK, MARK], "p7b"), "rw")
+        tree = self.tree(
+            tapes.write("t.tap", [b"\x61\x62" * 40] * 3 + [MARK, b"\x01" * 30, MARK, MARK], "p7b"),
+            "rw",
+        )
         self.assertEqual(tree, {"file0001": b"ab" * 120, "file0002": b"\1" * 30})
         self.assertIn("read-only", self.said)
 
     def test_other_files_are_no_tapes(self):
         generator = random.Random(3)
-        others = [b"\x89PNG\r\n\x1a\n" + generator.randbytes(9000), "\ufeffcaf\u00e9 au lait\n".encode() * 300,
-                  b"0123456789ABCDEF" * 500, b"\x80" + bytes(5000), "PLAIN TEXT ".encode("cp037") * 500,
-                  *(b"\x8f" + generator.randbytes(20000) for _ in range(20))]
+        others = [
+            b"\x89PNG\r\n\x1a\n" + generator.randbytes(9000),
+            "\ufeffcaf\u00e9 au lait\n".encode() * 300,
+            b"0123456789ABCDEF" * 500,
+            b"\x80" + bytes(5000),
+            "PLAIN TEXT ".encode("cp037") * 500,
+            *(b"\x8f" + generator.randbytes(20000) for _ in range(20)),
+        ]
         for other in others:
-            self.assertIn("not a tape image", self.call("ltffs", "list", save("other", [other]), status=1).stderr)
+            self.assertIn(
+                "not a tape image",
+                self.call("ltffs", "list", save("other", [other]), status=1).stderr,
+            )
 
     def test_an_unknown_aws_flag_is_damage(self):
         frames = framed(ITEMS, "aws")
@@ -246,7 +272,9 @@ class Containers(Case):
         with self.mounted(save("t.aws", frames)):
             self.assertEqual(self.read_damaged("mnt/two"), DATA[:2048])
         self.assertIn("flag", self.fsck("t.aws", status=4))
-        self.assertNotIn("verified", self.call("ltffs", "copy", "--verify", "t.aws", "c.tap", status=1).stdout)
+        self.assertNotIn(
+            "verified", self.call("ltffs", "copy", "--verify", "t.aws", "c.tap", status=1).stdout
+        )
 
     def test_a_lost_or_added_byte_costs_one_block(self):
         at = ITEMS.index(DATA[2048:4096])
@@ -257,7 +285,7 @@ class Containers(Case):
                 self.call("ltffs", "copy", "--force", save("t", frames), "c.tap", status=1)
                 found = tapes.read_simh("c.tap")
                 self.assertIsInstance(found.pop(at), tapes.Bad)
-                self.assertEqual(found, ITEMS[:at] + ITEMS[at + 1:])
+                self.assertEqual(found, ITEMS[:at] + ITEMS[at + 1 :])
 
     def test_a_wrong_aws_length_gives_no_wrong_bytes(self):
         at = ITEMS.index(DATA[2048:4096])
@@ -278,15 +306,23 @@ class Containers(Case):
         def record(kind, data):
             word = struct.pack("<I", kind << 28 | len(data))
             return word + data + word
+
         frames = framed(ITEMS)
-        frames.insert(ITEMS.index(DATA[2048:4096]), record(3, b"mine") + struct.pack("<I", 0x70000001))
+        frames.insert(
+            ITEMS.index(DATA[2048:4096]), record(3, b"mine") + struct.pack("<I", 0x70000001)
+        )
         save("t.tap", [record(0xE, b"a description."), *frames])
         self.assertEqual(self.tree(), FILES)
         self.assertIn("private", self.said)
         self.assertIn("verified", self.call("ltffs", "copy", "--verify", "t.tap", "c.tap").stdout)
         self.sh("cmp t.tap c.tap")
         self.call("ltffs", "copy", "t.tap", "c.aws", status=1)
-        self.assertNotIn("verified", self.call("ltffs", "copy", "--verify", "--allow-unmarked", "t.tap", "c.aws", status=1).stdout)
+        self.assertNotIn(
+            "verified",
+            self.call(
+                "ltffs", "copy", "--verify", "--allow-unmarked", "t.tap", "c.aws", status=1
+            ).stdout,
+        )
 
     def test_nothing_is_read_past_the_end_of_the_medium(self):
         save("t.tap", [*framed([DATA, MARK]), b"\xff" * 4, *framed([b"stale" * 9, MARK, MARK])])
@@ -312,15 +348,27 @@ class Structure(Case):
     def test_endings_that_are_no_damage(self):
         for container in "simh", "aws", "tpc":
             with self.subTest(container):
-                self.assertEqual(self.tree(tapes.write("t", [DATA, MARK, DATA, DATA], container)),
-                                 {"file0001": DATA, "file0002": DATA * 2})
+                self.assertEqual(
+                    self.tree(tapes.write("t", [DATA, MARK, DATA, DATA], container)),
+                    {"file0001": DATA, "file0002": DATA * 2},
+                )
                 self.assertIn("no tape mark", self.fsck("t"))
-                self.assertEqual(self.tree(save("t", [*framed(ITEMS, container), b"\x1a" * 77]), "rw"), FILES)
+                self.assertEqual(
+                    self.tree(save("t", [*framed(ITEMS, container), b"\x1a" * 77]), "rw"), FILES
+                )
                 self.fsck("t")
 
     def test_old_data_after_the_end_of_a_reel(self):
         form = hdr2("U", 100, 0)
-        tapes.write("1.tap", [tapes.vol1(), *section("A", [b"1" * 50], form, end="EOV"), *section("OLD", [b"x" * 50], form), MARK])
+        tapes.write(
+            "1.tap",
+            [
+                tapes.vol1(),
+                *section("A", [b"1" * 50], form, end="EOV"),
+                *section("OLD", [b"x" * 50], form),
+                MARK,
+            ],
+        )
         tapes.write("2.tap", [tapes.vol1("TWO"), *section("A", [b"2" * 50], form, part=2), MARK])
         self.assertEqual(self.tree("1.tap:2.tap"), {"a": b"1" * 50 + b"2" * 50})
         self.fsck("1.tap:2.tap")
@@ -341,14 +389,36 @@ class Structure(Case):
 
     def test_recfm_describes_files_with_no_hdr2(self):
         tapes.write("t.tap", [tapes.cards(["ONE", "", "THREE"]), MARK, MARK])
-        self.assertEqual(self.tree(options="ro,recfm=FB,lrecl=80,codepage=037"), {"file0001": b"ONE\n\nTHREE\n"})
-        tapes.write("t.tap", [tapes.vol1(), *section("BARE", [b"a   b   "]), *section("OWN", [b"a   b   "], hdr2("F", 8, 8)), MARK])
-        self.assertEqual(self.tree(options="ro,recfm=F,lrecl=4"), {"bare": b"a\nb\n", "own": b"a   b\n"})
+        self.assertEqual(
+            self.tree(options="ro,recfm=FB,lrecl=80,codepage=037"), {"file0001": b"ONE\n\nTHREE\n"}
+        )
+        tapes.write(
+            "t.tap",
+            [
+                tapes.vol1(),
+                *section("BARE", [b"a   b   "]),
+                *section("OWN", [b"a   b   "], hdr2("F", 8, 8)),
+                MARK,
+            ],
+        )
+        self.assertEqual(
+            self.tree(options="ro,recfm=F,lrecl=4"), {"bare": b"a\nb\n", "own": b"a   b\n"}
+        )
 
     def test_no_option_is_ignored_in_silence(self):
         tapes.write("t.tap", ITEMS)
-        for option in "recfm=F,lrecl=80", "codepage=500", "eject", "cache_size=1M", "blocksize=512", "member=x", "overwrite_tail":
+        for option in (
+            "recfm=F,lrecl=80",
+            "codepage=500",
+            "eject",
+            "cache_size=1M",
+            "blocksize=512",
+            "member=x",
+            "overwrite_tail",
+        ):
             with self.subTest(option):
                 self.assertEqual(self.tree(options="ro," + option), FILES)
                 self.assertIn(option.split("=")[0], self.said)
-        self.assertIn("blocksize", self.call("ltffs", "list", "-o", "blocksize=512", "t.tap").stderr)
+        self.assertIn(
+            "blocksize", self.call("ltffs", "list", "-o", "blocksize=512", "t.tap").stderr
+        )

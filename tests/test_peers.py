@@ -16,13 +16,25 @@ class Peers(Case):
             for recfm, lrecl in ("FB", 80), ("VB", 84):
                 with self.subTest(f"{target} {recfm}"):
                     self.mkfs(target, "--force", "--dialect", "ibm", "--volume", "PEER")
-                    self.add({"my.text": TEXT}, target, f"recfm={recfm},lrecl={lrecl},blocksize=3200")
-                    self.add({"binary": BINARY}, target, f"recfm={recfm},lrecl={lrecl},blocksize=3200")
+                    self.add(
+                        {"my.text": TEXT}, target, f"recfm={recfm},lrecl={lrecl},blocksize=3200"
+                    )
+                    self.add(
+                        {"binary": BINARY}, target, f"recfm={recfm},lrecl={lrecl},blocksize=3200"
+                    )
                     listing = self.call("hetmap", "-d", target).stdout
-                    self.assertRegex(listing, rf"(?s)vol=PEER.*dsn=MY.TEXT.*recfm={recfm} +lrecl={lrecl} +blksize=3200.*dsn=BINARY")
+                    self.assertRegex(
+                        listing,
+                        (
+                            rf"(?s)vol=PEER.*dsn=MY.TEXT.*recfm={recfm}"
+                            rf" +lrecl={lrecl} +blksize=3200.*dsn=BINARY"
+                        ),
+                    )
                     self.call("hetget", "-a", "-s", target, "text", "1")
                     self.call("hetget", "-u", target, "binary", "2")
-                    self.assertEqual((Path("text").read_bytes(), Path("binary").read_bytes()), (TEXT, BINARY))
+                    self.assertEqual(
+                        (Path("text").read_bytes(), Path("binary").read_bytes()), (TEXT, BINARY)
+                    )
 
     def test_we_read_what_hetinit_makes(self):
         self.need("hetinit", "hetget")
@@ -35,10 +47,19 @@ class Peers(Case):
         self.need("mtdump")
         for container, flag in ("simh", "-s"), ("e11", "-e"), ("tpc", "-c"):
             with self.subTest(container):
-                self.add({"binary": BINARY}, self.mkfs("t", "--force", "--container", container), "blocksize=333")
+                self.add(
+                    {"binary": BINARY},
+                    self.mkfs("t", "--force", "--container", container),
+                    "blocksize=333",
+                )
                 listing = self.call("mtdump", flag, "t").stdout
-                lengths = [int(length) for length in re.findall(r"record \d+, length = (\d+)", listing)]
-                self.assertEqual([length for length in lengths if length != 80], [333] * len(tapes.f_blocks(BINARY, 333)))
+                lengths = [
+                    int(length) for length in re.findall(r"record \d+, length = (\d+)", listing)
+                ]
+                self.assertEqual(
+                    [length for length in lengths if length != 80],
+                    [333] * len(tapes.f_blocks(BINARY, 333)),
+                )
                 self.assertRegex(listing, r"(?s)end of tape file 3.*end of logical tape")
 
     def test_cpio(self):

@@ -15,16 +15,33 @@ def contents(rng):
     def line():
         length = rng.choice([0, 1, 5, 70, 79, 80, 81, rng.randrange(300)])
         return "".join(rng.choices("abc ^09\t\u00e9", k=length)).encode()
+
     text = b"".join(line() + b"\n" for _ in range(rng.randrange(40)))
-    return rng.choice([
-        b"", b"\n", text, text, text + b"no final newline", text.replace(b" ", b"").replace(b"\t", b""),
-        text + b"\0\n", text.replace(b"\n", b"\r\n"), b"^" * rng.randrange(1, 5000), b"^^^^\n" * 9,
-        b"x" * rng.choice([9994, 9995, 9996, 40000, 110000]) + b"\n" + text, b"\n" * 3000, b"HDR1".ljust(80),
-        rng.randbytes(rng.choice([1, 17, 18, 2048, rng.randrange(70000)])) + b"^" * rng.randrange(3)])
+    return rng.choice(
+        [
+            b"",
+            b"\n",
+            text,
+            text,
+            text + b"no final newline",
+            text.replace(b" ", b"").replace(b"\t", b""),
+            text + b"\0\n",
+            text.replace(b"\n", b"\r\n"),
+            b"^" * rng.randrange(1, 5000),
+            b"^^^^\n" * 9,
+            b"x" * rng.choice([9994, 9995, 9996, 40000, 110000]) + b"\n" + text,
+            b"\n" * 3000,
+            b"HDR1".ljust(80),
+            rng.randbytes(rng.choice([1, 17, 18, 2048, rng.randrange(70000)]))
+            + b"^" * rng.randrange(3),
+        ]
+    )
 
 
 def name(rng):
-    return "".join(rng.choices("aZ9._- %;^\u00e9\u4e16\n\udcff", k=rng.choice([1, 3, 8]))) + str(rng.randrange(10**6))
+    return "".join(rng.choices("aZ9._- %;^\u00e9\u4e16\n\udcff", k=rng.choice([1, 3, 8]))) + str(
+        rng.randrange(10**6)
+    )
 
 
 def grow(rng, top, count):
@@ -47,7 +64,9 @@ def grow(rng, top, count):
         if IS_ROOT:
             os.chown(path, rng.choice([0, 9999, 10000, 2**31]), rng.choice([0, 77, 65534]))
         os.chmod(path, rng.randrange(0o10000) | 0o700)
-        os.utime(path, ns=(0, rng.randrange(-2**30, 2**32) * 10**9 + rng.choice([0, 123456789])))
+        os.utime(
+            path, ns=(0, rng.randrange(-(2**30), 2**32) * 10**9 + rng.choice([0, 123456789]))
+        )
 
 
 class RoundTrip(Case):
@@ -67,24 +86,40 @@ class RoundTrip(Case):
 
     @staticmethod
     def block_size(rng):
-        return f"blocksize={rng.choice([18, 19, 80, 333, 2048, 9999, 10004, 20480, rng.randrange(18, 20481)])}"
+        sizes = [18, 19, 80, 333, 2048, 9999, 10004, 20480, rng.randrange(18, 20481)]
+        return f"blocksize={rng.choice(sizes)}"
 
     def test_ultrix_with_each_tool(self):
         self.need("rsync")
-        tools = ["cp -a {} mnt", "rsync -aH {} mnt", "tar c --format=posix -C source {number} | tar xp -C mnt"]
+        tools = [
+            "cp -a {} mnt",
+            "rsync -aH {} mnt",
+            "tar c --format=posix -C source {number} | tar xp -C mnt",
+        ]
         self.round_trip("ultrix", "simh", self.block_size, tools * 3)
 
     def test_large_files(self):
-        """Past the sizes at which commits and scans read ahead, and an image's scan spaces over data."""
+        """Past the sizes at which commits and scans read ahead, and an image's scan spaces over
+        data.
+        """
         rng = random.Random(SEED)
-        uneven = b"".join(b"".join(b"0123 5678"[:rng.randrange(1, 10)] * width + b"\n" for _ in range(30000 // width))
-                          for width in (1, 30, 3, 100, 9))
-        files = {"uneven": uneven * ((65 << 20) // len(uneven) + 1),
-                 "long at last": b"short\n" * 2000000 + b"x" * 30000 + b"\n",
-                 "nul at last": b"text\n" * 2000000 + b"\0\n", "binary": rng.randbytes(999983) * 68}
+        uneven = b"".join(
+            b"".join(
+                b"0123 5678"[: rng.randrange(1, 10)] * width + b"\n" for _ in range(30000 // width)
+            )
+            for width in (1, 30, 3, 100, 9)
+        )
+        files = {
+            "uneven": uneven * ((65 << 20) // len(uneven) + 1),
+            "long at last": b"short\n" * 2000000 + b"x" * 30000 + b"\n",
+            "nul at last": b"text\n" * 2000000 + b"\0\n",
+            "binary": rng.randbytes(999983) * 68,
+        }
         self.add(files, self.mkfs())
         self.assertTrue(self.tree() == files)
-        self.assertEqual(re.findall(r" ([DSF]) ", self.call("ltffs", "list", "t.tap").stdout), list("DSFF"))
+        self.assertEqual(
+            re.findall(r" ([DSF]) ", self.call("ltffs", "list", "t.tap").stdout), list("DSFF")
+        )
         self.fsck()
 
     def test_ultrix_block_size_limits(self):
@@ -102,9 +137,20 @@ class RoundTrip(Case):
             self.round_trip(dialect, "ltf", lambda _: "rw")
 
     def test_ibm(self):
-        shapes = iter(["rw", "recfm=FB,lrecl=80,blocksize=800", "recfm=F,lrecl=133", "recfm=VB,lrecl=255,blocksize=999",
-                       "recfm=V,lrecl=84", "recfm=VBS,blocksize=18", "recfm=VS,lrecl=32760,blocksize=501", "recfm=U",
-                       "codepage=1047", "lrecl=1,blocksize=19"])
+        shapes = iter(
+            [
+                "rw",
+                "recfm=FB,lrecl=80,blocksize=800",
+                "recfm=F,lrecl=133",
+                "recfm=VB,lrecl=255,blocksize=999",
+                "recfm=V,lrecl=84",
+                "recfm=VBS,blocksize=18",
+                "recfm=VS,lrecl=32760,blocksize=501",
+                "recfm=U",
+                "codepage=1047",
+                "lrecl=1,blocksize=19",
+            ]
+        )
         for container in CONTAINERS:
             with self.subTest(container):
                 self.round_trip("ibm", container, lambda _: next(shapes))
@@ -115,9 +161,14 @@ class RoundTrip(Case):
             expected = {}
             self.mkfs("t", "--force", "--dialect", "cug", "--container", container)
             for _ in range(2):
-                files = {f"F{rng.randrange(10**7)}.{rng.randrange(999)}":
-                         bytes(rng.choices(b"ab 0\t\n^", k=rng.choice([0, 1, 5030, 5050, rng.randrange(90000)])))
-                         for _ in range(8)}
+                files = {
+                    f"F{rng.randrange(10**7)}.{rng.randrange(999)}": bytes(
+                        rng.choices(
+                            b"ab 0\t\n^", k=rng.choice([0, 1, 5030, 5050, rng.randrange(90000)])
+                        )
+                    )
+                    for _ in range(8)
+                }
                 self.add(files, "t")
                 expected.update((path, data.expandtabs()) for path, data in files.items())
             with self.subTest(container):

@@ -25,7 +25,9 @@ class Sweep(Case):
             yield "members differ, with status 0"
         if "clean" in self.fsck("t.tap", "-o", "unpack", status=None):
             yield "fsck says clean"
-        listed = json.loads(self.call("ltffs", "list", "-j", "-o", "unpack", "t.tap").stdout)["files"]
+        listed = json.loads(self.call("ltffs", "list", "-j", "-o", "unpack", "t.tap").stdout)[
+            "files"
+        ]
         damaged = {file["path"] for file in listed if "damage" in file}
         for name, data in found.items():
             if not members[name].startswith(data):
@@ -40,23 +42,32 @@ class Sweep(Case):
                 faults = []
                 for at in range(len(blocks)):
                     left, is_cut = spoil(blocks, at)
-                    items = labeled(left, count=len(blocks)) if has_labels else [b"first file", MARK, *left, MARK, MARK]
-                    items = items[:(4 if has_labels else 2) + len(left)] if is_cut else items
+                    items = (
+                        labeled(left, count=len(blocks))
+                        if has_labels
+                        else [b"first file", MARK, *left, MARK, MARK]
+                    )
+                    items = items[: (4 if has_labels else 2) + len(left)] if is_cut else items
                     if not may_hide(name, blocks, at):
-                        faults += [f"{at}: {fault}" for fault in self.faults(items, "a" if has_labels else "file0002", members)]
+                        faults += [
+                            f"{at}: {fault}"
+                            for fault in self.faults(
+                                items, "a" if has_labels else "file0002", members
+                            )
+                        ]
                 self.assertEqual(faults, [])
 
 
 def flag(blocks, at):
-    return [*blocks[:at], Bad(bytes(byte ^ 0x55 for byte in blocks[at])), *blocks[at + 1:]], False
+    return [*blocks[:at], Bad(bytes(byte ^ 0x55 for byte in blocks[at])), *blocks[at + 1 :]], False
 
 
 def drop(blocks, at):
-    return blocks[:at] + blocks[at + 1:], False
+    return blocks[:at] + blocks[at + 1 :], False
 
 
 def double(blocks, at):
-    return blocks[:at + 1] + blocks[at:], False
+    return blocks[: at + 1] + blocks[at:], False
 
 
 def cut(blocks, at):
@@ -85,25 +96,39 @@ class Unlabeled(Sweep):
         def holds_whole_members(name, blocks, at):
             """tar numbers nothing, so no trace is left of them."""
             return name == "tar" and blocks[at].startswith(b"last")
+
         self.sweep(drop, False, holds_whole_members)
 
     def test_cut(self):
         def is_between_files(name, blocks, at):
             """CMS writes no end marker, so a dump that stops after any file may be whole."""
-            return (name == "vmfplc2" and len(blocks[at]) == 77) or (name.startswith("cms") and blocks[at - 1][4] == 0xD5)
+            return (name == "vmfplc2" and len(blocks[at]) == 77) or (
+                name.startswith("cms") and blocks[at - 1][4] == 0xD5
+            )
+
         self.sweep(cut, False, is_between_files)
 
 
 class Dos11(Sweep):
     """The whole tape is the archive. It gives no lengths, so a dropped data block leaves no trace."""
+
     FILES = {name: [bytes([ord(name), number]) * 256 for number in range(3)] for name in "abc"}
-    ITEMS = [*(item for name, blocks in FILES.items() for item in (dos11_label(name.upper()), *blocks, MARK)), MARK]
+    ITEMS = [
+        *(
+            item
+            for name, blocks in FILES.items()
+            for item in (dos11_label(name.upper()), *blocks, MARK)
+        ),
+        MARK,
+    ]
 
     def test_flagged_and_cut(self):
         members = {name: b"".join(blocks) for name, blocks in self.FILES.items()}
-        self.assertEqual(self.tree(tapes.write("t.tap", self.ITEMS), "unpack"),
-                         {"1,2": DIRECTORY, **{"1,2/" + name: data for name, data in members.items()}})
+        self.assertEqual(
+            self.tree(tapes.write("t.tap", self.ITEMS), "unpack"),
+            {"1,2": DIRECTORY, **{"1,2/" + name: data for name, data in members.items()}},
+        )
         for at in (at for at, item in enumerate(self.ITEMS) if item is not MARK):
-            for how, items in ("flagged", flag(self.ITEMS, at)[0]), ("cut", self.ITEMS[:at + 1]):
+            for how, items in ("flagged", flag(self.ITEMS, at)[0]), ("cut", self.ITEMS[: at + 1]):
                 with self.subTest(f"{how} {at}"):
                     self.assertEqual(list(self.faults(items, "1,2", members)), [])

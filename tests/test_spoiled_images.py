@@ -78,16 +78,21 @@ def cuts_between_items(items, container):
 
 def spoilings(image, chance, changeable=None, may_cut=True):
     """Each as (what was done, the bytes). The ends of a file hold most of its structure."""
+
     def places(among):
         among = among or range(len(image))
-        return [*chance.sample(among, min(PLACES, len(among))),
-                chance.choice(among[:30]), chance.choice(among[-30:])]
+        return [
+            *chance.sample(among, min(PLACES, len(among))),
+            chance.choice(among[:30]),
+            chance.choice(among[-30:]),
+        ]
+
     for at in places(changeable):
         changed = image[at] ^ 1 << chance.randrange(8)
         if (image[at], changed) not in HET_FLAG_CLEARED:
-            yield f"byte {at} is {changed}", image[:at] + bytes([changed]) + image[at + 1:]
+            yield f"byte {at} is {changed}", image[:at] + bytes([changed]) + image[at + 1 :]
     for at in places(None):
-        yield f"byte {at} is lost", image[:at] + image[at + 1:]
+        yield f"byte {at} is lost", image[:at] + image[at + 1 :]
     for at in places(None):
         yield f"a byte comes before {at}", image[:at] + b"?" + image[at:]
     for at in places(None) if may_cut else []:
@@ -116,8 +121,9 @@ class Sweep(Case):
                 faults.append(f"{what}: extract gives other files, with status 0")
             elif "clean" in self.fsck("spoiled", *options, status=None):
                 faults.append(f"{what}: fsck says clean")
-            elif has_good_starts and not all(sound[path].startswith(tree[path])
-                                             for path in tree.keys() & sound.keys()):
+            elif has_good_starts and not all(
+                sound[path].startswith(tree[path]) for path in tree.keys() & sound.keys()
+            ):
                 faults.append(f"{what}: a file has wrong bytes before its error")
         if faults:
             self.fail("\n".join([name, *faults]))
@@ -137,23 +143,33 @@ class Containers(Sweep):
             image = framed(items, name)
             # P7B has no lengths, and a tape whose VOL1 is not 80 bytes long is an unlabeled one.
             kept = image[:80] if name == "p7b" else b""
-            spoiled = ((what, kept + rest) for what, rest in spoilings(image[len(kept):], chance))
+            spoiled = ((what, kept + rest) for what, rest in spoilings(image[len(kept) :], chance))
             self.sweep(name, image, spoiled, may_end=cuts_between_items(items, name))
+
         self.each(tapes.FRAMERS, check)
 
     def test_a_labeled_tape(self):
         def check(name, chance):
             image, framing = framed(labeled(), name), framing_of(labeled(), name)
-            self.sweep(name, image, spoilings(image, chance, framing),
-                       may_end=cuts_between_items(labeled(), name), has_good_starts=True)
+            self.sweep(
+                name,
+                image,
+                spoilings(image, chance, framing),
+                may_end=cuts_between_items(labeled(), name),
+                has_good_starts=True,
+            )
+
         self.each(self.CHECKED, check)
 
     def test_an_unlabeled_tape(self):
         """Nothing tells a cut between two of its blocks from its true end."""
+
         def check(name, chance):
             image, framing = framed(unlabeled(), name), framing_of(unlabeled(), name)
-            self.sweep(name, image, spoilings(image, chance, framing, may_cut=False),
-                       has_good_starts=True)
+            self.sweep(
+                name, image, spoilings(image, chance, framing, may_cut=False), has_good_starts=True
+            )
+
         self.each(self.CHECKED, check)
 
 
@@ -174,8 +190,10 @@ class Wrappings(Sweep):
             self.sh(command.split(";")[0] + " >packed")
             at = os.path.getsize("packed")
             spoiled = [case for case in spoiled if case[1] != image[:at]]
-            spoiled += [("the second part starts with 0", image[:at] + b"\0" + image[at + 1:]),
-                        ("the second part has one byte", image[:at + 1])]
+            spoiled += [
+                ("the second part starts with 0", image[:at] + b"\0" + image[at + 1 :]),
+                ("the second part has one byte", image[: at + 1]),
+            ]
         if name in UNCHECKED:
             cuts = {image[:at] for at in range(len(image))}
             self.sweep(name, image, spoiled, may_end=cuts if name == "compress" else ())

@@ -1,4 +1,6 @@
-"""Which tape staged files go to, and which of them count as whole. system/test_power_cuts.py cuts the power."""
+"""Which tape staged files go to, and which of them count as whole. system/test_power_cuts.py cuts
+the power.
+"""
 import errno
 import os
 import random
@@ -61,12 +63,16 @@ class Adoption(Case):
         self.assertIn("not recorded: d/second", self.umount("--force", status=32))
         self.mkfs("next.aws", "--dialect", "ibm")
         self.tree("next.aws", f"adopt={self.areas()[0]}")
-        self.assertEqual((self.tree("next.aws"), self.areas()), ({"d": DIRECTORY, "d/second": DATA}, []))
+        self.assertEqual(
+            (self.tree("next.aws"), self.areas()), ({"d": DIRECTORY, "d/second": DATA}, [])
+        )
 
     def test_refusals_leave_the_area_as_it_was(self):
         self.stage("work.tap", {"no 8.3 name": b"2"})
         adopt, before = f"adopt={self.areas()[0]}", snapshot(self.staging)
-        self.assertIn("cannot record", self.mount(self.mkfs("t.cpio", "--dialect", "cug"), adopt, status=32))
+        self.assertIn(
+            "cannot record", self.mount(self.mkfs("t.cpio", "--dialect", "cug"), adopt, status=32)
+        )
         self.assertIn("can be written", self.mount("master.tap", "ro," + adopt, status=32))
         self.assertIn("no staging area", self.mount("master.tap", "adopt=0123", status=1))
         self.assertEqual(snapshot(self.staging), before)
@@ -80,7 +86,9 @@ class Wholeness(Case):
                 for _ in range(rng.randrange(1, 30)):
                     at = rng.choice([0, 4096, 8192, rng.randrange(200000)])
                     if rng.randrange(4):
-                        os.pwrite(file.fileno(), rng.choice([DATA, bytes(5000), b"x", DATA[:4096]]), at)
+                        os.pwrite(
+                            file.fileno(), rng.choice([DATA, bytes(5000), b"x", DATA[:4096]]), at
+                        )
                     else:
                         file.truncate(at)
         before = snapshot(self.mnt)
@@ -105,16 +113,29 @@ class Wholeness(Case):
 
     def test_data_that_was_altered_under_the_mount_is_not_committed(self):
         text = b"a line of text\n" * 700000
-        for dialect, data in [("ultrix", DATA), ("ultrix", DATA * 999), ("ibm", text),
-                              ("rt11", text), ("cug", text[:999])]:
-            for spoil in (lambda: self.alter(data, 0), lambda: self.alter(data, len(data) - 2),
-                          lambda: os.truncate(self.staged_copy(data), 5),
-                          lambda: self.staged_copy(data).unlink()):
+        for dialect, data in [
+            ("ultrix", DATA),
+            ("ultrix", DATA * 999),
+            ("ibm", text),
+            ("rt11", text),
+            ("cug", text[:999]),
+        ]:
+            for spoil in (
+                lambda: self.alter(data, 0),
+                lambda: self.alter(data, len(data) - 2),
+                lambda: os.truncate(self.staged_copy(data), 5),
+                lambda: self.staged_copy(data).unlink(),
+            ):
                 self.mount(self.mkfs("t.tap", "--force", "--dialect", dialect))
                 self.put({"A": b"1", "BAD": data, "C": b"3"})
                 spoil()
-                self.assertRegex(self.umount(status=32), "(?s)staged copy of BAD is damaged"
-                                 ".*not recorded: BAD.*2 files were recorded, and 1 stays")
+                self.assertRegex(
+                    self.umount(status=32),
+                    (
+                        "(?s)staged copy of BAD is damaged"
+                        ".*not recorded: BAD.*2 files were recorded, and 1 stays"
+                    ),
+                )
                 self.assertRegex(self.fsck(), "2 files.*clean")
                 if dialect != "ibm":  # there it is written over instead
                     os.remove("mnt/BAD")
@@ -159,7 +180,10 @@ class Wholeness(Case):
                 file.write(b"start")
                 file.write(DATA * 2)
         self.put({"whole": b"1"})
-        self.assertRegex(self.umount(status=32), "(?s)not recorded: rewritten.*not recorded: removed.*a write to it failed")
+        self.assertRegex(
+            self.umount(status=32),
+            "(?s)not recorded: rewritten.*not recorded: removed.*a write to it failed",
+        )
         self.assertEqual(self.fsck().count("1 with checksums"), 1)
         self.sh("echo again >mnt/rewritten; rm mnt/removed")
         self.umount()
@@ -179,7 +203,15 @@ class Wholeness(Case):
         self.mount(self.mkfs())
         self.put({"journal": b"1"})
         self.umount("--keep-staged")
-        self.call("ltffs", "staged", "export", "-f", self.areas()[0], self.staging / self.areas()[0], status=1)
+        self.call(
+            "ltffs",
+            "staged",
+            "export",
+            "-f",
+            self.areas()[0],
+            self.staging / self.areas()[0],
+            status=1,
+        )
         self.assertEqual(self.tree(options="rw"), {"journal": b"1"})
 
     def test_area_of_the_second_release(self):
@@ -189,9 +221,13 @@ class Wholeness(Case):
         area.mkdir(parents=True)
         (area / "1").write_bytes(b"kept\n".ljust(8192, b"\0") + b"end\0")
         (area / "journal").write_text(
-            "ltffs-staging 2\nvolume 255 1 18226254501420597309 /ultrix /ULTRIX //somewhere/t.tap\n"
-            "node 1 0 33184 0 0 5 0 0 8196 0 3535427767266559213 /\nname 1 /a\noverwrite\nbegun\n\0\0\0drop /a\n")
-        self.assertEqual(self.tree(options="rw"), {"old": b"1", "a": b"kept\n".ljust(8192, b"\0") + b"end\0"})
+            "ltffs-staging 2\nvolume 255 1 18226254501420597309 /ultrix /ULTRIX"
+            " //somewhere/t.tap\nnode 1 0 33184 0 0 5 0 0 8196 0 3535427767266559213 /\nname 1"
+            " /a\noverwrite\nbegun\n\0\0\0drop /a\n"
+        )
+        self.assertEqual(
+            self.tree(options="rw"), {"old": b"1", "a": b"kept\n".ljust(8192, b"\0") + b"end\0"}
+        )
 
 
 class Directories(Case):
@@ -199,10 +235,18 @@ class Directories(Case):
         for dialect in "ultrix3", "ansi", "ansitape", "ibm":
             with self.subTest(dialect):
                 with self.mounted(self.mkfs("t.tap", "--force", "--dialect", dialect)):
-                    self.put({f"{name}/f": b"" for name in ("private", "plain", "theirs", "later", "opened")})
+                    self.put(
+                        {
+                            f"{name}/f": b""
+                            for name in ("private", "plain", "theirs", "later", "opened")
+                        }
+                    )
                     self.sh("cd mnt; chmod 700 private opened" + "; chown 5:6 theirs" * IS_ROOT)
                 with self.mounted():
-                    self.sh("cd mnt; chmod 710 later; chmod 755 opened; chmod 700 plain; chmod 755 plain; touch private")
+                    self.sh(
+                        "cd mnt; chmod 710 later; chmod 755 opened; chmod 700 plain; chmod 755"
+                        " plain; touch private"
+                    )
                     before = snapshot(self.mnt, "mode", "uid", "gid")
                 self.assertEqual(self.tree("t.tap", "ro", "mode", "uid", "gid"), before)
                 self.assertIn(f"{9 + IS_ROOT} files", self.fsck())

@@ -12,27 +12,42 @@ from harness import DIRECTORY, METADATA, Case, snapshot
 class Writing(Case):
     def setUp(self):
         super().setUp()
-        tapes.write("t.tap", tapes.ultrix_tape([("d/", b"", {"kind": "dir", "mode": 0o40755}), ("d/old", b"1")]))
+        tapes.write(
+            "t.tap",
+            tapes.ultrix_tape([("d/", b"", {"kind": "dir", "mode": 0o40755}), ("d/old", b"1")]),
+        )
         self.image = Path("t.tap").read_bytes()
 
     def test_recorded_files_refuse_every_change(self):
         with self.mounted():
             self.put({"new": b""})
-            for act in [lambda: open("mnt/d/old", "w"), lambda: open("mnt/d/old", "a"), lambda: os.truncate("mnt/d/old", 0),
-                        lambda: os.rename("mnt/d/old", "mnt/x"), lambda: os.rename("mnt/d", "mnt/x"),
-                        lambda: os.rename("mnt/new", "mnt/d/old"), lambda: os.link("mnt/d/old", "mnt/x"),
-                        lambda: os.unlink("mnt/d/old"), lambda: os.rmdir("mnt/d"), lambda: os.chmod("mnt/d/old", 0o600),
-                        lambda: os.utime("mnt/d/old")]:
+            for act in [
+                lambda: open("mnt/d/old", "w"),
+                lambda: open("mnt/d/old", "a"),
+                lambda: os.truncate("mnt/d/old", 0),
+                lambda: os.rename("mnt/d/old", "mnt/x"),
+                lambda: os.rename("mnt/d", "mnt/x"),
+                lambda: os.rename("mnt/new", "mnt/d/old"),
+                lambda: os.link("mnt/d/old", "mnt/x"),
+                lambda: os.unlink("mnt/d/old"),
+                lambda: os.rmdir("mnt/d"),
+                lambda: os.chmod("mnt/d/old", 0o600),
+                lambda: os.utime("mnt/d/old"),
+            ]:
                 with self.fails_with(errno.EPERM):
                     act()
             os.unlink("mnt/new")
         self.assertEqual((Path("t.tap").read_bytes(), self.areas()), (self.image, []))
 
     def test_staged_files_are_ordinary(self):
-        script = """mkdir -p a/b d; echo one >a/b/f; echo two >>a/b/f; sed -i s/one/1/ a/b/f; ln a/b/f d/hard; mv a c
-                    ln -s ../c/b/f d/soft; echo x >gone; echo y >kept; mv kept gone; truncate -s 5000 gone; mkfifo pipe
-                    printf Z | dd of=gone bs=1 seek=3 conv=notrunc status=none; mkdir empty; mkdir no; rmdir no
-                    chmod 2750 c; mkdir c/sub; ! rmdir c 2>/dev/null; find . -name old -o -exec touch -hd @1000 {} +"""
+        script = """mkdir -p a/b d; echo one >a/b/f; echo two >>a/b/f; sed -i s/one/1/ a/b/f
+        ln a/b/f d/hard; mv a c
+                    ln -s ../c/b/f d/soft; echo x >gone; echo y >kept; mv kept gone
+                    truncate -s 5000 gone; mkfifo pipe
+                    printf Z | dd of=gone bs=1 seek=3 conv=notrunc status=none; mkdir empty
+                    mkdir no; rmdir no
+                    chmod 2750 c; mkdir c/sub; ! rmdir c 2>/dev/null
+                    find . -name old -o -exec touch -hd @1000 {} +"""
         self.sh("mkdir -p plain/d; cd plain; " + script)
         expected = snapshot("plain", "mode", "mtime_ns", "nlink")
         with self.mounted():
@@ -41,7 +56,7 @@ class Writing(Case):
         self.assertEqual(self.tree("t.tap", "ro", "mode", "mtime_ns", "nlink"), staged)
         del staged["d/old"]
         self.assertEqual(staged, expected)
-        self.assertEqual(Path("t.tap").read_bytes()[:len(self.image) - 4], self.image[:-4])
+        self.assertEqual(Path("t.tap").read_bytes()[: len(self.image) - 4], self.image[:-4])
 
     def test_mapped_and_unlinked_files(self):
         with self.mounted():
@@ -53,7 +68,9 @@ class Writing(Case):
                 os.unlink("mnt/temporary")
                 file.write(b"still here")
                 self.assertEqual(os.pread(file.fileno(), 99, 0), b"still here")
-        self.assertEqual(self.tree(), {"d": DIRECTORY, "d/old": b"1", "mapped": bytes(4500) + b"hi" + bytes(498)})
+        self.assertEqual(
+            self.tree(), {"d": DIRECTORY, "d/old": b"1", "mapped": bytes(4500) + b"hi" + bytes(498)}
+        )
 
     def test_unlinked_file_outlives_a_commit(self):
         def reopen(fd):
@@ -65,10 +82,19 @@ class Writing(Case):
                 mapped[1:3] = b"mm"
                 mapped.flush()
 
-        acts = [lambda fd: os.write(fd, b"more"), lambda fd: os.ftruncate(fd, 9000), reopen,
-                os.fsync, through_mapping, lambda fd: os.fchmod(fd, 0o600),
-                lambda fd: os.fchown(fd, -1, os.getgid()), lambda fd: os.utime(fd, (5, 5)),
-                lambda fd: os.ftruncate(fd, 3), os.listxattr, lambda fd: os.close(os.dup(fd))]
+        acts = [
+            lambda fd: os.write(fd, b"more"),
+            lambda fd: os.ftruncate(fd, 9000),
+            reopen,
+            os.fsync,
+            through_mapping,
+            lambda fd: os.fchmod(fd, 0o600),
+            lambda fd: os.fchown(fd, -1, os.getgid()),
+            lambda fd: os.utime(fd, (5, 5)),
+            lambda fd: os.ftruncate(fd, 3),
+            os.listxattr,
+            lambda fd: os.close(os.dup(fd)),
+        ]
 
         def start(top, act_number):
             """Each act gets a file of its own, so that it is the first thing after the commit."""
@@ -115,7 +141,9 @@ class Writing(Case):
         self.assertEqual((Path("t.tap").read_bytes(), self.areas()), (self.image, []))
 
     def test_reader_follows_a_writer(self):
-        with self.mounted(), open("mnt/log", "wb", buffering=0) as writer, open("mnt/log", "rb", buffering=0) as reader:
+        with self.mounted(), open("mnt/log", "wb", buffering=0) as writer, open(
+            "mnt/log", "rb", buffering=0
+        ) as reader:
             for piece in b"first", b"second":
                 writer.write(piece)
                 self.assertEqual(reader.read(99), piece)
@@ -144,7 +172,9 @@ class Writing(Case):
         with self.mounted():
             self.put({"e/new": b"2\n"})
             before = snapshot(self.mnt, "ino", *METADATA)
-            self.assertRegex(self.call("ltffs", "status", "mnt").stdout, r"(?s)staged: 2 files.*e/new")
+            self.assertRegex(
+                self.call("ltffs", "status", "mnt").stdout, r"(?s)staged: 2 files.*e/new"
+            )
             with open("mnt/e/new", "rb") as held:
                 self.call("ltffs", "commit", "mnt")
                 self.assertEqual(held.read(), b"2\n")
@@ -163,14 +193,19 @@ class Writing(Case):
                 file.write(b"half")
                 self.assertIn("busy", self.umount(status=32))
                 self.assertEqual(Path("t.tap").read_bytes(), self.image)
-                self.assertIn("not recorded: busy", self.call("ltffs", "commit", "mnt", status=1).stderr)
+                self.assertIn(
+                    "not recorded: busy", self.call("ltffs", "commit", "mnt", status=1).stderr
+                )
                 file.write(b" and half")
         self.assertEqual(self.tree()["busy"], b"half and half")
 
     def test_staging_is_private(self):
         with self.mounted(options="staging=elsewhere"):
             self.put({"secret": b"1"})
-            modes = {path.stat().st_mode & 0o077 for path in [Path("elsewhere"), *Path("elsewhere").rglob("*")]}
+            modes = {
+                path.stat().st_mode & 0o077
+                for path in [Path("elsewhere"), *Path("elsewhere").rglob("*")]
+            }
             self.assertEqual((modes, self.areas()), ({0}, []))
 
     def test_capacity(self):

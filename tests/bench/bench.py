@@ -45,9 +45,20 @@ def medians(*commands, prepare="true", runs=RUNS):
     """Alternates the commands, so that a drift in the machine's speed falls on all of them."""
     times = [[] for _ in commands]
     for _ in range(3):
-        subprocess.run(["hyperfine", "--style=none", "--warmup=1", f"--runs={max(runs // 3, 1)}",
-                        "--prepare", prepare, "--export-json=times.json", *commands],
-                       check=True, stderr=subprocess.DEVNULL)
+        subprocess.run(
+            [
+                "hyperfine",
+                "--style=none",
+                "--warmup=1",
+                f"--runs={max(runs // 3, 1)}",
+                "--prepare",
+                prepare,
+                "--export-json=times.json",
+                *commands,
+            ],
+            check=True,
+            stderr=subprocess.DEVNULL,
+        )
         for collected, result in zip(times, json.load(open("times.json"))["results"]):
             collected += result["times"]
     return [sorted(collected)[len(collected) // 2] for collected in times]
@@ -55,8 +66,13 @@ def medians(*commands, prepare="true", runs=RUNS):
 
 def verdict(name, detail, figure, limit, unit="x"):
     verdicts.append(figure <= limit)
-    print(f"{name:46} {detail:25} {figure:7.2f} {unit:2} (at most {limit:g})"
-          f"{'' if figure <= limit else '  MISSED'}", flush=True)
+    print(
+        (
+            f"{name:46} {detail:25} {figure:7.2f} {unit:2} (at most {limit:g})"
+            f"{'' if figure <= limit else '  MISSED'}"
+        ),
+        flush=True,
+    )
 
 
 def cache_afresh(*paths):
@@ -100,8 +116,9 @@ def ultrix_file(name, size, text):
         blocks = tapes.f_blocks(unit)
     times = -(-size // len(unit))
     repeat(f"{name}/file", unit, times)
-    items = tapes.ultrix_file("file", kind="asc" if text else "bin", blocks=blocks * times,
-                              size=len(unit) * times)
+    items = tapes.ultrix_file(
+        "file", kind="asc" if text else "bin", blocks=blocks * times, size=len(unit) * times
+    )
     tapes.write(f"{name}.tap", [tapes.ultrix_volume(), *items, tapes.MARK])
 
 
@@ -117,8 +134,12 @@ def cat(name, text, limit):
     for tape, writer in both_writers(name, text):
         sh(mounted(tape, f"cmp mnt/file {name}/file"))
         work = "cat mnt/file >/dev/null"
-        race(f"cat 512 MB {name}, {writer} / bindfs", mounted(tape, work),
-             beside(f"bindfs {name}", work), limit)
+        race(
+            f"cat 512 MB {name}, {writer} / bindfs",
+            mounted(tape, work),
+            beside(f"bindfs {name}", work),
+            limit,
+        )
 
 
 def in_memory(name, tape, ours, original, theirs, limit):
@@ -133,15 +154,28 @@ def cards():
     rng = random.Random(2)
     lines = [words(rng, rng.randrange(81)).decode().upper() for _ in range(409 * 256)]
     blocks = tapes.f_blocks(tapes.cards(lines), 32720) * 65
-    tapes.write("cards.aws", [tapes.ibm_volume(), *tapes.ibm_file("CARDS", blocks, "F", 32720, 80),
-                              tapes.MARK], "aws")
+    tapes.write(
+        "cards.aws",
+        [tapes.ibm_volume(), *tapes.ibm_file("CARDS", blocks, "F", 32720, 80), tapes.MARK],
+        "aws",
+    )
     unit = "".join(line.rstrip() + "\n" for line in lines).encode()
     repeat("cards/file", unit, 65)
     sh(mounted("cards.aws", "cmp mnt/cards cards/file"))
-    race("cat 512 MB of FB 80 cards / hetget", mounted("cards.aws", "cat mnt/cards >/dev/null"),
-         "hetget -a -s cards.aws /dev/null 1", 0.15)
-    in_memory("extract the cards / hetget", "cards.aws", "cards", "cards/file",
-              "hetget -a -s cards.aws memory/out/cards 1", 0.2)
+    race(
+        "cat 512 MB of FB 80 cards / hetget",
+        mounted("cards.aws", "cat mnt/cards >/dev/null"),
+        "hetget -a -s cards.aws /dev/null 1",
+        0.15,
+    )
+    in_memory(
+        "extract the cards / hetget",
+        "cards.aws",
+        "cards",
+        "cards/file",
+        "hetget -a -s cards.aws memory/out/cards 1",
+        0.2,
+    )
 
 
 def small_files(count, per_directory):
@@ -152,8 +186,13 @@ def small_files(count, per_directory):
 def tree_tape(count, per_directory):
     name = f"tree-{count}-{per_directory}.tap"
     if not os.path.exists(name):
-        tapes.write(name, tapes.ultrix_tape((path, data, {"kind": "asc", "block": 512})
-                                            for path, data in small_files(count, per_directory)))
+        tapes.write(
+            name,
+            tapes.ultrix_tape(
+                (path, data, {"kind": "asc", "block": 512})
+                for path, data in small_files(count, per_directory)
+            ),
+        )
     return name
 
 
@@ -164,8 +203,13 @@ def find():
     write_tar("tree.tar", small_files(100000, 100))
     tape, peer = tree_tape(100000, 100), "archivemount -o readonly tree.tar"
     same(mounted(tape, FIND + " | sort"), beside(peer, FIND + " | sort"))
-    race("find over 100,000 files / archivemount", mounted(tape, FIND + " >/dev/null"),
-         beside(peer, FIND + " >/dev/null"), 0.2, runs=6)
+    race(
+        "find over 100,000 files / archivemount",
+        mounted(tape, FIND + " >/dev/null"),
+        beside(peer, FIND + " >/dev/null"),
+        0.2,
+        runs=6,
+    )
 
 
 def write_tar(name, files):
@@ -180,11 +224,20 @@ def beside_tar(name, tape, files, limit, inside="."):
     """`files` holds the (path, data) that extracting the tape gives."""
     write_tar("files.tar", files)
     ours, theirs = f"ltffs extract {tape} out", "tar xf files.tar -C out"
-    sh(f"rm -rf out && {ours} && mv out ours && mkdir out && {theirs} && diff -r ours/{inside} out && rm -r ours")
+    sh(
+        f"rm -rf out && {ours} && mv out ours && mkdir out && {theirs} && diff -r ours/{inside} out"
+        " && rm -r ours"
+    )
     # ext4 shuns inodes that were freed in the last seconds, so old trees are only moved aside.
-    race(f"extract {name} / tar x", ours, theirs, limit, runs=6,
-         prepare="mkdir -p old && mv out $(mktemp -up old) && mkdir out && sync"
-                 + " && rm -r old" * (len(files) < 1000))
+    race(
+        f"extract {name} / tar x",
+        ours,
+        theirs,
+        limit,
+        runs=6,
+        prepare="mkdir -p old && mv out $(mktemp -up old) && mkdir out && sync"
+        + " && rm -r old" * (len(files) < 1000),
+    )
     sh("rm -rf old out")
 
 
@@ -192,15 +245,32 @@ def extract():
     files = list(small_files(25000, 100))
     beside_tar("25,000 small files", tree_tape(25000, 100), files, 1.0)
     sh("mkdir small && tar xf files.tar -C small")
-    in_memory("the same / tar x", tree_tape(25000, 100), ".", "small",
-              "tar xf files.tar -C memory/out", 1.0)
-    race("list 25,000 files / tar tv", f"ltffs list {tree_tape(25000, 100)}", "tar tvf files.tar",
-         1.0, runs=60)
+    in_memory(
+        "the same / tar x",
+        tree_tape(25000, 100),
+        ".",
+        "small",
+        "tar xf files.tar -C memory/out",
+        1.0,
+    )
+    race(
+        "list 25,000 files / tar tv",
+        f"ltffs list {tree_tape(25000, 100)}",
+        "tar tvf files.tar",
+        1.0,
+        runs=60,
+    )
     ultrix_file("text", SIZE, True)
     sh("tar cf files.tar -C text file")
     cache_afresh("text.tap", "files.tar")
-    in_memory("extract 512 MB text / tar x", "text.tap", "file", "text/file",
-              "tar xf files.tar -C memory/out", 1.1)
+    in_memory(
+        "extract 512 MB text / tar x",
+        "text.tap",
+        "file",
+        "text/file",
+        "tar xf files.tar -C memory/out",
+        1.1,
+    )
 
 
 def links():
@@ -220,30 +290,53 @@ def save_set(megabytes, text):
     stored = archives.vms_lines(lines) if text else data
     name = f"set-{megabytes}-{text}.tap"
     if not os.path.exists(name):
-        tapes.write(name, archives.labeled(archives.vms_backup(
-            [(f"[D{n % 9}]F{n}.DAT;1", stored, 2 if text else 1) for n in range(megabytes)], 8192, 10)))
+        tapes.write(
+            name,
+            archives.labeled(
+                archives.vms_backup(
+                    [(f"[D{n % 9}]F{n}.DAT;1", stored, 2 if text else 1) for n in range(megabytes)],
+                    8192,
+                    10,
+                )
+            ),
+        )
     return f"-o unpack {name}", [(f"d{n % 9}/f{n}.dat", data) for n in range(megabytes)]
 
 
 def unload(count):
     rng = random.Random(4)
     lines = [words(rng, rng.randrange(73)).decode().upper().rstrip() for _ in range(100)]
-    members = [(f"M{n:07}", lines[:1 + n % 100]) for n in range(count)]
-    blocks = [tapes.f_blocks(tapes.cards(lines[:length + 1]), 3120, None) for length in range(100)]
+    members = [(f"M{n:07}", lines[: 1 + n % 100]) for n in range(count)]
+    blocks = [tapes.f_blocks(tapes.cards(lines[: length + 1]), 3120, None) for length in range(100)]
     name = f"unload-{count}.tap"
     if not os.path.exists(name):
-        tapes.write(name, archives.labeled(archives.iebcopy([(member, blocks[len(text) - 1]) for member, text in members])))
-    return f"-o unpack {name}", [(member.lower(), "".join(line + "\n" for line in text).encode()) for member, text in members]
+        tapes.write(
+            name,
+            archives.labeled(
+                archives.iebcopy([(member, blocks[len(text) - 1]) for member, text in members])
+            ),
+        )
+    return f"-o unpack {name}", [
+        (member.lower(), "".join(line + "\n" for line in text).encode()) for member, text in members
+    ]
 
 
 def unpack():
     for kind in "text", "binaries":
         beside_tar(f"256 MB save set of {kind}", *save_set(256, kind == "text"), 1.5, "a")
     beside_tar("unload of 20,000 members", *unload(20000), 1.5, "a")
-    growth("256 MB / 25 MB save set", (save_set(25, True)[0], None), (save_set(256, True)[0], None),
-           lambda _: "cat mnt/a/*/* >/dev/null")
-    memory = growth("100,000 / 10,000 members", (unload(10000)[0], None), (unload(100000)[0], None),
-                    lambda _: FIND + " >/dev/null")
+    growth(
+        "256 MB / 25 MB save set",
+        (save_set(25, True)[0], None),
+        (save_set(256, True)[0], None),
+        lambda _: "cat mnt/a/*/* >/dev/null",
+    )
+    memory = growth(
+        "100,000 / 10,000 members",
+        (unload(10000)[0], None),
+        (unload(100000)[0], None),
+        lambda _: FIND + " >/dev/null",
+    )
     verdict("memory a member", "", (memory[1] - memory[0]) / 90000, 500, "B")
 
 
@@ -255,22 +348,33 @@ def commit():
         ultrix_file(name, SIZE, name == "text")
         ours = mounted("new.tap", f"cp {name}/file mnt")
         sh(f"{FRESH} && {ours} && " + mounted("new.tap", f"cmp mnt/file {name}/file"))
-        race(f"cp in 512 MB {name}, commit / cp, sync twice", ours,
-             f"cp {name}/file copy1 && sync && cp {name}/file copy2 && sync", 1.25, prepare=FRESH)
+        race(
+            f"cp in 512 MB {name}, commit / cp, sync twice",
+            ours,
+            f"cp {name}/file copy1 && sync && cp {name}/file copy2 && sync",
+            1.25,
+            prepare=FRESH,
+        )
 
 
 def random_reads():
     for tape, writer in both_writers("text", True):
         work = "random-reads mnt/file"
         same(mounted(tape, work), "random-reads text/file")
-        race(f"10,000 random reads, {writer} / bindfs", mounted(tape, work),
-             beside("bindfs text", work), 2)
+        race(
+            f"10,000 random reads, {writer} / bindfs",
+            mounted(tape, work),
+            beside("bindfs text", work),
+            2,
+        )
 
 
 def peak_memory(tape, work):
     """The daemon's highest resident size, which is a little more than its private memory."""
-    daemon = subprocess.Popen(["mount.ltffs", *tape.split(), "mnt", "-o", "foreground,staging=staging"],
-                              stderr=subprocess.DEVNULL)
+    daemon = subprocess.Popen(
+        ["mount.ltffs", *tape.split(), "mnt", "-o", "foreground,staging=staging"],
+        stderr=subprocess.DEVNULL,
+    )
     while subprocess.call("ltffs status mnt >/dev/null 2>&1", shell=True):
         if daemon.poll() is not None:
             sys.exit(f"cannot mount {tape}")
@@ -285,12 +389,21 @@ def peak_memory(tape, work):
 def growth(name, small, large, work, prepare="true"):
     """`small` and `large` are (tape, argument of work)."""
     sh("sync")
-    times = medians(*(mounted(tape, work(argument)) for tape, argument in (small, large)),
-                    prepare=prepare, runs=3)
+    times = medians(
+        *(mounted(tape, work(argument)) for tape, argument in (small, large)),
+        prepare=prepare,
+        runs=3,
+    )
     verdict(f"{name}: time", f"{times[1]:.3f} s / {times[0]:.3f} s", times[1] / times[0], 12)
-    memory = [(sh(prepare), peak_memory(tape, work(argument)))[1] for tape, argument in (small, large)]
-    verdict(f"{name}: memory", f"{memory[1] / MB:.1f} MB / {memory[0] / MB:.1f} MB",
-            memory[1] / memory[0], 12)
+    memory = [
+        (sh(prepare), peak_memory(tape, work(argument)))[1] for tape, argument in (small, large)
+    ]
+    verdict(
+        f"{name}: memory",
+        f"{memory[1] / MB:.1f} MB / {memory[0] / MB:.1f} MB",
+        memory[1] / memory[0],
+        12,
+    )
     return memory
 
 
@@ -298,12 +411,21 @@ def large_file():
     ultrix_file("text", SIZE, True)
     ultrix_file("huge", 10 * SIZE, True)
     sh(mounted("huge.tap", "cmp mnt/file huge/file"))
-    memory = growth("read 5 GB / 512 MB", ("text.tap", None), ("huge.tap", None),
-                    lambda _: "cat mnt/file >/dev/null")
+    memory = growth(
+        "read 5 GB / 512 MB",
+        ("text.tap", None),
+        ("huge.tap", None),
+        lambda _: "cat mnt/file >/dev/null",
+    )
     verdict("memory while reading 5 GB", "", memory[1] / MB, 64, "MB")
     os.remove("huge.tap")
-    memory = growth("commit 5 GB / 512 MB", ("new.tap", "text"), ("new.tap", "huge"),
-                    lambda name: f"cp {name}/file mnt && ltffs commit mnt", FRESH)
+    memory = growth(
+        "commit 5 GB / 512 MB",
+        ("new.tap", "text"),
+        ("new.tap", "huge"),
+        lambda name: f"cp {name}/file mnt && ltffs commit mnt",
+        FRESH,
+    )
     verdict("memory while committing 5 GB", "", memory[1] / MB, 64, "MB")
     sh(mounted("new.tap", "cmp mnt/file huge/file") + " && rm -r huge new.tap")
 
@@ -311,26 +433,49 @@ def large_file():
 def many_files():
     def work(_):
         return FIND + " >/dev/null"
-    growth("100,000 / 10,000 in a directory", (tree_tape(10000, 10000), None),
-           (tree_tape(100000, 100000), None), work)
-    memory = growth("1,000,000 / 100,000 files", (tree_tape(100000, 100), None),
-                    (tree_tape(1000000, 100), None), work)
+
+    growth(
+        "100,000 / 10,000 in a directory",
+        (tree_tape(10000, 10000), None),
+        (tree_tape(100000, 100000), None),
+        work,
+    )
+    memory = growth(
+        "1,000,000 / 100,000 files",
+        (tree_tape(100000, 100), None),
+        (tree_tape(1000000, 100), None),
+        work,
+    )
     name = len("f0000000.txt")
     verdict("memory a file, less its name", "", memory[1] / 1000000 - name, 400, "B")
 
 
-WORKS = {"binary": lambda: cat("binary", False, 1.0), "text": lambda: cat("text", True, 1.5),
-         "cards": cards, "find": find, "commit": commit, "random": random_reads,
-         "extract": extract, "links": links,
-         "unpack": unpack, "many": many_files, "large": large_file}
+WORKS = {
+    "binary": lambda: cat("binary", False, 1.0),
+    "text": lambda: cat("text", True, 1.5),
+    "cards": cards,
+    "find": find,
+    "commit": commit,
+    "random": random_reads,
+    "extract": extract,
+    "links": links,
+    "unpack": unpack,
+    "many": many_files,
+    "large": large_file,
+}
 
 
 def main(names):
-    missing = [tool for tool in ("hyperfine", "bindfs", "hetget", "archivemount") if not shutil.which(tool)]
+    missing = [
+        tool for tool in ("hyperfine", "bindfs", "hetget", "archivemount") if not shutil.which(tool)
+    ]
     if missing or set(names) - set(WORKS):
-        sys.exit(f"missing {', '.join(missing)}: run build-aux/setup --bench" if missing else __doc__)
-    with tempfile.TemporaryDirectory(dir=os.environ.get("BENCH_DIR", "/var/tmp")) as directory, \
-            tempfile.TemporaryDirectory(dir="/dev/shm") as memory:
+        sys.exit(
+            f"missing {', '.join(missing)}: run build-aux/setup --bench" if missing else __doc__
+        )
+    with tempfile.TemporaryDirectory(
+        dir=os.environ.get("BENCH_DIR", "/var/tmp")
+    ) as directory, tempfile.TemporaryDirectory(dir="/dev/shm") as memory:
         os.chdir(directory)
         os.symlink(memory, "memory")
         os.mkdir("mnt")

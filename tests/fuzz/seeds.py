@@ -1,5 +1,6 @@
 #!/usr/bin/env python3
-"""usage: seeds.py DIRECTORY      Writes a seed corpus for each fuzz target, from the sample tapes."""
+"""usage: seeds.py DIRECTORY      Writes a seed corpus for each fuzz target, from the sample tapes.
+"""
 import os
 import struct
 import sys
@@ -19,27 +20,56 @@ def main(top):
             seed.write(data)
 
     seeds = {name: blocks for name, (blocks, _) in archives.SAMPLES.items()}
-    seeds["dos11"] = [archives.dos11_label("A.B", protection=0), b"\xff" * 512, b"\0\0a\r\n".ljust(512), b""] * 2
-    seeds["vms-xor"] = archives.vms_backup([("[A.^_]B.C;1", archives.vms_lines([b"line"] * 300), 3), ("[A]D.DIR;1", b"", 2, 0x2000),
-                                            ("[A]B.C;2", b"a\r\n" * 300, 4)], 1024, 2, crc=False)
+    seeds["dos11"] = [
+        archives.dos11_label("A.B", protection=0),
+        b"\xff" * 512,
+        b"\0\0a\r\n".ljust(512),
+        b"",
+    ] * 2
+    seeds["vms-xor"] = archives.vms_backup(
+        [
+            ("[A.^_]B.C;1", archives.vms_lines([b"line"] * 300), 3),
+            ("[A]D.DIR;1", b"", 2, 0x2000),
+            ("[A]B.C;2", b"a\r\n" * 300, 4),
+        ],
+        1024,
+        2,
+        crc=False,
+    )
     seeds["sparse"] = archives.sparse_tar(200000, "512,512,100000,9", b"x" * 521)
     for name, blocks in seeds.items():
-        put("archive", name, b"\0" + b"".join(struct.pack("<H", len(block)) + block for block in blocks))
+        put(
+            "archive",
+            name,
+            b"\0" + b"".join(struct.pack("<H", len(block)) + block for block in blocks),
+        )
     put("container", "cpio", samples.CPIO)
     for name, items in samples.TAPES.items():
         for container in samples.containers_for(items):
-            if container != "het-bzip2" or name == "unlabeled":  # bzip2 is slow to start, once a block
+            if (
+                container != "het-bzip2" or name == "unlabeled"
+            ):  # bzip2 is slow to start, once a block
                 put("container", f"{name}.{container}", b"".join(tapes.FRAMERS[container](items)))
         ebcdic = items[0][0] == 0xE5
-        for number, (labels, blocks) in enumerate(tapes.sections(items, "cp037" if ebcdic else "latin-1")):
+        for number, (labels, blocks) in enumerate(
+            tapes.sections(items, "cp037" if ebcdic else "latin-1")
+        ):
             vol1 = items[0].decode("cp037" if ebcdic else "latin-1")
             texts = [vol1] + [text for key, text in labels.items() if key != "VOL1"]
             put("label", f"{name}.{number}", "".join(text[:80] for text in texts).encode("latin-1"))
             data = b"".join(struct.pack("<H", len(block)) + block for block in blocks)
             for framing in FRAMINGS.get(labels.get("HDR2", "    U")[4], []):
                 for output in range(4):
-                    recipe = bytes([next(b for b in range(256) if b % 6 == framing and b // 8 % 4 == output),
-                                    ebcdic | 2, 80, 0])
+                    recipe = bytes(
+                        [
+                            next(
+                                b for b in range(256) if b % 6 == framing and b // 8 % 4 == output
+                            ),
+                            ebcdic | 2,
+                            80,
+                            0,
+                        ]
+                    )
                     put("record", f"{name}.{number}.{framing}.{output}", recipe + data)
 
 

@@ -1,4 +1,6 @@
-"""Power cuts. The staging area and the image are on a loop-mounted ext4, and a copy of its backing file is the cut."""
+"""Power cuts. The staging area and the image are on a loop-mounted ext4, and a copy of its backing
+file is the cut.
+"""
 import contextlib
 import os
 import random
@@ -15,7 +17,10 @@ class PowerCuts(Case):
     def setUp(self):
         super().setUp()
         self.need_root()
-        self.sh("mkdir disk; truncate -s 64M disk.img; mkfs.ext4 -q disk.img; mount -o loop,commit=600 disk.img disk")
+        self.sh(
+            "mkdir disk; truncate -s 64M disk.img; mkfs.ext4 -q disk.img; mount -o loop,commit=600"
+            " disk.img disk"
+        )
         self.env["XDG_STATE_HOME"] = str(self.top / "disk/state")
         self.mkfs("disk/t.tap")
         self.cuts = []
@@ -27,7 +32,9 @@ class PowerCuts(Case):
         return name
 
     def sync_another_file(self):
-        """This commits ext4's own journal, with the names and sizes of files whose data is not on the disk."""
+        """This commits ext4's own journal, with the names and sizes of files whose data is not on
+        the disk.
+        """
         self.sh("date >disk/other; sync disk/other")
 
     @contextlib.contextmanager
@@ -53,7 +60,10 @@ class PowerCuts(Case):
         self.mount("disk/t.tap")
         self.sh("cp sparse mnt; ltffs status mnt; sync disk/state/ltffs/staging/*/journal")
         tree, said = self.recovered(self.cut())
-        self.assertTrue(tree == {"sparse": Path("sparse").read_bytes()} or (tree == {} and "sparse was still" in said))
+        self.assertTrue(
+            tree == {"sparse": Path("sparse").read_bytes()}
+            or (tree == {} and "sparse was still" in said)
+        )
 
     def test_keep_staged(self):
         self.mount("disk/t.tap")
@@ -88,14 +98,21 @@ class PowerCuts(Case):
         self.mount("disk/t.tap")
         self.put({"a": b"1"})
         self.umount("--keep-staged")
-        self.sh("ltffs copy disk/t.tap disk/copy.tap; ltffs staged export $(ls disk/state/ltffs/staging) disk/new/out")
+        self.sh(
+            "ltffs copy disk/t.tap disk/copy.tap; ltffs staged export $(ls"
+            " disk/state/ltffs/staging) disk/new/out"
+        )
         with self.after(self.cut()):
-            self.assertEqual((snapshot("disk/new/out"), self.tree("disk/copy.tap")), ({"a": b"1"}, {}))
+            self.assertEqual(
+                (snapshot("disk/new/out"), self.tree("disk/copy.tap")), ({"a": b"1"}, {})
+            )
 
     def test_new_images_sync_their_directory(self):
         """ext4 would save the name with the data, so only the calls show this."""
         for command in "mkfs.ltffs disk/new.tap", "ltffs copy disk/t.tap disk/copy.tap":
-            self.assertIn(f"<{self.top}/disk>", self.sh(f"strace -y -e trace=fsync {command}").stderr)
+            self.assertIn(
+                f"<{self.top}/disk>", self.sh(f"strace -y -e trace=fsync {command}").stderr
+            )
 
     def stop_at_random(self, daemon, client, rng):
         """Lets the daemon run for a few system calls at a time, and cuts between them."""
@@ -119,8 +136,11 @@ class PowerCuts(Case):
                 data = rng.randbytes(rng.choice([0, 10, 5000, 300000]))
                 files[name] = data + bytes(rng.choice([0, 0, 70000]))
                 with open(self.mnt / name, "wb", buffering=0) as file:
-                    for step in (lambda: file.write(data[:len(data) // 2]), lambda: file.write(data[len(data) // 2:]),
-                                 lambda: file.truncate(len(files[name]))):
+                    for step in (
+                        lambda: file.write(data[: len(data) // 2]),
+                        lambda: file.write(data[len(data) // 2 :]),
+                        lambda: file.truncate(len(files[name])),
+                    ):
                         step()
                         disturb()
                     if rng.randrange(4) == 0:
@@ -130,7 +150,15 @@ class PowerCuts(Case):
 
         def disturb():
             if rng.randrange(3) == 0:
-                self.sh(rng.choice(["date >disk/other; sync disk/other", "sync disk/state/ltffs/staging/*/journal", ":"]))
+                self.sh(
+                    rng.choice(
+                        [
+                            "date >disk/other; sync disk/other",
+                            "sync disk/state/ltffs/staging/*/journal",
+                            ":",
+                        ]
+                    )
+                )
             if rng.randrange(3) == 0:
                 points.append((self.cut(), set(synced)))
 

@@ -16,9 +16,14 @@ SEED = int(os.environ.get("SEED", 1))
 
 def cases(top, pattern="*.expect"):
     """The source and the options of each mount that is expected to work."""
-    return [(":".join(str(path.parent / name) for name in names.split(":")), options.replace("\t", ",") or "ro")
-            for path in sorted(top.rglob(pattern))
-            for names, options in re.findall(r"^mount\t([^\t\n]+)\t?(.*)$", path.read_text(), re.M)]
+    return [
+        (
+            ":".join(str(path.parent / name) for name in names.split(":")),
+            options.replace("\t", ",") or "ro",
+        )
+        for path in sorted(top.rglob(pattern))
+        for names, options in re.findall(r"^mount\t([^\t\n]+)\t?(.*)$", path.read_text(), re.M)
+    ]
 
 
 def damage(path):
@@ -66,13 +71,27 @@ class Reference(Case):
 
         def by_path(image):
             """For each path: format, lengths, mode, owner, size, the path labels, and the data."""
-            return {labels["HDR3"][44:] + "".join(labels.get(f"{kind}{n}", "")[4:] for kind in ("HDR", "EOF")
-                                                  for n in range(3 + (kind == "HDR"), 10)):
-                    (labels["HDR1"][4:21], labels["HDR1"][41:], status(labels["HDR2"]),
-                     labels["HDR3"][:14], data)
-                    for labels, data in tapes.sections(tapes.read_simh(image))}
+            return {
+                labels["HDR3"][44:]
+                + "".join(
+                    labels.get(f"{kind}{n}", "")[4:]
+                    for kind in ("HDR", "EOF")
+                    for n in range(3 + (kind == "HDR"), 10)
+                ): (
+                    labels["HDR1"][4:21],
+                    labels["HDR1"][41:],
+                    status(labels["HDR2"]),
+                    labels["HDR3"][:14],
+                    data,
+                )
+                for labels, data in tapes.sections(tapes.read_simh(image))
+            }
 
-        for name, block in ("ultrix4-tree.tap", 2048), ("ultrix4-block-odd.tap", 333), ("ultrix4-block-20480.tap", 20480):
+        for name, block in (
+            ("ultrix4-tree.tap", 2048),
+            ("ultrix4-block-odd.tap", 333),
+            ("ultrix4-block-20480.tap", 20480),
+        ):
             with self.subTest(name):
                 self.sh("rm -rf copy")
                 with self.mounted(TAPES / "ultrix" / name, "ro"):
@@ -98,13 +117,23 @@ class Reference(Case):
         self.assertGreater(writable, 30)
 
     def test_simh_to_het_and_back(self):
-        for name in "ultrix/ultrix4-block-odd.tap", "dec/rt11-v4-bootable.tap", "other/prime-drb-emacs23.tap":
-            self.sh(f"ltffs copy -f {TAPES / name} t.het; ltffs copy -f t.het t.tap; cmp t.tap {TAPES / name}")
+        for name in (
+            "ultrix/ultrix4-block-odd.tap",
+            "dec/rt11-v4-bootable.tap",
+            "other/prime-drb-emacs23.tap",
+        ):
+            self.sh(
+                f"ltffs copy -f {TAPES / name} t.het; ltffs copy -f t.het t.tap; cmp t.tap"
+                f" {TAPES / name}"
+            )
 
     def test_usr_include(self):
         self.mkfs()
-        tools = {"cp": "cp -a /usr/include mnt/cp", "rsync": "rsync -aH /usr/include/ mnt/rsync",
-                 "tar": "mkdir mnt/tar; tar c --format=posix -C /usr/include . | tar x -C mnt/tar"}
+        tools = {
+            "cp": "cp -a /usr/include mnt/cp",
+            "rsync": "rsync -aH /usr/include/ mnt/rsync",
+            "tar": "mkdir mnt/tar; tar c --format=posix -C /usr/include . | tar x -C mnt/tar",
+        }
         for command in tools.values():
             with self.mounted():
                 self.sh(command)
@@ -129,16 +158,21 @@ class EveryRoute(Routes):
         if not items or b"".join(map(tapes.simh_frame, items)) != copy.read_bytes():
             return None  # it has extras, which were never on a tape
         for name in "t.tap", "t.drive":
-            tapes.write(name, [tapes.Bad() if isinstance(item, tapes.Bad) else item
-                               for item in items])
+            tapes.write(
+                name, [tapes.Bad() if isinstance(item, tapes.Bad) else item for item in items]
+            )
         return "t.tap", "t.drive"
 
     def compare_all(self, folder, least):
         found, in_drive = cases(TAPES.parent / folder), 0
         for source, options in found:
             rng = random.Random(f"{SEED} {os.path.basename(source)} {options}")
-            others = [f",view={view}{unpack}{salvage}" for view, unpack, salvage
-                      in itertools.product(VIEWS, ("", ",unpack"), ("", ",salvage"))]
+            others = [
+                f",view={view}{unpack}{salvage}"
+                for view, unpack, salvage in itertools.product(
+                    VIEWS, ("", ",unpack"), ("", ",salvage")
+                )
+            ]
 
             def any_names(tree):
                 names = sorted(name for name in files_of(tree) if "\\" not in name)
