@@ -230,7 +230,7 @@ def tar(files, size=1024, form=tarfile.USTAR_FORMAT):
 
 
 def sparse_tar(size, pieces, data):
-    """One member, "m", of which only `pieces` are stored: "OFFSET,LENGTH,OFFSET,LENGTH" and so on."""
+    """One member, "m", of which only `pieces` are stored: "OFFSET,LENGTH" and so on."""
     keys = {
         "GNU.sparse.size": str(size),
         "GNU.sparse.numblocks": str(pieces.count(",") // 2 + 1),

@@ -134,7 +134,7 @@ def section(
     trailer_more=None,
     **form,
 ):
-    """One file section. `more` holds whole header labels; the trailer repeats those that are HDR."""
+    """One file section. `more` holds whole header labels; the trailer repeats the HDR ones."""
 
     def first(kind, blocks):
         return (

@@ -56,7 +56,7 @@ class Recovery(Case):
         self.assert_complete()
 
     def test_a_daemon_that_dies_before_it_hears_the_unmount_is_cleared_away(self):
-        """A killed daemon closes its files one by one, so for a while its socket still takes calls."""
+        """A killed daemon closes its files one by one, so its socket may still take calls."""
         daemon = self.start_daemon()
         device = os.stat("mnt").st_dev
         daemon.send_signal(signal.SIGSTOP)

@@ -110,7 +110,7 @@ class Unlabeled(Sweep):
 
 
 class Dos11(Sweep):
-    """The whole tape is the archive. It gives no lengths, so a dropped data block leaves no trace."""
+    """The whole tape is the archive. It gives no lengths, so a dropped block leaves no trace."""
 
     FILES = {name: [bytes([ord(name), number]) * 256 for number in range(3)] for name in "abc"}
     ITEMS = [

@@ -27,7 +27,7 @@ class Guest(Case):
         self.env["PATH"] = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:" + os.environ["PATH"]
 
     def guest(self, script, *options):
-        """Runs the script with ltffs installed. Only what it does to the current directory lasts."""
+        """Runs the script with ltffs installed. Only changes in the current directory last."""
         Path("script").write_text(
             "cp -a root/usr/local /usr; cp -a root/sbin/. /sbin/; mkdir -p /mnt/tape\n" + script
         )
