@@ -1,4 +1,6 @@
 FAKES = tests/fake/fake.h tests/fake/faults.c tests/fake/drive.c
+FAKE_SYSTEM = tests/fake/system.c
+FAKE_SYSTEM_FLAGS = $(AM_LDFLAGS) -Wl,--wrap=g_thread_try_new,--wrap=fsync,--wrap=fdatasync,--wrap=syncfs
 
 unit_tests = tests/record.test tests/text.test tests/crash.test
 check_PROGRAMS = $(unit_tests) tests/cut-check tests/spoil-check tests/fake-mount.ltffs tests/fake-mkfs.ltffs \
@@ -10,16 +12,20 @@ tests_cut_check_SOURCES = tests/unit/cut_check.c
 tests_spoil_check_SOURCES = tests/unit/spoil_check.c
 
 # The same commands, with the fakes linked in place of src/medium/syscalls.c.
-tests_fake_mount_ltffs_SOURCES = $(src_mount_ltffs_SOURCES) $(FAKES)
+tests_fake_mount_ltffs_SOURCES = $(src_mount_ltffs_SOURCES) $(FAKES) $(FAKE_SYSTEM)
+tests_fake_mount_ltffs_LDFLAGS = $(FAKE_SYSTEM_FLAGS)
 tests_fake_mount_ltffs_LDADD = $(src_mount_ltffs_LDADD)
-tests_fake_mkfs_ltffs_SOURCES = $(src_mkfs_ltffs_SOURCES) $(FAKES)
-tests_fake_fsck_ltffs_SOURCES = $(src_fsck_ltffs_SOURCES) $(FAKES)
-tests_fake_ltffs_SOURCES = $(src_ltffs_SOURCES) $(FAKES)
+tests_fake_mkfs_ltffs_SOURCES = $(src_mkfs_ltffs_SOURCES) $(FAKES) $(FAKE_SYSTEM)
+tests_fake_mkfs_ltffs_LDFLAGS = $(FAKE_SYSTEM_FLAGS)
+tests_fake_fsck_ltffs_SOURCES = $(src_fsck_ltffs_SOURCES) $(FAKES) $(FAKE_SYSTEM)
+tests_fake_fsck_ltffs_LDFLAGS = $(FAKE_SYSTEM_FLAGS)
+tests_fake_ltffs_SOURCES = $(src_ltffs_SOURCES) $(FAKES) $(FAKE_SYSTEM)
+tests_fake_ltffs_LDFLAGS = $(FAKE_SYSTEM_FLAGS)
 
 command_tests = tests/test_round_trip.py tests/test_drive.py tests/test_drive_families.py tests/test_integrity.py tests/test_staging.py tests/test_ultrix.py \
 	tests/test_dialects.py tests/test_damage.py tests/test_writing.py tests/test_commit.py \
 	tests/test_routes.py tests/test_extract_ends.py tests/test_copy.py tests/test_spoiled_images.py \
-	tests/test_spoiled_archives.py tests/test_corners.py \
+	tests/test_spoiled_archives.py tests/test_corners.py tests/test_threads.py \
 	tests/test_one_pass.py tests/test_habits.py tests/test_examples.py tests/test_unpack.py tests/test_images.py tests/test_old_readers.py tests/test_mount.py tests/test_tools.py tests/test_peers.py
 
 TESTS = $(command_tests) $(unit_tests)

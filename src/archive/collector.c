@@ -277,13 +277,11 @@ gint64 collector_time(guint year, guint month, guint day, guint hour, guint minu
     return calendar_midnight(year, MAX(month, 1), day) + ((hour * 60 + minute) * 60 + second);
 }
 
-static const char no_room[] = "a temporary file cannot be used; see TMPDIR";
-
 void backlog_add(Collector *collector, const Block *block)
 {
     if (!collector->is_stopped && !(scratch_add(&collector->backlog, block, sizeof *block) &&
                                     scratch_add(&collector->backlog, block->data, block->length)))
-        collector_refuse(collector, no_room);
+        collector_refuse(collector, COLLECTOR_NO_ROOM);
 }
 
 gboolean backlog_next(Collector *collector, guint64 *place, Block *block)
@@ -295,7 +293,7 @@ gboolean backlog_next(Collector *collector, guint64 *place, Block *block)
                        ? buffer_reserve(&collector->loaded, block->length)
                        : NULL;
     if (!data || !scratch_read(backlog, data, block->length, *place + sizeof *block)) {
-        collector_refuse(collector, no_room);
+        collector_refuse(collector, COLLECTOR_NO_ROOM);
         return FALSE;
     }
     block->data = data;

@@ -117,6 +117,8 @@ void collector_note(Collector *collector, NoteKind kind, const char *format, ...
  */
 void collector_refuse(Collector *collector, const char *why);
 
+#define COLLECTOR_NO_ROOM "a temporary file cannot be used; see TMPDIR"
+
 /* How far into an archive a refusal still leaves it one file. */
 #define COLLECTOR_TRIAL (16 * 1024 * 1024)
 

@@ -1,7 +1,8 @@
 /*
  * Carries an archive's blocks from the scan to the format's parser. The scan pushes and a parser
  * pulls, so the parser of a large archive runs in a thread of its own. Only a little ever waits
- * in between, so a drive makes one pass however large the archive is.
+ * in between, so a drive makes one pass however large the archive is. If no thread can be started,
+ * the whole archive waits in a temporary file instead.
  */
 #pragma once
 
@@ -23,14 +24,15 @@ typedef struct Feed Feed;
  * `parse` is called once: in another thread, or from feed_finish(). With `is_prompt`, no block
  * waits for the next, which may be long in coming.
  */
-Feed *feed_new(void (*parse)(Feed *feed, void *context), void *context, gboolean is_prompt);
+Feed *feed_new(void (*parse)(Feed *feed, void *context), void *context, gboolean is_prompt,
+               const char *scratch_directory);
 
 /* Where the next block's bytes are to be appended, before feed_push() says what they are. */
 Buffer *feed_space(Feed *feed);
 void feed_push(Feed *feed, const Block *block);
 
-/* Lets the parser come to its end, and frees the feed. */
-void feed_finish(Feed *feed);
+/* Lets the parser come to its end, and frees the feed. FALSE if the temporary file has failed. */
+gboolean feed_finish(Feed *feed);
 
 /* For the parser. The block's data is valid until the next call. FALSE at the end. */
 gboolean feed_next(Feed *feed, Block *block);

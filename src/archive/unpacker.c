@@ -131,7 +131,8 @@ static void start_parsing(Unpacker *unpacker)
                        "each pair of its bytes is swapped on the tape, and is put back in order");
     unpacker->blocks = unpacker->faults = 0;
     unpacker->feed =
-        feed_new(parse, unpacker, collector->receiver && medium_is_slow(volume->last_reel));
+        feed_new(parse, unpacker, collector->receiver && medium_is_slow(volume->last_reel),
+                 volume->options.medium.cache_directory);
     unpacker->stage = STAGE_PARSING;
     for (guint i = 0; i < unpacker->items->len; i++) {
         const Kept *kept = &g_array_index(unpacker->items, Kept, i);
@@ -408,7 +409,8 @@ void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_
     collector->is_cut = lacks_mark || file->torn ||
                         (file->has_labels && file->damage &&
                          entry_last_section(file)->block_count == NUMBER_UNKNOWN);
-    feed_finish(unpacker->feed);
+    if (!feed_finish(unpacker->feed))
+        collector_refuse(collector, COLLECTOR_NO_ROOM);
     g_autofree char *name = entry_display_name(file);
     if (collector->refusal) {
         catalog_add_problem(

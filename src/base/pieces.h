@@ -15,7 +15,7 @@ typedef struct Prefetcher Prefetcher;
 /* A pass that has gone this far is worth a thread. */
 #define PREFETCH_AFTER (8 * 1024 * 1024)
 
-/* NULL if there is no second processor. */
+/* NULL if there is no second processor. If no thread can be started, the taker does the reading. */
 Prefetcher *prefetcher_start(int fd, guint64 offset);
 void prefetcher_stop(Prefetcher *prefetcher);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Prefetcher, prefetcher_stop)

@@ -7,7 +7,7 @@ GThread *thread_start(const char *name, GThreadFunc run, gpointer data)
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, &before);
-    GThread *thread = g_thread_new(name, run, data);
+    GThread *thread = g_thread_try_new(name, run, data, NULL);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return thread;
 }

@@ -171,7 +171,7 @@ static gpointer move_tape(gpointer data)
     while (!scheduler->stopping) {
         Position next;
         gint64 deadline = 0;
-        if (!scheduler->paused && choose(scheduler, &next, &deadline))
+        if (!scheduler->paused && !scheduler->moving && choose(scheduler, &next, &deadline))
             read_one(scheduler, next);
         else if (deadline)
             g_cond_wait_until(&scheduler->changed, &scheduler->lock, deadline);
@@ -209,8 +209,13 @@ void scheduler_fetch(Scheduler *scheduler, Position position, CachedRun *run, It
     Waiter waiter = {.position = position, .run = run, .item = item};
     g_ptr_array_add(scheduler->waiters, &waiter);
     g_cond_broadcast(&scheduler->changed);
-    while (!waiter.served)
-        g_cond_wait(&scheduler->changed, &scheduler->lock);
+    while (!waiter.served) {
+        /* With no thread for the tape, readers take turns to move it, and nothing is read ahead. */
+        if (!scheduler->thread && !scheduler->paused && !scheduler->moving)
+            read_one(scheduler, route_to(scheduler, position));
+        else
+            g_cond_wait(&scheduler->changed, &scheduler->lock);
+    }
 }
 
 void scheduler_pause(Scheduler *scheduler)

@@ -144,8 +144,8 @@ void maker_make_soon(Maker *maker, const Job *job)
     if (maker->helper_is_busy ||
         (maker->jobs.length < WORTH_WAKING && maker->queued_bytes < MOST_QUEUED_BYTES / 4))
         return;
-    if (!maker->helper)
-        maker->helper = thread_start("extract", help, maker);
+    if (!maker->helper && !maker->works_alone)
+        maker->works_alone = !(maker->helper = thread_start("extract", help, maker));
     g_cond_broadcast(&maker->changed);
 }
 

@@ -22,6 +22,7 @@ typedef struct {
     void *context;
 
     GThread *helper;
+    gboolean works_alone; /* no helper could be started */
     GMutex lock;
     GCond changed;
     GQueue jobs;

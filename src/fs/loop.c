@@ -10,6 +10,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "base/error.h"
 #include "base/io.h"
 #include "base/thread.h"
 
@@ -24,7 +25,7 @@ enum {
     DRAIN_TIME = 20 * 1000,
 };
 
-typedef struct {
+struct Loop {
     struct fuse_session *session;
     int stop_event;  /* readable once the threads should end */
     int watch_event; /* wakes the main thread */
@@ -39,7 +40,7 @@ typedef struct {
     guint64 taken;
     gboolean watched; /* the main thread is looking out for a stall */
     gboolean stopping;
-} Loop;
+};
 
 static _Thread_local Loop *current_loop;
 
@@ -50,14 +51,17 @@ static void call_listener(Loop *loop, guint most_awake)
     HOLD_LOCK(&loop->lock);
     if (loop->listening || loop->stopping || loop->threads->len - loop->parked >= most_awake)
         return;
-    loop->listening++;
     if (loop->parked) {
         loop->parked--;
         loop->calls++;
         g_cond_signal(&loop->called);
     } else {
-        g_ptr_array_add(loop->threads, thread_start("serve", work, loop));
+        GThread *thread = thread_start("serve", work, loop);
+        if (!thread) /* requests then wait for the threads that there are */
+            return;
+        g_ptr_array_add(loop->threads, thread);
     }
+    loop->listening++;
 }
 
 void loop_expect_work(void)
@@ -167,26 +171,46 @@ static gboolean watch(Loop *loop, int signal_fd)
     return read(signal_fd, &taken, sizeof taken) < 0 || events[0].revents;
 }
 
-gboolean loop_run(struct fuse_session *session)
+static void loop_free(Loop *loop)
+{
+    io_close(loop->stop_event);
+    io_close(loop->watch_event);
+    g_ptr_array_unref(loop->threads);
+    g_free(loop);
+}
+
+Loop *loop_start(struct fuse_session *session, GError **error)
+{
+    Loop *loop = g_new(Loop, 1);
+    *loop = (Loop){session, eventfd(0, EFD_CLOEXEC), eventfd(0, EFD_CLOEXEC),
+                   g_get_num_processors(), .threads = g_ptr_array_new()};
+    fcntl(fuse_session_fd(session), F_SETFL, O_NONBLOCK);
+    call_listener(loop, 1);
+    g_mutex_lock(&loop->lock);
+    gboolean is_served = loop->threads->len > 0;
+    g_mutex_unlock(&loop->lock);
+    if (is_served)
+        return loop;
+    loop_free(loop);
+    fail(error, ERROR_IO, "cannot serve the mount: " NO_MORE_THREADS);
+    return NULL;
+}
+
+gboolean loop_finish(Loop *loop)
 {
     sigset_t signals = ending_signals();
     g_auto(Fd) signal_fd = signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
-    g_auto(Fd) stop_event = eventfd(0, EFD_CLOEXEC);
-    g_auto(Fd) watch_event = eventfd(0, EFD_CLOEXEC);
-    g_autoptr(GPtrArray) threads = g_ptr_array_new();
-    Loop loop = {session, stop_event, watch_event, g_get_num_processors(), .threads = threads};
-    fcntl(fuse_session_fd(session), F_SETFL, O_NONBLOCK);
-    call_listener(&loop, 1);
-    gboolean unmounted = watch(&loop, signal_fd);
+    gboolean unmounted = watch(loop, signal_fd);
     if (!unmounted)
         g_usleep(DRAIN_TIME);
 
-    g_mutex_lock(&loop.lock);
-    g_atomic_int_set(&loop.stopping, TRUE);
-    g_cond_broadcast(&loop.called);
-    g_mutex_unlock(&loop.lock);
-    eventfd_write(stop_event, 1);
-    for (guint i = 0; i < threads->len; i++)
-        g_thread_join(threads->pdata[i]);
+    g_mutex_lock(&loop->lock);
+    g_atomic_int_set(&loop->stopping, TRUE);
+    g_cond_broadcast(&loop->called);
+    g_mutex_unlock(&loop->lock);
+    eventfd_write(loop->stop_event, 1);
+    for (guint i = 0; i < loop->threads->len; i++)
+        g_thread_join(loop->threads->pdata[i]);
+    loop_free(loop);
     return unmounted;
 }

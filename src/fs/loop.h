@@ -8,11 +8,19 @@
 
 struct fuse_session;
 
-/* Holds back SIGINT, SIGTERM and SIGHUP in this thread. loop_run() needs them held. */
+/* Holds back SIGINT, SIGTERM and SIGHUP in this thread. A loop needs them held. */
 void loop_hold_signals(gboolean held);
 
-/* Serves until the kernel ends the session, which returns TRUE, or one of those signals comes. */
-gboolean loop_run(struct fuse_session *session);
+typedef struct Loop Loop;
+
+/* Starts to serve, in another thread. */
+Loop *loop_start(struct fuse_session *session, GError **error);
+
+/*
+ * Goes on until the kernel ends the session, which returns TRUE, or one of those signals comes.
+ * Then it frees the loop.
+ */
+gboolean loop_finish(Loop *loop);
 
 /* From an operation that will keep a processor busy: lets another one share the load. */
 void loop_expect_work(void);

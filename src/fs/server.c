@@ -158,18 +158,45 @@ static void serve(Client *client, const char *request)
         reply(client, REPLY_FAILURE, "the daemon does not know this request");
 }
 
-static gpointer attend(gpointer data)
+static void forget_client(Client *client)
 {
-    Client *client = data;
     Server *server = client->server;
-    for (char *request; (request = control_receive(client->fd)); g_free(request))
-        serve(client, request);
     HOLD_LOCK(&server->lock);
     server->clients = g_list_remove(server->clients, client);
     io_close(client->fd);
     g_free(client);
     g_cond_broadcast(&server->changed);
+}
+
+static gpointer attend(gpointer data)
+{
+    Client *client = data;
+    for (char *request; (request = control_receive(client->fd)); g_free(request))
+        serve(client, request);
+    forget_client(client);
     return NULL;
+}
+
+static void welcome(Server *server, int fd)
+{
+    struct timeval timeout = {.tv_sec = SEND_TIMEOUT_SECONDS};
+    setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
+    Client *client = g_new0(Client, 1);
+    client->server = server;
+    client->fd = fd;
+    g_mutex_lock(&server->lock);
+    gboolean is_too_late = server->ended;
+    if (!is_too_late)
+        server->clients = g_list_prepend(server->clients, client);
+    g_mutex_unlock(&server->lock);
+
+    GThread *thread = is_too_late ? NULL : thread_start("client", attend, client);
+    if (thread)
+        g_thread_unref(thread);
+    else if (is_too_late)
+        forget_client(client);
+    else /* the next client has to wait for this one */
+        attend(client);
 }
 
 static gpointer accept_clients(gpointer data)
@@ -185,14 +212,7 @@ static gpointer accept_clients(gpointer data)
             g_usleep(1000);
             continue;
         }
-        struct timeval timeout = {.tv_sec = SEND_TIMEOUT_SECONDS};
-        setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
-        Client *client = g_new0(Client, 1);
-        client->server = server;
-        client->fd = fd;
-        HOLD_LOCK(&server->lock);
-        server->clients = g_list_prepend(server->clients, client);
-        g_thread_unref(thread_start("client", attend, client));
+        welcome(server, fd);
     }
 }
 
@@ -213,7 +233,12 @@ Server *server_start(Filesystem *filesystem, const MountInfo *mount, GError **er
     server->filesystem = filesystem;
     server->listener = fd;
     server->acceptor = thread_start("control", accept_clients, server);
-    return server;
+    if (server->acceptor)
+        return server;
+    io_close(fd);
+    g_free(server);
+    fail(error, ERROR_IO, "cannot serve the mount: " NO_MORE_THREADS);
+    return NULL;
 }
 
 static void pass_on_to_all(const char *line, gboolean is_detail, void *data)
@@ -227,8 +252,6 @@ static void pass_on_to_all(const char *line, gboolean is_detail, void *data)
 gboolean server_stop(Server *server)
 {
     shutdown(server->listener, SHUT_RDWR);
-    g_thread_join(server->acceptor);
-    io_close(server->listener);
     HOLD_LOCK(&server->lock);
     gboolean keeps = FALSE;
     for (const GList *link = server->clients; link; link = link->next)
@@ -254,5 +277,7 @@ void server_finish(Server *server, gboolean succeeded)
     while (server->clients)
         g_cond_wait(&server->changed, &server->lock);
     g_mutex_unlock(&server->lock);
+    g_thread_join(server->acceptor);
+    io_close(server->listener);
     g_free(server);
 }

@@ -23,6 +23,7 @@ typedef struct {
     const SessionOptions *options;
     struct fuse_session *fuse;
     Server *server;
+    Loop *loop;
 } Session;
 
 static char last_complaint[256];
@@ -118,17 +119,8 @@ static gboolean start(Session *session, GError **error)
     if (!mount_table_find(directory, &mount, error))
         return FALSE;
     raise_read_ahead(session, &mount);
-    return (session->server = server_start(session->filesystem, &mount, error)) != NULL;
-}
-
-static gpointer announce(gpointer data)
-{
-    const Session *session = data;
-    const SessionOptions *options = session->options;
-    if (!options->unregistered)
-        mount_table_register(session->filesystem->volume->source, options->directory);
-    options->on_ready(options->context);
-    return NULL;
+    return (session->server = server_start(session->filesystem, &mount, error)) &&
+           (session->loop = loop_start(session->fuse, error));
 }
 
 static void end_fuse_session(Session *session)
@@ -166,16 +158,21 @@ gboolean session_run(Filesystem *filesystem, const SessionOptions *options, GErr
 {
     Session session = {.filesystem = filesystem, .options = options};
     if (!start(&session, error)) {
+        if (session.server)
+            server_stop(session.server);
         end_fuse_session(&session);
         filesystem_close(filesystem, FALSE, NULL);
+        if (session.server)
+            server_finish(session.server, FALSE);
         return FALSE;
     }
-    GThread *announcer = thread_start("announce", announce, &session);
-    if (loop_run(session.fuse))
+    if (!options->unregistered)
+        mount_table_register(filesystem->volume->source, options->directory);
+    options->on_ready(options->context);
+    if (loop_finish(session.loop))
         handles_release_closed(filesystem);
     gboolean keeps_staged = server_stop(session.server);
     end_fuse_session(&session);
-    g_thread_join(announcer);
     gboolean succeeded = commit_and_close(&session, keeps_staged);
     server_finish(session.server, succeeded);
     return succeeded;

@@ -11,7 +11,7 @@ typedef struct {
     GPtrArray *kernel_options; /* such as "noexec" and "allow_other" */
     gboolean eject;
     gboolean unregistered;           /* mount -n: leave libmount's table alone */
-    void (*on_ready)(void *context); /* called from another thread, once the tree can be browsed */
+    void (*on_ready)(void *context); /* called once the tree can be browsed */
     void *context;
 } SessionOptions;
 

@@ -238,8 +238,11 @@ static void remove_data(const Area *area, const char *name)
         fstatat(area->directory, name, &status, 0) == 0 && status.st_size >= LARGE_FILE;
     int fd = large ? openat(area->directory, name, O_RDONLY | O_CLOEXEC) : -1;
     unlinkat(area->directory, name, 0);
-    if (fd >= 0)
-        g_thread_unref(thread_start("free", close_later, GINT_TO_POINTER(fd)));
+    GThread *closer = fd >= 0 ? thread_start("free", close_later, GINT_TO_POINTER(fd)) : NULL;
+    if (closer)
+        g_thread_unref(closer);
+    else
+        io_close(fd);
 }
 
 void area_sweep(Area *area, GHashTable *kept)

@@ -255,7 +255,7 @@ static gboolean sync_and_study(Batch *batch, const AppendOptions *options, GErro
     GThread *syncer = thread_start("sync", sync_area, batch);
     gboolean studied = volume_study(batch->filesystem->volume, (NewFile *)batch->files->data,
                                     batch->files->len, options, error);
-    GError *failure = g_thread_join(syncer);
+    GError *failure = syncer ? g_thread_join(syncer) : sync_area(batch);
     if (failure)
         g_propagate_error(studied ? error : NULL, failure);
     return studied && !failure;

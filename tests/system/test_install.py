@@ -80,6 +80,17 @@ class Installed(Case):
         )
         self.assertIn("only root, or the user who mounted it", said)
 
+    def test_a_user_who_may_start_no_thread(self):
+        self.installed(
+            """
+            mkdir -p home/in; head -c 20M /dev/urandom >home/in/large; cd home
+            for n in $(seq 200); do echo $n >in/$n; done; tar cf in.tar -C in .
+            mkfs.ltffs t.tap; mount.ltffs t.tap ../mnt; cp in.tar ../mnt; umount ../mnt; chown 4711 .
+            as 4711 prlimit --nproc=1 ltffs extract -o unpack t.tap out; diff -r in out/in.tar
+            as 4711 prlimit --nproc=1 fsck.ltffs t.tap
+            cd .."""
+        )
+
     def test_busy_mount_of_a_user_commits_nothing(self):
         said = self.installed(
             """
