@@ -8,6 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/checksum.h"
 #include "base/error.h"
 #include "base/io.h"
 #include "base/report.h"
@@ -16,9 +17,25 @@ enum {
     LONGEST_LINE = 32 * 1024
 };
 
-char *control_name_prefix(const MountInfo *mount)
+static char *name_prefix(const MountInfo *mount)
 {
     return g_strdup_printf("ltffs/%u/%s/", mount->owner, mount->device);
+}
+
+/*
+ * The kernel gives a device number to the next mount at once, while the old daemon may still be
+ * busy. So a name has the time in it, and the newest is the mount's.
+ */
+char *control_new_name(const MountInfo *mount)
+{
+    g_autofree char *prefix = name_prefix(mount);
+    return g_strdup_printf("%s~%016" G_GINT64_MODIFIER "x%016" G_GINT64_MODIFIER "x", prefix,
+                           (guint64)g_get_monotonic_time(), checksum_random_id());
+}
+
+static gint compare_newest_first(gconstpointer a, gconstpointer b)
+{
+    return strcmp(*(char *const *)b, *(char *const *)a);
 }
 
 socklen_t control_address(const char *name, struct sockaddr_un *address)
@@ -69,12 +86,15 @@ int control_connect(const MountInfo *mount, GError **error)
         return -1;
     }
     g_autofree char *table = NULL;
-    g_autofree char *prefix = control_name_prefix(mount);
+    g_autofree char *prefix = name_prefix(mount);
     if (!g_file_get_contents("/proc/net/unix", &table, NULL, error))
         return -1;
-    for (const char *at = table; (at = strstr(at, prefix)); at++) {
-        g_autofree char *name = g_strndup(at, strcspn(at, "\n"));
-        int fd = try_connect(name, mount->owner);
+    g_autoptr(GPtrArray) names = g_ptr_array_new_with_free_func(g_free);
+    for (const char *at = table; (at = strstr(at, prefix)); at++)
+        g_ptr_array_add(names, g_strndup(at, strcspn(at, "\n")));
+    g_ptr_array_sort(names, compare_newest_first);
+    for (guint i = 0; i < names->len; i++) {
+        int fd = try_connect(names->pdata[i], mount->owner);
         if (fd >= 0)
             return fd;
     }

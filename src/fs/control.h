@@ -29,8 +29,8 @@ typedef enum {
     REPLY_FAILURE = '-',
 } Reply;
 
-/* A socket's name starts with this, and ends in a number that nobody can claim beforehand. */
-char *control_name_prefix(const MountInfo *mount);
+/* A name for the mount's socket, which nobody can claim beforehand. */
+char *control_new_name(const MountInfo *mount);
 socklen_t control_address(const char *name, struct sockaddr_un *address);
 
 /* The user at the other end, or -1. */

@@ -4,7 +4,6 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "base/checksum.h"
 #include "base/escape.h"
 #include "base/io.h"
 #include "base/report.h"
@@ -23,6 +22,7 @@ enum {
 
 struct Server {
     Filesystem *filesystem;
+    int device;
     int listener;
     GThread *acceptor;
     GMutex lock;
@@ -129,6 +129,13 @@ static void serve_keep(Client *client)
         reply_result(client, error);
 }
 
+/* Whether the kernel has ended the session, even if our threads have yet to notice or finish. */
+static gboolean is_unmounted(const Server *server)
+{
+    struct pollfd events = {.fd = server->device};
+    return poll(&events, 1, 0) > 0 && events.revents & POLLERR;
+}
+
 static void serve_wait(Client *client, gint64 patience)
 {
     Server *server = client->server;
@@ -136,7 +143,7 @@ static void serve_wait(Client *client, gint64 patience)
     HOLD_LOCK(&server->lock);
     while (!server->ended && g_cond_wait_until(&server->changed, &server->lock, deadline))
         continue;
-    if (!server->ended)
+    if (!server->ended && !is_unmounted(server))
         reply(client, REPLY_SUCCESS,
               "the tape is still in use, through an open file or another mount of it");
 }
@@ -216,11 +223,9 @@ static gpointer accept_clients(gpointer data)
     }
 }
 
-Server *server_start(Filesystem *filesystem, const MountInfo *mount, GError **error)
+Server *server_start(Filesystem *filesystem, const MountInfo *mount, int device, GError **error)
 {
-    g_autofree char *prefix = control_name_prefix(mount);
-    g_autofree char *name =
-        g_strdup_printf("%s%" G_GINT64_MODIFIER "x", prefix, checksum_random_id());
+    g_autofree char *name = control_new_name(mount);
     struct sockaddr_un address;
     socklen_t length = control_address(name, &address);
     int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
@@ -231,6 +236,7 @@ Server *server_start(Filesystem *filesystem, const MountInfo *mount, GError **er
     }
     Server *server = g_new0(Server, 1);
     server->filesystem = filesystem;
+    server->device = device;
     server->listener = fd;
     server->acceptor = thread_start("control", accept_clients, server);
     if (server->acceptor)

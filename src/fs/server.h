@@ -9,7 +9,8 @@
 
 typedef struct Server Server;
 
-Server *server_start(Filesystem *filesystem, const MountInfo *mount, GError **error);
+/* `device` is the session's descriptor of /dev/fuse, and must stay open until server_stop(). */
+Server *server_start(Filesystem *filesystem, const MountInfo *mount, int device, GError **error);
 
 /*
  * When the session has ended: waits for requests under way, and refuses more. From then on this

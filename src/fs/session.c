@@ -119,7 +119,8 @@ static gboolean start(Session *session, GError **error)
     if (!mount_table_find(directory, &mount, error))
         return FALSE;
     raise_read_ahead(session, &mount);
-    return (session->server = server_start(session->filesystem, &mount, error)) &&
+    return (session->server =
+                server_start(session->filesystem, &mount, fuse_session_fd(session->fuse), error)) &&
            (session->loop = loop_start(session->fuse, error));
 }
 

@@ -12,6 +12,7 @@ SOURCE = Path(__file__).resolve().parents[2]
 
 # Each script gets a mount namespace in which installing changes nothing that lasts.
 ISOLATE = """
+umount -ila -t fuse.ltffs  # our copy of another test's mount would keep its tape in use
 for top in /usr /etc /var/lib; do
     mkdir -p layers$top/upper layers$top/work
     layer=$PWD/layers$top
