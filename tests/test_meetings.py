@@ -3,7 +3,6 @@ import fcntl
 import os
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import tapes
@@ -47,3 +46,42 @@ class SlowDaemons(Meeting):
         self.put({"f": b"1"})
         self.assertEqual(self.start("umount.ltffs", "mnt").wait(30), 0)
         self.assertEqual(len(tapes.sections(tapes.read_simh("t.tap"))), 1)
+
+
+class Looking(Meeting):
+    def setUp(self):
+        super().setUp()
+        self.mount(self.mkfs())
+        self.put({f"{n:0200}": b"1" for n in range(600)})  # a listing that no pipe holds
+        self.umount("--keep-staged")
+
+    def look(self):
+        area = os.open(self.staging / self.areas()[0], os.O_RDONLY)
+        fcntl.flock(area, fcntl.LOCK_SH)
+        return area
+
+    def test_a_listing_that_waits_for_its_reader_holds_nothing(self):
+        listing = self.start("ltffs", "staged", stdout=subprocess.PIPE)
+        self.assertIn("600 files", listing.stdout.readline())
+        self.assertIn("recovered 600", self.mount())
+
+    def test_those_who_look_do_not_keep_each_other_out(self):
+        self.addCleanup(os.close, self.look())
+        self.assertNotIn("mounted", self.call("ltffs", "staged").stdout)
+        self.tree(self.mkfs("other.tap"), "rw")
+        self.assertEqual(self.said, "")
+
+    def test_a_mount_waits_for_one_who_looks(self):
+        area = self.look()
+        mount = self.start("mount.ltffs", "t.tap", "mnt", stderr=subprocess.PIPE)
+        self.assertIn("waiting for 'ltffs staged'", mount.stderr.readline())
+        os.close(area)
+        self.assertIn("recovered 600", mount.communicate()[1])
+        self.assertEqual(len(os.listdir("mnt")), 600)
+
+    def test_the_wait_can_be_interrupted(self):
+        self.addCleanup(os.close, self.look())
+        mount = self.start("mount.ltffs", "t.tap", "mnt", stderr=subprocess.PIPE)
+        mount.stderr.readline()
+        mount.terminate()
+        self.assertEqual((mount.wait(), is_mounted("mnt")), (8, False))

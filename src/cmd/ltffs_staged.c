@@ -28,14 +28,16 @@ static gboolean list_area(const char *root, const char *name, GError **error)
         return FALSE;
     if (!area->in_use)
         area_verify(area, journal);
+    gboolean in_use = area->in_use;
+    g_clear_pointer(&area, area_free); /* a mount must not have to wait for a pager */
     guint count = journal->names->len + journal->lost->len;
     command_print("%s: %u file%s for volume %s in %s%s", name, count, plural(count),
                   journal->base.id, journal->base.source,
-                  area->in_use            ? " (mounted)"
+                  in_use                  ? " (mounted)"
                   : journal->commit_begun ? " (a commit was interrupted)"
                                           : "");
-    print_names(journal->names, FALSE, area->in_use);
-    print_names(journal->lost, TRUE, area->in_use);
+    print_names(journal->names, FALSE, in_use);
+    print_names(journal->lost, TRUE, in_use);
     return TRUE;
 }
 
@@ -91,7 +93,8 @@ static int change_area(const char *root, const char *name, const ExtractOptions 
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(Journal) journal = NULL;
-    g_autoptr(Area) area = area_open(root, name, export->directory ? &journal : NULL, &error);
+    g_autoptr(Area) area = export->directory ? area_open(root, name, &journal, &error)
+                                             : area_take(root, name, NULL, NULL, &error);
     if (area && export->directory)
         export_area(area, journal, export, &error);
     else if (area && area->in_use)

@@ -60,8 +60,8 @@ static gboolean prepare(Filesystem *filesystem, GError **error)
     Volume *volume = filesystem->volume;
     gboolean wants_writing = filesystem->options.volume.medium.access != MEDIUM_READ;
     g_auto(Match) match = {0};
-    if (wants_writing &&
-        !match_find(volume, filesystem->staging.root, filesystem->options.adopt, &match, error))
+    if (wants_writing && !match_find(volume, filesystem->staging.root, filesystem->options.adopt,
+                                     filesystem->options.volume.progress, &match, error))
         return FALSE;
     volume_report_problems(volume, MOST_PROBLEMS_SHOWN);
     volume_suggest_unpack(volume);

@@ -9,6 +9,7 @@
 
 #include "base/error.h"
 #include "base/io.h"
+#include "base/report.h"
 #include "base/thread.h"
 #include "write/data_sum.h"
 
@@ -19,6 +20,8 @@
 enum {
     /* With more files than this, syncing their whole file system at once is quicker. */
     MOST_SYNCED_SINGLY = 32,
+    POLL_INTERVAL = 10 * 1000,
+    SILENT_POLLS = 100,
     LARGE_FILE = 256 * 1024 * 1024,
 };
 
@@ -72,6 +75,11 @@ GStrv area_list(const char *root, GError **error)
     return (GStrv)g_ptr_array_free(names, FALSE);
 }
 
+static gboolean try_lock(const Area *area, int kind)
+{
+    return flock(area->directory, kind | LOCK_NB) == 0 || errno != EWOULDBLOCK;
+}
+
 static Area *enter(const char *root, const char *name, GError **error)
 {
     g_autoptr(Area) area = g_new0(Area, 1);
@@ -83,8 +91,25 @@ static Area *enter(const char *root, const char *name, GError **error)
         fail_errno(error, "cannot open the staging area %s", area->path);
         return NULL;
     }
-    area->in_use = flock(area->directory, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+    area->in_use = !try_lock(area, LOCK_SH);
     return g_steal_pointer(&area);
+}
+
+/* Makes the shared lock an exclusive one, unless someone else takes the area first. */
+static gboolean wait_for_lookers(Area *area, Progress *progress, GError **error)
+{
+    progress_begin(progress, "waiting", 0);
+    for (guint polls = 1; !area->in_use && !try_lock(area, LOCK_EX); polls++) {
+        flock(area->directory, LOCK_UN); /* or two that wait would keep each other out */
+        if (polls == SILENT_POLLS)
+            report("waiting for 'ltffs staged' to finish with %s", area->path);
+        g_usleep(POLL_INTERVAL);
+        if (!progress_advance(progress, 0, error))
+            return FALSE;
+        area->in_use = !try_lock(area, LOCK_SH);
+    }
+    progress_end(progress);
+    return TRUE;
 }
 
 void area_free(Area *area)
@@ -132,7 +157,8 @@ Area *area_create(const char *root, const JournalBase *base, GError **error)
     g_autoptr(Area) area = enter(root, name, error);
     g_autoptr(GString) records = g_string_new(NULL);
     journal_add_base(records, base);
-    if (area && area_rewrite(area, records, error) && sync_ancestors(path, error))
+    if (area && wait_for_lookers(area, NULL, error) && area_rewrite(area, records, error) &&
+        sync_ancestors(path, error))
         return g_steal_pointer(&area);
     if (area)
         area_remove(area, NULL);
@@ -171,28 +197,44 @@ void area_verify(const Area *area, Journal *journal)
     }
 }
 
-Area *area_open(const char *root, const char *name, Journal **journal, GError **error)
+static Area *enter_existing(const char *root, const char *name, GError **error)
 {
-    if (!is_own_area(root, name)) {
-        fail(error, ERROR_USAGE, "there is no staging area '%s' in %s", name, root);
-        return NULL;
-    }
-    g_autoptr(Area) area = enter(root, name, error);
-    if (!area)
-        return NULL;
+    if (is_own_area(root, name))
+        return enter(root, name, error);
+    fail(error, ERROR_USAGE, "there is no staging area '%s' in %s", name, root);
+    return NULL;
+}
+
+static gboolean read_journal(const Area *area, Journal **journal, GError **error)
+{
     g_autofree char *path = g_build_filename(area->path, JOURNAL, NULL);
     g_autofree char *text = NULL;
     gsize length;
     if (!journal)
-        return g_steal_pointer(&area);
+        return TRUE;
     if (!g_file_get_contents(path, &text, &length, error) ||
         !(*journal = journal_parse(text, length, error))) {
         g_prefix_error(error, "staging area %s: ", area->path);
-        return NULL;
+        return FALSE;
     }
     check_sizes(area, (*journal)->names);
     check_sizes(area, (*journal)->lost);
-    return g_steal_pointer(&area);
+    return TRUE;
+}
+
+Area *area_open(const char *root, const char *name, Journal **journal, GError **error)
+{
+    g_autoptr(Area) area = enter_existing(root, name, error);
+    return area && read_journal(area, journal, error) ? g_steal_pointer(&area) : NULL;
+}
+
+Area *area_take(const char *root, const char *name, Progress *progress, Journal **journal,
+                GError **error)
+{
+    g_autoptr(Area) area = enter_existing(root, name, error);
+    return area && wait_for_lookers(area, progress, error) && read_journal(area, journal, error)
+               ? g_steal_pointer(&area)
+               : NULL;
 }
 
 int area_log(Area *area, const GString *records)

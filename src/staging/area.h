@@ -1,9 +1,11 @@
 /*
  * A staging area is the private directory that holds one volume's journal and the data of its new
- * files. This unit makes, finds, syncs and removes areas. Whoever uses one holds its lock.
+ * files. This unit makes, finds, syncs and removes areas. Whoever changes one holds its lock alone,
+ * and those who only look at it share the lock.
  */
 #pragma once
 
+#include "base/progress.h"
 #include "staging/journal.h"
 
 typedef struct {
@@ -12,7 +14,7 @@ typedef struct {
     int directory; /* its lock says that a mount or a command is using the area */
     int journal;
     guint64 journal_length;
-    gboolean in_use; /* by someone else */
+    gboolean in_use; /* someone else has taken it */
 } Area;
 
 /* The directory that holds this user's areas: `chosen` made absolute, or else the default. */
@@ -25,8 +27,12 @@ GStrv area_list(const char *root, GError **error);
 /* Makes and locks a new area, durably. */
 Area *area_create(const char *root, const JournalBase *base, GError **error);
 
-/* Opens and, unless it is `in_use`, locks an area. The journal names unfinished files too. */
+/* Opens an area to look at it. The journal names unfinished files too. */
 Area *area_open(const char *root, const char *name, Journal **journal, GError **error);
+
+/* The same, to change it unless it is `in_use`. Waits for those who are only looking. */
+Area *area_take(const char *root, const char *name, Progress *progress, Journal **journal,
+                GError **error);
 
 /* Reads all the data. A file that is not as the journal's checksum says becomes unfinished. */
 void area_verify(const Area *area, Journal *journal);

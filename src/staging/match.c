@@ -121,54 +121,76 @@ void match_clear(Match *match)
     g_clear_pointer(&match->journal, journal_free);
 }
 
-static void consider(const Volume *volume, const char *root, const char *name, Match *match)
+static gboolean is_staged_for(const Volume *volume, const Journal *journal)
+{
+    return waits_for(volume, journal) &&
+           (is_same_source(volume, journal) || holds_own_commit(volume, journal));
+}
+
+/* Whether the area is the volume's. It reports one that only comes close. */
+static gboolean look_at(const Volume *volume, const char *root, const char *name,
+                        gboolean is_wanted)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(Journal) journal = NULL;
     g_autoptr(Area) area = area_open(root, name, &journal, &error);
     if (!area) {
         report("%s", error->message);
-        return;
+        return FALSE;
     }
-    gboolean fits = waits_for(volume, journal);
-    gboolean is_ours =
-        fits && (is_same_source(volume, journal) || holds_own_commit(volume, journal));
     guint count = journal->names->len;
-    if (is_ours && !area->in_use && !match->area)
-        *match = (Match){g_steal_pointer(&area), g_steal_pointer(&journal), FALSE};
-    else if (is_ours && area->in_use)
-        report("the files in %s may be for this volume, but another program is using them",
-               area->path);
-    else if (area->in_use || !count)
-        return;
-    else if (fits)
+    if ((is_wanted || area->in_use) && is_staged_for(volume, journal))
+        return TRUE;
+    if (area->in_use || !count)
+        return FALSE;
+    if (waits_for(volume, journal))
         report("%u file%s staged for %s, not for this tape; the option adopt=%s records what is "
                "staged there on this one",
                count, count == 1 ? " is" : "s are", journal->base.source, name);
     else if (strcmp(journal->base.source, volume->source) == 0)
         report("%s holds %u file%s staged for a tape with other contents; see 'ltffs staged'",
                area->path, count, plural(count));
+    return FALSE;
 }
 
-static gboolean take_named(const Volume *volume, const char *root, const char *name, Match *match,
-                           GError **error)
+/* Only the volume's own area is taken, so that the mounts of other tapes never find theirs busy. */
+static gboolean consider(const Volume *volume, const char *root, const char *name,
+                         Progress *progress, Match *match, GError **error)
 {
-    if (!(match->area = area_open(root, name, &match->journal, error)))
+    g_auto(Match) taken = {0};
+    if (!look_at(volume, root, name, !match->area))
+        return TRUE;
+    if (!(taken.area = area_take(root, name, progress, &taken.journal, error)))
+        return FALSE;
+    if (taken.area->in_use)
+        report("the files in %s may be for this volume, but another program is using them",
+               taken.area->path);
+    else if (!match->area &&
+             is_staged_for(volume, taken.journal)) /* it may have changed meanwhile */
+        *match = (Match){g_steal_pointer(&taken.area), g_steal_pointer(&taken.journal), FALSE};
+    return TRUE;
+}
+
+static gboolean take_named(const Volume *volume, const char *root, const char *name,
+                           Progress *progress, Match *match, GError **error)
+{
+    if (!(match->area = area_take(root, name, progress, &match->journal, error)))
         return FALSE;
     match->is_foreign = !waits_for(volume, match->journal);
     return !match->area->in_use ||
            fail(error, ERROR_BUSY, "the staging area %s belongs to a tape that is mounted", name);
 }
 
-gboolean match_find(Volume *volume, const char *root, const char *adopted, Match *match,
-                    GError **error)
+gboolean match_find(Volume *volume, const char *root, const char *adopted, Progress *progress,
+                    Match *match, GError **error)
 {
-    if (adopted && !take_named(volume, root, adopted, match, error))
+    if (adopted && !take_named(volume, root, adopted, progress, match, error))
         return FALSE;
     g_auto(GStrv) names = area_list(root, NULL);
     for (char **name = names; name && *name; name++) {
-        if (g_strcmp0(*name, adopted) != 0)
-            consider(volume, root, *name, match);
+        if (g_strcmp0(*name, adopted) != 0 &&
+            !consider(volume, root, *name, progress, match, error))
+            return FALSE;
     }
     const Journal *journal = match->is_foreign ? NULL : match->journal;
     if (journal && journal->commit_begun && !volume->last_reel->why_unwritable &&

@@ -22,8 +22,8 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Match, match_clear)
  * Finds the area in `root` that waits for the volume, or else takes the one named `adopted`, and
  * reports others that come close. What the area's commit left torn goes from the catalog.
  */
-gboolean match_find(Volume *volume, const char *root, const char *adopted, Match *match,
-                    GError **error);
+gboolean match_find(Volume *volume, const char *root, const char *adopted, Progress *progress,
+                    Match *match, GError **error);
 
 /* For a source that holds no volume: says so if a commit may have left it that way. */
 void match_explain_blank(const char *staging, const char *source);
