@@ -1,11 +1,12 @@
 """The commands' own behaviour: bad input, options and mkfs."""
+import errno
 import os
 import random
 from pathlib import Path
 
 import samples
 import tapes
-from harness import Case, is_mounted, snapshot
+from harness import IS_ROOT, Case, is_mounted, snapshot
 
 COMMANDS = [
     "mount.ltffs",
@@ -86,6 +87,32 @@ class Mount(Case):
         )
         self.umount()
         self.assertIn("no tape is mounted", self.umount(status=32))
+
+    def test_every_general_option_of_mount(self):
+        options = """async sync dirsync atime noatime diratime nodiratime relatime norelatime
+            strictatime nostrictatime lazytime nolazytime auto noauto defaults dev nodev exec noexec
+            suid nosuid group nogroup owner noowner user user=name nouser users nousers iversion
+            noiversion mand nomand _netdev nofail silent loud ro rw X-mount.mkdir x-any=1
+            comment=text nosymfollow symfollow"""
+        if not os.path.exists("/sys/fs/selinux/enforce"):
+            options += ' context="a:b:c:s0:c1,c2" fscontext=a defcontext=a rootcontext=a'
+        self.assertEqual(self.mount(self.mkfs(), ",".join(options.split())), "")
+
+    def test_nosymfollow(self):
+        with self.mounted(self.mkfs()):
+            self.put({"f": b"1"})
+            os.symlink("f", "mnt/link")
+        with self.mounted(options="ro,noexec,nosymfollow"):
+            self.assertEqual(os.readlink("mnt/link"), "f")
+            if IS_ROOT:
+                with self.fails_with(errno.ELOOP):
+                    open("mnt/link")
+                table = Path("/proc/self/mounts").read_text()
+                self.assertRegex(
+                    table, f"{self.mnt} fuse.ltffs ro,nosuid,nodev,noexec,.*nosymfollow"
+                )
+            else:
+                self.assertIn("no effect", self.said)
 
     def test_write_protected_image(self):
         os.chmod(self.mkfs(), 0o444)

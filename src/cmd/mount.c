@@ -185,7 +185,12 @@ int main(int argc, char **argv)
     if (daemon_pid)
         return wait_until_ready(ready[0]);
     g_autofree char *source = absolute_source(argv[1]);
-    SessionOptions session = {
-        directory, settings.kernel_options, settings.eject, unregistered, detach, &ready[1]};
+    SessionOptions session = {directory,
+                              settings.kernel_options,
+                              settings.follows_no_links,
+                              settings.eject,
+                              unregistered,
+                              detach,
+                              &ready[1]};
     return run_daemon(source, &settings, &session, verbose);
 }

@@ -11,10 +11,27 @@
 
 /* These are meant for mount(8), or for whatever else reads fstab, and have been acted on there. */
 static const char *const fstab_words[] = {
-    "",           "defaults",    "auto",     "noauto",     "user",     "users",
-    "nouser",     "owner",       "group",    "nofail",     "_netdev",  "relatime",
-    "norelatime", "strictatime", "diratime", "nodiratime", "lazytime", "nolazytime",
-    "helper",     "uhelper",     "comment",  "silent",     "loud",     NULL};
+    "", "defaults", "auto", "noauto", "user", "users", "nouser", "nousers", "owner", "noowner",
+    "group", "nogroup", "nofail", "_netdev", "helper", "uhelper", "comment",
+    /* And these change nothing where access times, versions and locks are not kept. */
+    "relatime", "norelatime", "strictatime", "nostrictatime", "diratime", "nodiratime", "lazytime",
+    "nolazytime", "iversion", "noiversion", "mand", "nomand", "silent", "loud", NULL};
+
+/* An SELinux context may have commas, and then stands in quotes. */
+static GStrv split_options(const char *list)
+{
+    g_autoptr(GStrvBuilder) options = g_strv_builder_new();
+    for (const char *end = list; *list; list = end + (*end != '\0')) {
+        const char *value = list + strcspn(list, "=,");
+        gboolean is_context = value - list >= (gssize)strlen("context") &&
+                              g_str_has_prefix(value - strlen("context"), "context=\"");
+        end = is_context ? strchrnul(value + strlen("=\""), '"') : value;
+        end += strcspn(end, ",");
+        g_autofree char *option = g_strndup(list, (gsize)(end - list));
+        g_strv_builder_add(options, option);
+    }
+    return g_strv_builder_end(options);
+}
 
 static gboolean apply(Settings *settings, Command command, const char *text, GError **error)
 {
@@ -74,7 +91,7 @@ gboolean settings_parse(Settings *settings, Command command, const char *source,
     if (!command_check_outputs((const char *const *)tapes, NULL, error))
         return FALSE;
     for (char **list = settings->lists; list && *list; list++) {
-        g_auto(GStrv) options = g_strsplit(*list, ",", -1);
+        g_auto(GStrv) options = split_options(*list);
         if (g_strv_contains((const char *const *)options, "remount"))
             return fail(error, ERROR_USAGE,
                         "remounting is not supported; unmount the tape, and mount it again with "

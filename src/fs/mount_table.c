@@ -60,6 +60,8 @@ static gboolean find_exactly(Table *table, const char *directory, MountInfo *inf
                         .is_shared = mnt_fs_get_option(mount, "allow_other", NULL, NULL) == 0,
                         .is_covered = has_child(table, mount),
                         .mounts = count_mounts(table, device)};
+    mnt_optstr_get_flags(mnt_fs_get_vfs_options(mount), &info->flags,
+                         mnt_get_builtin_optmap(MNT_LINUX_MAP));
     g_snprintf(info->device, sizeof info->device, "%u:%u", major(device), minor(device));
     return TRUE;
 }
@@ -121,6 +123,15 @@ void mount_table_register(const char *source, const char *directory)
     mnt_context_set_options(context, "helper=ltffs");
     if (mnt_context_mount(context) != 0)
         report("plain umount may not wait for the commit, so use umount.ltffs");
+}
+
+gboolean mount_table_stop_links(const MountInfo *info)
+{
+    /* An older kernel ignores the flag, so only the table can tell. */
+    g_auto(MountInfo) now = {0};
+    return mount(NULL, info->directory, NULL, MS_REMOUNT | MS_BIND | MS_NOSYMFOLLOW | info->flags,
+                 NULL) == 0 &&
+           mount_table_find(info->directory, &now, NULL) && now.flags & MS_NOSYMFOLLOW;
 }
 
 gboolean mount_table_is_busy(const MountInfo *info)

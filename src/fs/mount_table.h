@@ -12,6 +12,7 @@ typedef struct {
     char *directory;
     char device[32]; /* "major:minor" */
     guint32 owner;
+    unsigned long flags; /* as for mount(2) */
     gboolean read_only;
     gboolean is_shared;  /* other users may enter it */
     gboolean is_covered; /* something is mounted inside it */
@@ -29,6 +30,9 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(MountInfo, mount_info_clear)
 
 /* As root: gives the mount the line in libmount's table that makes umount(8) run our helper. */
 void mount_table_register(const char *source, const char *directory);
+
+/* Sets nosymfollow, and returns whether the mount then has it. */
+gboolean mount_table_stop_links(const MountInfo *info);
 
 /* Whether the mount is in use. Only root can see other users' use of a shared mount. */
 gboolean mount_table_is_busy(const MountInfo *info);

@@ -49,7 +49,7 @@ static struct fuse_session *new_fuse_session(const Session *session)
     fuse_opt_add_opt_escaped(&list, name);
     fuse_opt_add_opt(&list, filesystem->writable ? "rw" : "ro");
     for (guint i = 0; i < extra->len; i++)
-        fuse_opt_add_opt(&list, extra->pdata[i]);
+        fuse_opt_add_opt_escaped(&list, extra->pdata[i]);
     char *vector[] = {"mount.ltffs", "-o", list};
     struct fuse_args arguments = FUSE_ARGS_INIT(G_N_ELEMENTS(vector), vector);
     struct fuse_session *fuse =
@@ -118,6 +118,8 @@ static gboolean start(Session *session, GError **error)
     answer_first_request(session->fuse);
     if (!mount_table_find(directory, &mount, error))
         return FALSE;
+    if (session->options->follows_no_links && !mount_table_stop_links(&mount))
+        report("the option 'nosymfollow' has no effect, since it needs root and Linux 5.10");
     raise_read_ahead(session, &mount);
     return (session->server =
                 server_start(session->filesystem, &mount, fuse_session_fd(session->fuse), error)) &&

@@ -9,6 +9,7 @@
 typedef struct {
     const char *directory;     /* absolute, with no symbolic link in it */
     GPtrArray *kernel_options; /* such as "noexec" and "allow_other" */
+    gboolean follows_no_links; /* nosymfollow, which libfuse does not know */
     gboolean eject;
     gboolean unregistered;           /* mount -n: leave libmount's table alone */
     void (*on_ready)(void *context); /* called once the tree can be browsed */

@@ -10,7 +10,14 @@ static void *field_of(const Option *option, Settings *settings)
 static gboolean set_flag(const Option *option, const char *value G_GNUC_UNUSED, Settings *settings,
                          GError **error G_GNUC_UNUSED)
 {
-    *(gboolean *)field_of(option, settings) = strcmp(option->name, "rw") != 0; /* it undoes ro */
+    *(gboolean *)field_of(option, settings) = TRUE;
+    return TRUE;
+}
+
+static gboolean clear_flag(const Option *option, const char *value G_GNUC_UNUSED,
+                           Settings *settings, GError **error G_GNUC_UNUSED)
+{
+    *(gboolean *)field_of(option, settings) = FALSE;
     return TRUE;
 }
 
@@ -20,6 +27,16 @@ static gboolean pass_to_kernel(const Option *option, const char *value G_GNUC_UN
     g_ptr_array_add(settings->kernel_options, (char *)option->name);
     if (strcmp(option->name, "allow_other") == 0) /* the kernel then has to enforce the modes */
         g_ptr_array_add(settings->kernel_options, "default_permissions");
+    return TRUE;
+}
+
+/* Without SELinux the kernel would refuse a context, so it is dropped, as mount(8) does. */
+static gboolean pass_context(const Option *option, const char *value, Settings *settings,
+                             GError **error G_GNUC_UNUSED)
+{
+    g_autofree char *text = g_strconcat(option->name, "=", value, NULL);
+    if (g_file_test("/sys/fs/selinux/enforce", G_FILE_TEST_EXISTS))
+        g_ptr_array_add(settings->kernel_options, g_string_chunk_insert(settings->strings, text));
     return TRUE;
 }
 
@@ -104,6 +121,7 @@ static gboolean set_codepage(const Option *option, const char *value, Settings *
 #define AT(field) .offset = G_STRUCT_OFFSET(Settings, field)
 #define MOUNT(field) AT(filesystem.field)
 #define VOLUME(field) AT(filesystem.volume.field)
+#define CONTEXT "CONTEXT", FOR_MOUNT, NEEDS_NOTHING, .parse = pass_context
 #define KERNEL NULL, FOR_MOUNT, NEEDS_NOTHING, .parse = pass_to_kernel
 
 enum {
@@ -114,7 +132,7 @@ enum {
 
 const Option options_all[] = {
     {"ro", NULL, FOR_ALL, NEEDS_NOTHING, set_flag, AT(read_only), "Never write to the tape"},
-    {"rw", NULL, FOR_MOUNT | FOR_FSCK, NEEDS_NOTHING, set_flag, AT(read_only), NULL},
+    {"rw", NULL, FOR_MOUNT | FOR_FSCK, NEEDS_NOTHING, clear_flag, AT(read_only), NULL},
     {"unpack", NULL, FOR_VOLUMES, NEEDS_ARCHIVE, set_flag, VOLUME(unpack),
      "Show save sets and other archives as directories"},
     {"view", "auto|raw|records|text", FOR_VOLUMES, NEEDS_RECORDS, set_choice, VOLUME(view.view),
@@ -177,6 +195,12 @@ const Option options_all[] = {
     {"sync", KERNEL},
     {"async", KERNEL},
     {"dirsync", KERNEL},
+    {"context", CONTEXT},
+    {"fscontext", CONTEXT},
+    {"defcontext", CONTEXT},
+    {"rootcontext", CONTEXT},
+    {"nosymfollow", NULL, FOR_MOUNT, NEEDS_NOTHING, set_flag, AT(follows_no_links), NULL},
+    {"symfollow", NULL, FOR_MOUNT, NEEDS_NOTHING, clear_flag, AT(follows_no_links), NULL},
     {0},
 };
 

@@ -23,6 +23,7 @@ typedef struct {
     gboolean read_only;
     gboolean eject;
     gboolean foreground;
+    gboolean follows_no_links;
     const char *log;
     GStrv lists;           /* each -o as it was given */
     const char *last_word; /* an option that outweighs them, or NULL */
