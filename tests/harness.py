@@ -172,11 +172,9 @@ class Case(unittest.TestCase):
                 stderr=log,
             )
         self.daemons.append(daemon)
-        wait_until(
-            lambda: daemon.poll() is not None
-            or self.call("ltffs", "status", self.mnt, status=None).returncode == 0
-        )
+        wait_until(lambda: daemon.poll() is not None or is_mounted(self.mnt))
         self.assertIsNone(daemon.poll(), Path("log").read_text())
+        os.statvfs(self.mnt)  # returns once the daemon serves, and so has its socket
         return daemon
 
     def kill_daemon(self, daemon):
