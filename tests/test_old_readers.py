@@ -215,6 +215,10 @@ class Ltf(Case):
                     " ".join(paths[name] for name in changed), r"(?i)^a_b_\w{6}\.c d_d_\w{6}/f$"
                 )
 
+    def test_a_suffix_is_the_same_on_every_machine(self):
+        self.add({"d d/a b": b"deep"}, self.mkfs())
+        self.assertEqual(self.paths()["deep"], "d_d_8E6046/a_b_E83998")
+
     def test_a_legal_name_that_is_like_one_with_a_suffix(self):
         self.add({"a b": b"a b"}, self.mkfs())
         taken = self.paths()["a b"]

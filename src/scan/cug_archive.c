@@ -3,18 +3,19 @@
 #include <sys/stat.h>
 
 #include "base/checksum.h"
+#include "base/id_table.h"
 #include "label/cug.h"
 #include "read/label_hash.h"
 
 /* The tape file as a stream of bytes. */
 typedef struct {
     Scanner *scanner;
-    gsize offset;            /* in the present item */
-    guint32 block;           /* how many came before it */
-    const char *fault;       /* of the first bad block since this was last cleared */
-    gboolean gap;            /* and that block's length is unknown */
-    GHashTable *first_names; /* the numbers of files that have several */
-    GHashTable *headers;     /* a hash of each so far */
+    gsize offset;         /* in the present item */
+    guint32 block;        /* how many came before it */
+    const char *fault;    /* of the first bad block since this was last cleared */
+    gboolean gap;         /* and that block's length is unknown */
+    IdTable *first_names; /* the numbers of files that have several */
+    IdTable *headers;     /* a hash of each so far */
 } Stream;
 
 gboolean scan_finds_cug(const Scanner *scanner)
@@ -76,9 +77,9 @@ static void note_whole(Stream *stream)
             "would have to erase and rewrite that block";
 }
 
-static gpointer header_key(const guint8 *header)
+static guint64 header_key(const guint8 *header)
 {
-    return GSIZE_TO_POINTER((gsize)checksum_chain(0, header, CUG_HEADER_SIZE));
+    return checksum_chain(0, header, CUG_HEADER_SIZE);
 }
 
 /* Takes the next header and name, searching for one if other bytes are in the way. */
@@ -88,7 +89,7 @@ static gboolean take_header(Stream *stream, CugHeader *header, Buffer *name, gui
     for (*skipped = 0; take(stream, CUG_HEADER_SIZE - name->length, name); ++*skipped) {
         if (cug_parse_header(name->data, header)) {
             if (header->is_from_unix)
-                g_hash_table_add(stream->headers, header_key(name->data));
+                id_table_set(stream->headers, header_key(name->data), TRUE);
             name->length = 0;
             if (!take(stream, header->name_size, name))
                 return FALSE;
@@ -145,10 +146,8 @@ static void take_data(Stream *stream, Entry *entry, Sink *sink, guint8 *last_byt
 /* Inode numbers may collide, so the tree joins two names only if their bytes are equal too. */
 static void link_by_identity(Stream *stream, Entry *entry, guint64 identity)
 {
-    gpointer key = GSIZE_TO_POINTER(identity ^ entry->checksum);
-    entry->link_number = GPOINTER_TO_UINT(g_hash_table_lookup(stream->first_names, key));
-    if (!entry->link_number)
-        g_hash_table_insert(stream->first_names, key, GUINT_TO_POINTER(entry->number));
+    guint64 first = id_table_claim(stream->first_names, identity ^ entry->checksum, entry->number);
+    entry->link_number = first == entry->number ? 0 : (guint32)first;
 }
 
 static void take_member(Stream *stream, const Tail *before, const CugHeader *header,
@@ -218,7 +217,7 @@ static gboolean finds_joined_archive(Stream *stream)
     if (length < CUG_MAGIC_SIZE || !cug_starts_header(data, MIN(length, CUG_HEADER_SIZE)))
         return FALSE;
     if (stream->block == trailer_block && length >= CUG_HEADER_SIZE &&
-        g_hash_table_contains(stream->headers, header_key(data)))
+        id_table_get(stream->headers, header_key(data)))
         return FALSE;
     scanner_problem(stream->scanner, FALSE, "block %u: another archive is joined to the first",
                     stream->block + 1);
@@ -255,8 +254,8 @@ static void scan_after_archive(Stream *stream, gboolean has_trailer)
 
 void scan_cug(Scanner *scanner)
 {
-    g_autoptr(GHashTable) first_names = g_hash_table_new(NULL, NULL);
-    g_autoptr(GHashTable) headers = g_hash_table_new(NULL, NULL);
+    g_autoptr(IdTable) first_names = id_table_new();
+    g_autoptr(IdTable) headers = id_table_new();
     Stream stream = {.scanner = scanner, .first_names = first_names, .headers = headers};
     g_auto(Buffer) name = {0};
     gboolean has_trailer = FALSE, is_from_unix = FALSE;

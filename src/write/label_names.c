@@ -1,6 +1,7 @@
 #include "write/label_names.h"
 
 #include "base/checksum.h"
+#include "base/id_table.h"
 #include "base/report.h"
 
 enum {
@@ -10,18 +11,18 @@ enum {
 
 struct LabelNames {
     const Dialect *dialect;
-    GHashTable *owners;  /* from the hash of each name's key to the hash of the true path */
-    GHashTable *numbers; /* from the hash of a key that was taken to the last number given for it */
-    guint highest;       /* of all the numbers tried */
+    IdTable *owners;  /* from the hash of each name's key to the hash of the true path */
+    IdTable *numbers; /* from the hash of a key that was taken to the last number given for it */
+    guint highest;    /* of all the numbers tried */
     guint numbered;
 };
 
-static gpointer hash_of(const char *text)
+static guint64 hash_of(const char *text)
 {
-    return GSIZE_TO_POINTER((gsize)checksum_chain(0, text, strlen(text)) | 1);
+    return checksum_chain(0, text, strlen(text)) | 1;
 }
 
-static gpointer key_of(const LabelNames *names, const char *name)
+static guint64 key_of(const LabelNames *names, const char *name)
 {
     g_autofree char *key = names->dialect->name_key(name);
     return hash_of(key);
@@ -30,11 +31,8 @@ static gpointer key_of(const LabelNames *names, const char *name)
 /* Whether `name` is free for `path`, or is its own already. */
 static gboolean claim(LabelNames *names, const char *name, const char *path)
 {
-    gpointer key = key_of(names, name), owner = hash_of(path);
-    gpointer known = g_hash_table_lookup(names->owners, key);
-    if (!known)
-        g_hash_table_insert(names->owners, key, owner);
-    return !known || known == owner;
+    guint64 owner = hash_of(path);
+    return id_table_claim(names->owners, key_of(names, name), owner) == owner;
 }
 
 void label_names_note(LabelNames *names, const char *path, const char *recorded)
@@ -64,8 +62,8 @@ char *label_names_assign(LabelNames *names, const char *path)
     char *name = names->dialect->recordable_name(path, 1);
     if (claim(names, name, path))
         return name;
-    gpointer key = key_of(names, name);
-    guint number = MAX(GPOINTER_TO_UINT(g_hash_table_lookup(names->numbers, key)), 1), tries = 0;
+    guint64 key = key_of(names, name);
+    guint number = MAX((guint)id_table_get(names->numbers, key), 1), tries = 0;
     do {
         /* Short names share their numbers, and many files would each try all that are taken. */
         number = (++tries > MOST_TRIES ? names->highest : number) + 1;
@@ -73,7 +71,7 @@ char *label_names_assign(LabelNames *names, const char *path)
         g_free(name);
         name = names->dialect->recordable_name(path, number);
     } while (!claim(names, name, path));
-    g_hash_table_insert(names->numbers, key, GUINT_TO_POINTER(number));
+    id_table_set(names->numbers, key, number);
     mention(names, path, name);
     return name;
 }
@@ -81,9 +79,7 @@ char *label_names_assign(LabelNames *names, const char *path)
 LabelNames *label_names_new(const Dialect *dialect)
 {
     LabelNames *names = g_new(LabelNames, 1);
-    *names = (LabelNames){.dialect = dialect,
-                          .owners = g_hash_table_new(NULL, NULL),
-                          .numbers = g_hash_table_new(NULL, NULL)};
+    *names = (LabelNames){.dialect = dialect, .owners = id_table_new(), .numbers = id_table_new()};
     return names;
 }
 

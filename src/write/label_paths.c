@@ -1,6 +1,7 @@
 #include "write/label_paths.h"
 
 #include "base/checksum.h"
+#include "base/id_table.h"
 #include "base/report.h"
 #include "read/label_store.h"
 #include "write/label_names.h"
@@ -13,21 +14,20 @@ enum {
 struct LabelPaths {
     const Dialect *dialect;
     LabelNames *flat;    /* in place of the rest, for a dialect that has no directories */
-    GHashTable *owners;  /* from the hash of a directory and a name in the labels, to its owner */
+    IdTable *owners;     /* from the hash of a directory and a name in the labels, to its owner */
     GHashTable *renamed; /* from an owner to its name in the labels, unless that is the plain one */
 };
 
 /* One name of a path, on the way down. */
 typedef struct {
-    gpointer parent, owner;
+    guint64 parent, owner;
     const char *name;
     char *plain; /* with only the characters that the labels can hold */
 } Step;
 
-static gpointer hash_in(gpointer directory, const char *name)
+static guint64 hash_in(guint64 directory, const char *name)
 {
-    return GSIZE_TO_POINTER((gsize)checksum_chain(GPOINTER_TO_SIZE(directory), name, strlen(name)) |
-                            1);
+    return checksum_chain(directory, name, strlen(name)) | 1;
 }
 
 static void step_clear(Step *step)
@@ -53,27 +53,29 @@ static gboolean is_legal(const Step *step)
 /* Whether `recorded` is free for the step, or is its own already. */
 static gboolean claim(LabelPaths *paths, const Step *step, const char *recorded)
 {
-    gpointer key = hash_in(step->parent, recorded);
-    gpointer known = g_hash_table_lookup(paths->owners, key);
-    if (!known)
-        g_hash_table_insert(paths->owners, key, step->owner);
-    return !known || known == step->owner;
+    return id_table_claim(paths->owners, hash_in(step->parent, recorded), step->owner) ==
+           step->owner;
 }
 
 static gboolean owns_plain_name(const LabelPaths *paths, const Step *step)
 {
-    return g_hash_table_lookup(paths->owners, hash_in(step->parent, step->plain)) == step->owner;
+    return id_table_get(paths->owners, hash_in(step->parent, step->plain)) == step->owner;
 }
 
-static void append_suffix(GString *recorded, gpointer owner, guint attempt)
+static void append_suffix(GString *recorded, guint64 owner, guint attempt)
 {
     g_string_append_printf(recorded, "_%0*X", DIALECT_NAME_SUFFIX - 1,
-                           ((guint)(GPOINTER_TO_SIZE(owner) >> 1) + attempt) & 0xffffff);
+                           ((guint)(owner >> 1) + attempt) & 0xffffff);
+}
+
+static void note_renamed(LabelPaths *paths, const Step *step, char *name)
+{
+    g_hash_table_insert(paths->renamed, g_memdup2(&step->owner, sizeof step->owner), name);
 }
 
 static const char *choose_name(LabelPaths *paths, const Step *step, const char *path)
 {
-    const char *known = g_hash_table_lookup(paths->renamed, step->owner);
+    const char *known = g_hash_table_lookup(paths->renamed, &step->owner);
     if (known)
         return known;
     if (is_legal(step) ? claim(paths, step, step->plain) : owns_plain_name(paths, step))
@@ -91,7 +93,7 @@ static const char *choose_name(LabelPaths *paths, const Step *step, const char *
         report("%s: ULTRIX ltf will see %s as %s, because another file has that name in the labels",
                path, step->name, name->str);
     char *chosen = g_string_free(name, FALSE);
-    g_hash_table_insert(paths->renamed, step->owner, chosen);
+    note_renamed(paths, step, chosen);
     return chosen;
 }
 
@@ -168,7 +170,7 @@ static void note_recorded(LabelPaths *paths, const char *path, const char *recor
     for (gsize i = 0; names[i] && on_tape[i] && (on_tape[i + 1] || !names[i + 1]); i++) {
         step_down(paths, &step, names[i]);
         if (claim(paths, &step, on_tape[i]) && strcmp(on_tape[i], step.plain) != 0)
-            g_hash_table_insert(paths->renamed, step.owner, g_strdup(on_tape[i]));
+            note_renamed(paths, &step, g_strdup(on_tape[i]));
     }
 }
 
@@ -202,9 +204,9 @@ LabelPaths *label_paths_new(Volume *volume)
 {
     const Dialect *dialect = volume->catalog.dialect;
     LabelPaths *paths = g_new(LabelPaths, 1);
-    *paths =
-        (LabelPaths){dialect, dialect->recordable_name ? label_names_new(dialect) : NULL,
-                     g_hash_table_new(NULL, NULL), g_hash_table_new_full(NULL, NULL, NULL, g_free)};
+    *paths = (LabelPaths){dialect, dialect->recordable_name ? label_names_new(dialect) : NULL,
+                          id_table_new(),
+                          g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, g_free)};
     note_volume(paths, volume);
     return paths;
 }
