@@ -1,11 +1,12 @@
-AM_CPPFLAGS = -include config.h -I$(top_srcdir)/src $(DEPS_CFLAGS) $(FUSE_CFLAGS) $(MOUNT_CFLAGS) $(ARCHIVE_CFLAGS)
+INCLUDE_FLAGS = -include config.h -I$(top_srcdir)/src $(DEPS_CFLAGS) $(FUSE_CFLAGS) $(MOUNT_CFLAGS) $(ARCHIVE_CFLAGS)
+AM_CPPFLAGS = $(WIDE_TIME_FLAGS) $(INCLUDE_FLAGS)
 AM_CFLAGS = -std=gnu11 -pthread -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes \
 	-Wmissing-prototypes
 AM_LDFLAGS = -Wl,--as-needed
 LDADD = src/libltffs.a $(DEPS_LIBS) $(MOUNT_LIBS)
 ARFLAGS = cr
 
-EXTRA_DIST = HACKING build-aux/setup build-aux/demo build-aux/sample-tapes build-aux/deb build-aux/debian src/cmd/completion.bash
+EXTRA_DIST = HACKING build-aux/setup build-aux/demo build-aux/sample-tapes build-aux/check-32bit build-aux/deb build-aux/debian src/cmd/completion.bash
 dist_man_MANS = man/ltffs.1 man/ltffs.5 man/mount.ltffs.8 man/umount.ltffs.8 man/mkfs.ltffs.8 \
 	man/fsck.ltffs.8
 

@@ -1,5 +1,5 @@
 # The library under every command. It has no FUSE in it.
-noinst_LIBRARIES = src/libltffs.a
+noinst_LIBRARIES = src/libltffs.a src/liboperations.a
 src_libltffs_a_SOURCES = \
 	src/archive/cms.c \
 	src/archive/collector.c src/archive/collector.h \
@@ -21,6 +21,7 @@ src_libltffs_a_SOURCES = \
 	src/base/checksum.c src/base/checksum.h \
 	src/base/error.c src/base/error.h \
 	src/base/escape.c src/base/escape.h \
+	src/base/id_table.h \
 	src/base/io.c src/base/io.h \
 	src/base/libarchive.c src/base/libarchive.h \
 	src/base/pieces.c src/base/pieces.h \
@@ -159,14 +160,17 @@ src_libltffs_a_SOURCES = \
 sbin_PROGRAMS = src/mount.ltffs src/umount.ltffs src/mkfs.ltffs src/fsck.ltffs
 bin_PROGRAMS = src/ltffs
 
+# This passes a struct stat to libfuse, so it must have the time_t that libfuse was built with.
+src_liboperations_a_SOURCES = src/fs/operations.c src/fs/operations.h
+src_liboperations_a_CPPFLAGS = $(INCLUDE_FLAGS)
+
 src_mount_ltffs_SOURCES = \
 	src/cmd/mount.c \
 	src/fs/loop.c src/fs/loop.h \
-	src/fs/operations.c src/fs/operations.h \
 	src/fs/server.c src/fs/server.h \
 	src/fs/session.c src/fs/session.h \
 	src/fs/xattr.c src/fs/xattr.h
-src_mount_ltffs_LDADD = $(LDADD) $(FUSE_LIBS)
+src_mount_ltffs_LDADD = src/liboperations.a $(LDADD) $(FUSE_LIBS)
 src_umount_ltffs_SOURCES = src/cmd/umount.c
 src_mkfs_ltffs_SOURCES = src/cmd/mkfs.c
 src_fsck_ltffs_SOURCES = src/cmd/fsck.c

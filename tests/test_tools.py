@@ -29,6 +29,12 @@ class Listing(Case):
         )
         self.assertRegex(lines[6], r"^ +5 lrw.* D +sym +link -> d/text$")
 
+    def test_a_time_after_2038(self):
+        tapes.write("t.tap", tapes.ultrix_tape([("f", b"1", {"mtime": 1 << 32})]))
+        self.assertIn("2106-02-07 06:28:16", self.call("ltffs", "list", "t.tap").stdout)
+        self.call("ltffs", "extract", "t.tap", "out")
+        self.assertIn("2106-02-07", self.sh("ls -l --full-time out/f").stdout)
+
     def test_json(self):
         found = json.loads(
             self.call(

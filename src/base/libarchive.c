@@ -5,14 +5,12 @@
 #include "base/error.h"
 #include "base/thread.h"
 
-/* Every release of libarchive 3 has this name. */
-#define LIBRARY "libarchive.so.13"
-
 static gboolean find_functions(void *handle, Libarchive *library)
 {
     gboolean found = TRUE;
 #define FIND(name) found &= (*(void **)&library->name = dlsym(handle, "archive_" #name)) != NULL;
     LIBARCHIVE_FUNCTIONS(FIND)
+    FIND(entry_mtime)
 #undef FIND
     /* Its own name cannot be a member's. */
     return found && (*(void **)&library->error_number = dlsym(handle, "archive_errno"));
@@ -24,9 +22,10 @@ const Libarchive *libarchive_load(GError **error)
     static Libarchive library;
     static gboolean loaded;
     HOLD_LOCK(&lock);
-    void *handle = loaded ? NULL : dlopen(LIBRARY, RTLD_NOW | RTLD_LOCAL);
+    void *handle = loaded ? NULL : dlopen(LIBARCHIVE_SONAME, RTLD_NOW | RTLD_LOCAL);
     loaded = loaded || (handle && find_functions(handle, &library));
     if (!loaded)
-        fail(error, ERROR_IO, "reading it needs libarchive 3, and " LIBRARY " cannot be loaded");
+        fail(error, ERROR_IO,
+             "reading it needs libarchive 3, and " LIBARCHIVE_SONAME " cannot be loaded");
     return loaded ? &library : NULL;
 }

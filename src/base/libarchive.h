@@ -16,7 +16,7 @@
     X(read_support_filter_xz) X(read_support_filter_zstd) \
     X(read_support_filter_compress) X(read_support_format_raw) X(read_support_format_zip) \
     X(read_support_format_tar) X(read_support_format_cpio) X(entry_pathname) X(entry_filetype) \
-    X(entry_size) X(entry_mode) X(entry_uid) X(entry_gid) X(entry_mtime) X(entry_mtime_nsec) \
+    X(entry_size) X(entry_mode) X(entry_uid) X(entry_gid) X(entry_mtime_nsec) \
     X(entry_rdev) X(entry_symlink) X(entry_hardlink) X(entry_uname) X(entry_sparse_reset) \
     X(entry_sparse_next) X(entry_nlink)
 /* clang-format on */
@@ -28,6 +28,7 @@ typedef struct {
     LIBARCHIVE_FUNCTIONS(DECLARE)
 #undef DECLARE
     __typeof__(archive_errno) *error_number;
+    LIBRARY_TIME (*entry_mtime)(struct archive_entry *entry);
 } Libarchive;
 
 /* Any thread may call this. The result is never freed. */

@@ -11,28 +11,16 @@ enum {
     PREFERRED_WRITE = 1024 * 1024,
 };
 
-void filesystem_stat(const Filesystem *filesystem, const Node *node, struct stat *status)
+void filesystem_stat(const Filesystem *filesystem, const Node *node, NodeStatus *status)
 {
     FileInfo info = tree_info(filesystem->tree, node);
     ownership_apply(&filesystem->options.ownership, &info);
-    struct timespec time = {.tv_sec = info.mtime, .tv_nsec = info.nanoseconds};
-    *status = (struct stat){
-        .st_ino = node->inode,
-        .st_mode = info.mode,
-        .st_nlink = node->link_count,
-        .st_uid = info.uid,
-        .st_gid = info.gid,
-        .st_rdev = info.device,
-        .st_size = (off_t)info.size,
-        .st_blksize = node->staged && S_ISREG(info.mode) ? PREFERRED_WRITE : PREFERRED_IO,
-        .st_blocks = (blkcnt_t)((info.size + STATFS_BLOCK - 1) / STATFS_BLOCK),
-        .st_atim = time,
-        .st_mtim = time,
-        .st_ctim = time,
-    };
+    gboolean is_written = node->staged && S_ISREG(info.mode);
+    *status = (NodeStatus){info, node->inode, node->link_count,
+                           is_written ? PREFERRED_WRITE : PREFERRED_IO};
 }
 
-int filesystem_getattr(Filesystem *filesystem, guint64 inode, struct stat *status)
+int filesystem_getattr(Filesystem *filesystem, guint64 inode, NodeStatus *status)
 {
     HOLD_LOCK(&filesystem->lock);
     const Node *node = tree_node(filesystem->tree, inode);
@@ -56,7 +44,7 @@ Link *filesystem_find(const Filesystem *filesystem, const Node *parent, const ch
     return tree_lookup(filesystem->tree, parent, upper);
 }
 
-int filesystem_lookup(Filesystem *filesystem, guint64 parent, const char *name, struct stat *status)
+int filesystem_lookup(Filesystem *filesystem, guint64 parent, const char *name, NodeStatus *status)
 {
     if (strlen(name) > TREE_LONGEST_NAME)
         return ENAMETOOLONG;
@@ -90,7 +78,7 @@ int filesystem_list(Filesystem *filesystem, guint64 inode, guint64 offset, NameT
         const Link *link = offset < G_N_ELEMENTS(dots)
                                ? &dots[offset]
                                : directory->children->pdata[offset - G_N_ELEMENTS(dots)];
-        struct stat status;
+        NodeStatus status;
         if (!link)
             continue;
         filesystem_stat(filesystem, link->node, &status);

@@ -91,17 +91,17 @@ int edit_check_access(Filesystem *filesystem, guint64 inode, int mask)
 {
     HOLD_LOCK(&filesystem->lock);
     const Node *node = tree_node(filesystem->tree, inode);
-    struct stat status;
+    NodeStatus status;
     if (!node)
         return ENOENT;
     filesystem_stat(filesystem, node, &status);
-    if (mask & X_OK && !node_is_directory(node) && !(status.st_mode & 0111))
+    if (mask & X_OK && !node_is_directory(node) && !(status.info.mode & 0111))
         return EACCES;
-    if (!(mask & W_OK) || (!S_ISREG(status.st_mode) && !S_ISDIR(status.st_mode)))
+    if (!(mask & W_OK) || (!S_ISREG(status.info.mode) && !S_ISDIR(status.info.mode)))
         return 0;
     if (!filesystem->writable)
         return EROFS;
-    return S_ISREG(status.st_mode) && node->entry ? edit_refuse_recorded(filesystem) : 0;
+    return S_ISREG(status.info.mode) && node->entry ? edit_refuse_recorded(filesystem) : 0;
 }
 
 /* Such a dialect leaves most directories implied, and a later mount takes only so many of those. */
@@ -157,7 +157,7 @@ int edit_create_locked(Filesystem *filesystem, guint64 parent, const char *name,
 }
 
 int edit_create(Filesystem *filesystem, guint64 parent, const char *name, const FileInfo *info,
-                const char *target, struct stat *status)
+                const char *target, NodeStatus *status)
 {
     HOLD_LOCK(&filesystem->lock);
     Node *node = NULL;
@@ -170,7 +170,7 @@ int edit_create(Filesystem *filesystem, guint64 parent, const char *name, const 
 }
 
 int edit_link(Filesystem *filesystem, guint64 inode, guint64 parent, const char *name,
-              struct stat *status)
+              NodeStatus *status)
 {
     HOLD_LOCK(&filesystem->lock);
     g_auto(Place) place = {0};
@@ -385,7 +385,7 @@ static int change_staged(Filesystem *filesystem, Node *node, guint flags, FileIn
 }
 
 int edit_attributes(Filesystem *filesystem, guint64 inode, guint flags, const FileInfo *values,
-                    struct stat *status)
+                    NodeStatus *status)
 {
     HOLD_LOCK(&filesystem->lock);
     int result = ledger_wait(filesystem);

@@ -4,14 +4,14 @@
  */
 #pragma once
 
-#include "staging/filesystem.h"
+#include "files/browse.h"
 
 /* Makes a file of any type. `info` gives its mode, owner and device. */
 int edit_create(Filesystem *filesystem, guint64 parent, const char *name, const FileInfo *info,
-                const char *target, struct stat *status);
+                const char *target, NodeStatus *status);
 
 int edit_link(Filesystem *filesystem, guint64 inode, guint64 parent, const char *name,
-              struct stat *status);
+              NodeStatus *status);
 
 /* Removes a name, of a file or of an empty directory. */
 int edit_remove(Filesystem *filesystem, guint64 parent, const char *name);
@@ -29,7 +29,7 @@ typedef enum {
 } SetFlags;
 
 int edit_attributes(Filesystem *filesystem, guint64 inode, guint flags, const FileInfo *values,
-                    struct stat *status);
+                    NodeStatus *status);
 
 /* As edit_create() and edit_remove(), with the lock held and no commit under way. */
 int edit_create_locked(Filesystem *filesystem, guint64 parent, const char *name,

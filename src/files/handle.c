@@ -48,7 +48,7 @@ int handle_open(Filesystem *filesystem, guint64 inode, gboolean writes, Handle *
 }
 
 int handle_create(Filesystem *filesystem, guint64 parent, const char *name, const FileInfo *info,
-                  gboolean only_writes, struct stat *status, Handle **handle)
+                  gboolean only_writes, NodeStatus *status, Handle **handle)
 {
     HOLD_LOCK(&filesystem->lock);
     Node *node = NULL;

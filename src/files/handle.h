@@ -4,15 +4,15 @@
  */
 #pragma once
 
+#include "files/browse.h"
 #include "read/read.h"
-#include "staging/filesystem.h"
 
 /* A recorded file cannot be opened for writing: EPERM. */
 int handle_open(Filesystem *filesystem, guint64 inode, gboolean writes, Handle **handle);
 
 /* Makes and opens a staged file. `only_writes` lets its data bypass the kernel's page cache. */
 int handle_create(Filesystem *filesystem, guint64 parent, const char *name, const FileInfo *info,
-                  gboolean only_writes, struct stat *status, Handle **handle);
+                  gboolean only_writes, NodeStatus *status, Handle **handle);
 
 /* For a recorded file. After success the slice must go to volume_release(). */
 int handle_read_recorded(Filesystem *filesystem, Handle *handle, guint64 offset, gsize size,

@@ -34,11 +34,36 @@ static double timeout_of(fuse_req_t request)
     return filesystem_is_steady(filesystem_of(request)) ? FOREVER : 0;
 }
 
-static struct fuse_entry_param entry_of(fuse_req_t request, const struct stat *status)
+/* A time that libfuse cannot carry becomes the nearest that it can. */
+static struct stat stat_of(const NodeStatus *status)
+{
+    const FileInfo *info = &status->info;
+    gint64 seconds =
+        sizeof(time_t) < sizeof seconds ? CLAMP(info->mtime, G_MININT32, G_MAXINT32) : info->mtime;
+    struct timespec time = {.tv_sec = (time_t)seconds, .tv_nsec = (gint32)info->nanoseconds};
+    return (struct stat){
+        .st_ino = status->inode,
+        .st_mode = info->mode,
+        .st_nlink = status->link_count,
+        .st_uid = info->uid,
+        .st_gid = info->gid,
+        .st_rdev = info->device,
+        .st_size = (off_t)info->size,
+        .st_blksize = (blksize_t)status->preferred_io,
+        .st_blocks = (blkcnt_t)((info->size + S_BLKSIZE - 1) / S_BLKSIZE),
+        .st_atim = time,
+        .st_mtim = time,
+        .st_ctim = time,
+    };
+}
+
+static struct fuse_entry_param entry_of(fuse_req_t request, const NodeStatus *status)
 {
     double timeout = timeout_of(request);
-    return (struct fuse_entry_param){
-        .ino = status->st_ino, .attr = *status, .attr_timeout = timeout, .entry_timeout = timeout};
+    return (struct fuse_entry_param){.ino = status->inode,
+                                     .attr = stat_of(status),
+                                     .attr_timeout = timeout,
+                                     .entry_timeout = timeout};
 }
 
 /* Answers the request if `result` is an errno. */
@@ -49,7 +74,7 @@ static gboolean is_refused(fuse_req_t request, int result)
     return result != 0;
 }
 
-static void reply_entry(fuse_req_t request, int result, const struct stat *status)
+static void reply_entry(fuse_req_t request, int result, const NodeStatus *status)
 {
     if (is_refused(request, result))
         return;
@@ -57,10 +82,12 @@ static void reply_entry(fuse_req_t request, int result, const struct stat *statu
     fuse_reply_entry(request, &entry);
 }
 
-static void reply_attributes(fuse_req_t request, int result, const struct stat *status)
+static void reply_attributes(fuse_req_t request, int result, const NodeStatus *status)
 {
-    if (!is_refused(request, result))
-        fuse_reply_attr(request, status, timeout_of(request));
+    if (is_refused(request, result))
+        return;
+    struct stat attributes = stat_of(status);
+    fuse_reply_attr(request, &attributes, timeout_of(request));
 }
 
 static FileInfo new_info(fuse_req_t request, mode_t mode, dev_t device)
@@ -81,7 +108,7 @@ static void op_init(void *data G_GNUC_UNUSED, struct fuse_conn_info *connection)
 
 static void op_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
-    struct stat status = {0};
+    NodeStatus status = {0};
     int result = filesystem_lookup(filesystem_of(request), parent, name, &status);
     /* Inode 0 lets the kernel remember that there is no such name. */
     reply_entry(request, result == ENOENT ? 0 : result, &status);
@@ -90,7 +117,7 @@ static void op_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 static void op_getattr(fuse_req_t request, fuse_ino_t inode,
                        struct fuse_file_info *file G_GNUC_UNUSED)
 {
-    struct stat status;
+    NodeStatus status;
     reply_attributes(request, filesystem_getattr(filesystem_of(request), inode, &status), &status);
 }
 
@@ -112,7 +139,7 @@ static void op_setattr(fuse_req_t request, fuse_ino_t inode, struct stat *wanted
     guint flags = 0;
     for (gsize i = 0; i < G_N_ELEMENTS(bits); i++)
         flags |= mask & bits[i].fuse ? bits[i].ours : 0;
-    struct stat status;
+    NodeStatus status;
     reply_attributes(
         request, edit_attributes(filesystem_of(request), inode, flags, &values, &status), &status);
 }
@@ -127,7 +154,7 @@ static void op_readlink(fuse_req_t request, fuse_ino_t inode)
 static void create_node(fuse_req_t request, fuse_ino_t parent, const char *name, FileInfo info,
                         const char *target)
 {
-    struct stat status;
+    NodeStatus status;
     reply_entry(request, edit_create(filesystem_of(request), parent, name, &info, target, &status),
                 &status);
 }
@@ -150,7 +177,7 @@ static void op_symlink(fuse_req_t request, const char *target, fuse_ino_t parent
 
 static void op_link(fuse_req_t request, fuse_ino_t inode, fuse_ino_t parent, const char *name)
 {
-    struct stat status;
+    NodeStatus status;
     reply_entry(request, edit_link(filesystem_of(request), inode, parent, name, &status), &status);
 }
 
@@ -193,7 +220,7 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
     Filesystem *filesystem = filesystem_of(request);
     FileInfo info = new_info(request, S_IFREG | (mode & 07777), 0);
     Handle *handle = NULL;
-    struct stat status;
+    NodeStatus status;
     /* Uncached writes are quicker, but cannot be mapped, and clear no set-id bits. */
     gboolean only_writes = (file->flags & O_ACCMODE) == O_WRONLY && !(mode & (S_ISUID | S_ISGID));
     if (is_refused(request,
@@ -289,7 +316,7 @@ typedef struct {
     size_t used;
 } Listing;
 
-static gboolean add_to_listing(const char *name, const struct stat *status, guint64 next,
+static gboolean add_to_listing(const char *name, const NodeStatus *status, guint64 next,
                                void *context)
 {
     Listing *listing = context;
@@ -299,7 +326,7 @@ static gboolean add_to_listing(const char *name, const struct stat *status, guin
     size_t needed =
         listing->plus
             ? fuse_add_direntry_plus(listing->request, to, space, name, &entry, (off_t)next)
-            : fuse_add_direntry(listing->request, to, space, name, status, (off_t)next);
+            : fuse_add_direntry(listing->request, to, space, name, &entry.attr, (off_t)next);
     listing->used += needed <= space ? needed : 0;
     return needed <= space;
 }

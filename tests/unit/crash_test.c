@@ -111,18 +111,18 @@ static guint64 stage(Filesystem *filesystem, const File *file)
 {
     g_autoptr(GString) contents = contents_of(file);
     const char *slash = strchr(file->path, '/');
-    struct stat status = {.st_ino = TREE_ROOT};
+    NodeStatus status = {.inode = TREE_ROOT};
     Handle *handle;
     if (slash)
         g_assert_cmpint(edit_create(filesystem, TREE_ROOT, "d", &(FileInfo){.mode = S_IFDIR | 0750},
                                     NULL, &status),
                         ==, 0);
-    g_assert_cmpint(handle_create(filesystem, status.st_ino, slash ? slash + 1 : file->path,
+    g_assert_cmpint(handle_create(filesystem, status.inode, slash ? slash + 1 : file->path,
                                   &(FileInfo){.mode = S_IFREG | 0644}, TRUE, &status, &handle),
                     ==, 0);
     g_assert_cmpint(handle_write(filesystem, handle, contents->str, contents->len, 0), ==, 0);
     handle_release(filesystem, handle);
-    return status.st_ino;
+    return status.inode;
 }
 
 static void check_file(Filesystem *filesystem, const File *file)
@@ -151,7 +151,7 @@ static void commit_with_fault(const Case *test, Fault fault, guint point)
 {
     Filesystem *filesystem = open_filesystem(test, MEDIUM_APPEND);
     gboolean labeled = filesystem->volume->catalog.dialect->labeled;
-    struct stat status;
+    NodeStatus status;
     guint64 first = stage(filesystem, &files[0]);
     for (gsize i = 1; i < G_N_ELEMENTS(files); i++) {
         if (labeled || !files[i].needs_labels)
