@@ -65,5 +65,5 @@ fuzz-archive fuzz-container fuzz-label fuzz-record: $(fuzzers) fuzz-seeds
 .PHONY: bench fuzz-seeds fuzz-archive fuzz-container fuzz-label fuzz-record
 CLEANFILES = $(EXTRA_PROGRAMS)
 EXTRA_DIST += $(command_tests) tests/archives.py tests/harness.py tests/routes.py tests/samples.py tests/tapes.py \
-	tests/bench/bench.py tests/fuzz/seeds.py tests/system/test_install.py \
+	tests/bench/bench.py tests/fake/glib_locks.c tests/fuzz/seeds.py tests/system/test_install.py \
 	tests/system/test_reference.py tests/system/test_real_drive.py tests/system/test_power_cuts.py

@@ -81,7 +81,9 @@ class Looking(Meeting):
 
     def test_the_wait_can_be_interrupted(self):
         self.addCleanup(os.close, self.look())
-        mount = self.start("mount.ltffs", "t.tap", "mnt", stderr=subprocess.PIPE)
+        mount = self.start(
+            "mount.ltffs", "t.tap", "mnt", "-o", "foreground", stderr=subprocess.PIPE
+        )
         mount.stderr.readline()
         mount.terminate()
         self.assertEqual((mount.wait(), is_mounted("mnt")), (8, False))

@@ -61,6 +61,7 @@ void report_set_target(ReportTarget target)
 {
     if (target == REPORT_TO_SYSLOG)
         openlog("ltffs", LOG_PID, LOG_DAEMON);
+    HOLD_LOCK(&lock);
     report_target = target;
 }
 

@@ -35,8 +35,9 @@ struct Loop {
     GCond called;
     GPtrArray *threads;
     guint parked;
-    guint calls;     /* to parked threads, not yet answered */
-    guint listening; /* threads that wait for a request, or are about to */
+    guint calls;    /* to parked threads, not yet answered */
+    gint listening; /* threads that wait for a request, or are about to; also read without the lock
+                     */
     guint64 taken;
     gboolean watched; /* the main thread is looking out for a stall */
     gboolean stopping;
@@ -61,7 +62,7 @@ static void call_listener(Loop *loop, guint most_awake)
             return;
         g_ptr_array_add(loop->threads, thread);
     }
-    loop->listening++;
+    g_atomic_int_inc(&loop->listening);
 }
 
 void loop_expect_work(void)
@@ -80,7 +81,7 @@ static void idle(Loop *loop)
     g_mutex_lock(&loop->lock);
     gboolean parks = loop->listening > 1;
     if (parks) {
-        loop->listening--;
+        g_atomic_int_add(&loop->listening, -1);
         loop->parked++;
         while (!loop->calls && !loop->stopping)
             g_cond_wait(&loop->called, &loop->lock);
@@ -113,7 +114,7 @@ static gpointer work(gpointer data)
     struct fuse_buf request = {0};
     while (receive(loop, &request)) {
         g_mutex_lock(&loop->lock);
-        loop->listening--;
+        g_atomic_int_add(&loop->listening, -1);
         loop->taken++;
         if (!loop->watched)
             eventfd_write(loop->watch_event, 1);
@@ -123,7 +124,7 @@ static gpointer work(gpointer data)
         fuse_session_process_buf(loop->session, &request);
 
         g_mutex_lock(&loop->lock);
-        loop->listening++;
+        g_atomic_int_inc(&loop->listening);
         g_mutex_unlock(&loop->lock);
     }
     free(request.mem);
