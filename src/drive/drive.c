@@ -59,7 +59,7 @@ static Item classify_read_error(Drive *drive)
         return (Item){.kind = ITEM_END};
     /* GMT_EOF says only that no block of this file has been passed, which a failure leaves true. */
     passed = head_drift(head);
-    if (GMT_EOF(status.mt_gstat) &&
+    if (GMT_EOF((gulong)status.mt_gstat) &&
         (file_before < 0 ? passed == 1 : status.mt_fileno > file_before))
         return (Item){.kind = ITEM_MARK};
     errno = EIO;
@@ -191,6 +191,7 @@ gboolean drive_write_block(Drive *drive, Position *position, const Item *item, G
     gboolean is_first = !drive->writing || head->position != *position;
     if (!start_write(drive, *position, error))
         return FALSE;
+    g_assert(head->certainty == HEAD_KNOWN && head->position == *position);
     drive->unflushed_from = MIN(drive->unflushed_from, *position);
     block->length = 0;
     buffer_append(block, item->data, item->length);
@@ -219,6 +220,7 @@ gboolean drive_write_marks(Drive *drive, Position *position, int count, gboolean
     Device *device = drive->device;
     if (!start_write(drive, *position, error))
         return FALSE;
+    g_assert(head->certainty == HEAD_KNOWN && head->position == *position);
     /* Where st tells the drive not to wait for marks, a rewind is what empties its buffer. */
     gboolean rewinds = flush && device->skips_flush;
     if (!device_operate(device, (short)(flush ? MTWEOF : drive->quick_mark), (guint64)count) ||

@@ -62,6 +62,7 @@ static guint64 streamer_skip_file(Medium *medium, Item *item)
 
 static void start_write(Streamer *streamer)
 {
+    g_assert(streamer->claims > 0); /* or a reader could move the tape meanwhile */
     if (!streamer->drive->writing || streamer->drive->head.position != streamer->medium.position)
         scheduler_forget_from(streamer->scheduler, streamer->medium.position);
 }

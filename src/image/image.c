@@ -98,7 +98,9 @@ static void image_read(Medium *medium, Item *item)
     medium->left_out = image->frames.left_out;
     if (G_UNLIKELY(image->frames.why_unwritable) && image->access == MEDIUM_APPEND)
         medium->why_unwritable = image->frames.why_unwritable;
-    medium->format = &image->frames.container->format;
+    /* Only the scan may find that it is E11. Later, other threads look at the format. */
+    if (G_UNLIKELY(medium->format != &image->frames.container->format))
+        medium->format = &image->frames.container->format;
     if (G_UNLIKELY(window->error)) {
         *item = (Item){.kind = ITEM_FAILED, .fault = g_strerror(window->error)};
         window->error = 0;
@@ -119,6 +121,7 @@ static gboolean start_writing(Image *image, GError **error)
 {
     Position position = image->medium.position;
     Frames *frames = &image->frames;
+    g_assert(image->claims > 0 && image->access != MEDIUM_READ && !image->is_reader);
     if (image->writing && position == image->unwritten_at + image->unwritten.length)
         return TRUE;
     if (image->writing && position > image->unwritten_at)

@@ -267,6 +267,7 @@ static gboolean append(Batch *batch, Progress *progress, GError **error)
     Filesystem *filesystem = batch->filesystem;
     Medium *medium = filesystem->volume->last_reel;
     g_autoptr(GString) records = g_string_new(NULL);
+    g_assert(filesystem->writable);
     journal_add_begun(records, filesystem->volume->options.overwrite_tail);
     errno = area_log(filesystem->staging.area, records);
     if (errno)

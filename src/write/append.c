@@ -30,17 +30,37 @@ static gboolean is_mark_at(Medium *medium, Position position)
     return item.kind == ITEM_MARK;
 }
 
+/* Where the last whole file ends, if that is on the last reel. */
+static const Section *last_whole_section(const Volume *volume, const Entry **entry)
+{
+    guint count = volume->catalog.tail.whole_entries;
+    *entry = count ? volume->catalog.entries->pdata[count - 1] : NULL;
+    const Section *section = *entry ? entry_last_section(*entry) : NULL;
+    return section && section->reel == volume->reels->len - 1 ? section : NULL;
+}
+
+/* Writing erases all that follows, so it may start only after all that the catalog keeps. */
+static void assert_at_end(const Volume *volume)
+{
+    const Catalog *catalog = &volume->catalog;
+    const Entry *last;
+    const Section *section = last_whole_section(volume, &last);
+    Position position = volume->last_reel->position;
+    g_assert(position == catalog->tail.append_at);
+    g_assert(catalog->tail.whole_entries == catalog->entries->len);
+    g_assert(section ? position > section->trailer : position > 0 || !catalog->dialect->labeled);
+}
+
 /* Reads the last labels, and what follows them, once more: tapes get swapped. */
 static gboolean check_same_medium(const Volume *volume, GError **error)
 {
     Medium *medium = volume->last_reel;
     const Tail *tail = &volume->catalog.tail;
-    const Entry *last =
-        tail->whole_entries ? volume->catalog.entries->pdata[tail->whole_entries - 1] : NULL;
-    const Section *section = last ? entry_last_section(last) : NULL;
+    const Entry *last;
+    const Section *section = last_whole_section(volume, &last);
     guint64 hash;
     gboolean same = TRUE;
-    if (section && section->reel == volume->reels->len - 1)
+    if (section)
         same = label_hash_read(medium, section->trailer, last->trailer_blocks, &hash) &&
                (!last->trailer_blocks || hash == last->trailer_hash);
     else if (volume->catalog.dialect->labeled)
@@ -64,6 +84,7 @@ static gboolean put_file(Writer *writer, NewFile *file, GError **error)
         return fail(error, ERROR_LIMIT, "a volume may hold at most %u files", VOLUME_MAX_FILES);
     if (!progress_advance(writer->options.progress, 0, error))
         return FALSE;
+    assert_at_end(volume);
     Entry *entry = g_new0(Entry, 1);
     entry->number = volume->catalog.entries->len + 1;
     entry->section = (Section){.start = writer->medium->position,
@@ -113,6 +134,7 @@ static gboolean put_end(Writer *writer, GError **error)
     Tail *tail = &writer->volume->catalog.tail;
     writer->medium->position = tail->append_at;
     writer->medium->in_doubt = FALSE;
+    assert_at_end(writer->volume);
     if (!layout_of(writer->volume->catalog.dialect)->put_end(writer, error))
         return FALSE;
     tail->state = TAIL_CLOSED;
@@ -268,6 +290,7 @@ gboolean volume_append(Volume *volume, NewFile *files, guint count, const Append
 
 static gboolean add_marks(Medium *medium, const Tail *tail, GError **error)
 {
+    g_assert(tail->state == TAIL_UNCLOSED && tail->marks_at >= tail->append_at);
     medium->position = tail->marks_at;
     return (tail->missing_marks < 2 || medium_write_mark(medium, error)) &&
            medium_flush(medium, TRUE, error);
