@@ -247,8 +247,8 @@ static gboolean is_at_header(const UnixStream *stream, gboolean may_be_binary)
 static gsize next_step(const UnixStream *stream)
 {
     const Block *block = &stream->block;
-    return MIN(stream->is_tar ? TAR_BLOCK - (block->offset - stream->start) % TAR_BLOCK : 1,
-               block->length);
+    return (gsize)MIN(stream->is_tar ? TAR_BLOCK - (block->offset - stream->start) % TAR_BLOCK : 1,
+                      block->length);
 }
 
 /* A bad block may have lost bytes, so headers are counted from the block after it. */

@@ -179,7 +179,7 @@ static gboolean resize_offer(Device *device, gboolean too_small)
 /* st's read() gives 0 for a mark, for the end and for some errors. Its status tells which. */
 static ReadResult explain_zero(Device *device)
 {
-    long status = device_status(device).mt_gstat;
+    gulong status = (gulong)device_status(device).mt_gstat;
     if (GMT_EOD(status))
         return READ_END;
     if (GMT_EOF(status))
@@ -189,7 +189,7 @@ static ReadResult explain_zero(Device *device)
         if (!GMT_EOT(status) || GMT_EOF(status) ||
             sys_tape_read(device->fd, device->block.data, device->read_size) != 0)
             return READ_ERROR;
-        status = device_status(device).mt_gstat;
+        status = (gulong)device_status(device).mt_gstat;
     }
     return GMT_EOT(status) && !GMT_EOF(status) ? READ_END : READ_ERROR;
 }

@@ -117,7 +117,7 @@ static mode_t mode_for(const FileInfo *info, gboolean has_owner)
 
 gboolean destination_set_attributes(int fd, const FileInfo *info)
 {
-    struct timespec time = {.tv_sec = info->mtime, .tv_nsec = info->nanoseconds};
+    struct timespec time = {.tv_sec = info->mtime, .tv_nsec = (gint32)info->nanoseconds};
     gboolean has_owner = fchown(fd, info->uid, info->gid) == 0;
     return fchmod(fd, mode_for(info, has_owner)) == 0 &&
            futimens(fd, (struct timespec[]){time, time}) == 0;
@@ -125,7 +125,7 @@ gboolean destination_set_attributes(int fd, const FileInfo *info)
 
 gboolean destination_set_attributes_at(int parent, const char *name, const FileInfo *info)
 {
-    struct timespec time = {.tv_sec = info->mtime, .tv_nsec = info->nanoseconds};
+    struct timespec time = {.tv_sec = info->mtime, .tv_nsec = (gint32)info->nanoseconds};
     mode_t mode =
         mode_for(info, fchownat(parent, name, info->uid, info->gid, AT_SYMLINK_NOFOLLOW) == 0);
     return (S_ISLNK(info->mode) || fchmodat(parent, name, mode, AT_SYMLINK_NOFOLLOW) == 0 ||

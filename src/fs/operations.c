@@ -26,7 +26,7 @@ static Filesystem *filesystem_of(fuse_req_t request)
 
 static Handle *handle_of(const struct fuse_file_info *file)
 {
-    return GSIZE_TO_POINTER(file->fh);
+    return GSIZE_TO_POINTER((gsize)file->fh);
 }
 
 static double timeout_of(fuse_req_t request)

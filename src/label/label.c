@@ -48,7 +48,7 @@ static const char *start_of(const Label *label, Field field)
 
 void label_append(const Label *label, Field field, GString *out)
 {
-    g_string_append_len(out, start_of(label, field), field.width);
+    g_string_append_len(out, start_of(label, field), (gssize)field.width);
     char *end = out->str + out->len;
     for (char *nul = end - field.width; (nul = memchr(nul, '\0', (gsize)(end - nul)));)
         *nul = ' ';
