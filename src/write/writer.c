@@ -68,8 +68,8 @@ static gboolean write_block(Writer *writer, const guint8 *block, gsize length, G
     g_autoptr(GError) failure = NULL;
     if (medium_write_block(writer->medium, block, length, &failure))
         return TRUE;
-    if (error_is(failure, ERROR_BETWEEN_BLOCKS) && volume->catalog.dialect->labeled &&
-        !volume->catalog.entries->len && !volume->catalog.boot_blocks.length)
+    if (error_is(failure, ERROR_BETWEEN_BLOCKS) && !volume->catalog.entries->len &&
+        !volume->catalog.boot_blocks.length)
         return rewrite_volume_labels(writer->medium, error) &&
                medium_write_block(writer->medium, block, length, error);
     g_propagate_error(error, g_steal_pointer(&failure));

@@ -3,12 +3,13 @@
  *
  *   $FAKE_THREADS  the names of the threads that cannot be started, joined with commas; with
  *                  NAME=N the first N of that name can
- *   $FAKE_SYNC     CALL:PATTERN, such as "fsync:*journal"; that call fails for files whose path
- * fits
+ *   $FAKE_SYNC     a file. While it holds CALL:PATTERN, such as "fsync:*journal", that call fails
+ *                  for each path that fits. With $FAKE_SYNC_KILLS it kills the process instead.
  */
 #include <errno.h>
 #include <fnmatch.h>
 #include <glib.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -30,13 +31,15 @@ GThread *__wrap_g_thread_try_new(const char *name, GThreadFunc run, gpointer dat
 
 static gboolean sync_fails(const char *call, int fd)
 {
-    const char *pattern = getenv("FAKE_SYNC");
-    if (!pattern)
+    g_autofree char *pattern = NULL;
+    if (!getenv("FAKE_SYNC") || !g_file_get_contents(getenv("FAKE_SYNC"), &pattern, NULL, NULL))
         return FALSE;
     g_autofree char *link = g_strdup_printf("/proc/self/fd/%d", fd);
     g_autofree char *path = g_file_read_link(link, NULL);
     g_autofree char *event = g_strconcat(call, ":", path, NULL);
     gboolean fails = fnmatch(pattern, event, 0) == 0;
+    if (fails && getenv("FAKE_SYNC_KILLS"))
+        raise(SIGKILL);
     errno = EIO;
     return fails;
 }
