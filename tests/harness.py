@@ -162,12 +162,19 @@ class Case(unittest.TestCase):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(data)
 
-    def start_daemon(self, source="t.tap", options="rw"):
+    def start_daemon(self, source="t.tap", options="rw", *flags):
         """Mounts in the foreground, with the daemon's messages in the file "log"."""
         self.need_fuse()
         with open("log", "a") as log:
             daemon = subprocess.Popen(
-                [self.program("mount.ltffs"), source, self.mnt, "-o", "foreground," + options],
+                [
+                    self.program("mount.ltffs"),
+                    source,
+                    self.mnt,
+                    "-o",
+                    "foreground," + options,
+                    *flags,
+                ],
                 env=self.env,
                 stderr=log,
             )
@@ -175,6 +182,13 @@ class Case(unittest.TestCase):
         wait_until(lambda: daemon.poll() is not None or is_mounted(self.mnt))
         self.assertIsNone(daemon.poll(), Path("log").read_text())
         os.statvfs(self.mnt)  # returns once the daemon serves, and so has its socket
+        return daemon
+
+    def start_stopped_daemon(self, source="t.tap"):
+        """It leaves libmount's table alone, or it could stop with that locked for everyone."""
+        daemon = self.start_daemon(source, "rw", "--no-mtab")
+        daemon.send_signal(signal.SIGSTOP)
+        os.waitpid(daemon.pid, os.WUNTRACED)
         return daemon
 
     def kill_daemon(self, daemon):

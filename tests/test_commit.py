@@ -1,6 +1,7 @@
 """Failed commits and recovery, through real mounts. unit/crash_test.c tries every point of failure.
 """
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -57,17 +58,13 @@ class Recovery(Case):
 
     def test_a_daemon_that_dies_before_it_hears_the_unmount_is_cleared_away(self):
         """A killed daemon closes its files one by one, so its socket may still take calls."""
-        daemon = self.start_daemon()
-        device = os.stat("mnt").st_dev
-        daemon.send_signal(signal.SIGSTOP)
-        os.waitpid(daemon.pid, os.WUNTRACED)
+        daemon = self.start_stopped_daemon()
+        device = re.search(
+            rf"([0-9]+:[0-9]+) / {self.mnt} ", Path("/proc/self/mountinfo").read_text()
+        )[1]
 
         def sockets():
-            return (
-                Path("/proc/net/unix")
-                .read_text(errors="replace")
-                .count(f"/{os.major(device)}:{os.minor(device)}/")
-            )
+            return Path("/proc/net/unix").read_text(errors="replace").count(f"/{device}/")
 
         before = sockets()
         umount = subprocess.Popen(["umount.ltffs", self.mnt], stderr=subprocess.PIPE, text=True)

@@ -1,7 +1,6 @@
 """Commands and daemons that meet: one is slow to end, or looks at what another is about to take."""
 import fcntl
 import os
-import signal
 import subprocess
 from pathlib import Path
 
@@ -39,8 +38,7 @@ class SlowDaemons(Meeting):
     def test_umount_does_not_talk_to_an_earlier_daemon_with_the_same_device_number(self):
         self.mkfs()
         for n in range(6):
-            daemon = self.start_daemon(self.mkfs(f"{n}.tap"))
-            daemon.send_signal(signal.SIGSTOP)
+            self.start_stopped_daemon(self.mkfs(f"{n}.tap"))
             self.call("fusermount3", "-u", "mnt")
         self.mount()
         self.put({"f": b"1"})

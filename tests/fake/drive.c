@@ -471,11 +471,11 @@ int sys_tape_ioctl(int fd G_GNUC_UNUSED, unsigned long request, void *argument)
     struct mtget *status = argument;
     status->mt_dsreg = drive.fixed ? FIXED_BLOCK : 0;
     status->mt_fileno = drive.file;
-    status->mt_gstat = (has("empty") || stacker.is_empty ? GMT_DR_OPEN(~0L) : 0) |
-                       (drive.ready ? GMT_ONLINE(~0L) : 0) |
-                       (has("protected") ? GMT_WR_PROT(~0L) : 0) |
-                       (drive.at_end ? GMT_EOD(~0L) : 0) | (drive.after_mark ? GMT_EOF(~0L) : 0) |
-                       (drive.at_physical_end ? GMT_EOT(~0L) : 0);
+    status->mt_gstat =
+        (long)((has("empty") || stacker.is_empty ? GMT_DR_OPEN(~0UL) : 0) |
+               (drive.ready ? GMT_ONLINE(~0UL) : 0) | (has("protected") ? GMT_WR_PROT(~0UL) : 0) |
+               (drive.at_end ? GMT_EOD(~0UL) : 0) | (drive.after_mark ? GMT_EOF(~0UL) : 0) |
+               (drive.at_physical_end ? GMT_EOT(~0UL) : 0));
     return 0;
 }
 
