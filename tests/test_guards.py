@@ -118,6 +118,10 @@ class AnotherWriter(Guarded):
         self.add({"THEIRS": b"line\n" * 9000}, options="staging=elsewhere")
         self.assert_left_alone(tapes.read_simh("t.tap")[:-6])
 
+    def test_nor_is_a_member_that_has_come_to_share_the_last_block(self):
+        self.stage("cug")
+        self.assert_left_alone([b"".join(filter(None, tapes.read_simh("t.tap"))), MARK, MARK])
+
     def test_nor_is_data_beyond_the_logical_end(self):
         self.stage()
         self.assert_left_alone([*tapes.read_simh("t.tap"), DATA, MARK])

@@ -88,7 +88,8 @@ static void disown_torn_part(Volume *volume, const Journal *journal)
     if (dialect && dialect->labeled == volume->catalog.dialect->labeled) {
         if (strcmp(dialect->name, volume->catalog.dialect->name) != 0)
             volume->catalog.dialect = dialect;
-        volume->catalog.why_not_appendable = NULL;
+        if (dialect->labeled) /* a CUG archive's reason is that a member would be erased */
+            volume->catalog.why_not_appendable = NULL;
     }
 }
 
