@@ -35,6 +35,13 @@ class SlowDaemons(Meeting):
         with open("t.drive") as drive:
             fcntl.flock(drive, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
+    def test_keep_staged_holds_for_a_mount_that_outlasts_the_command(self):
+        daemon = self.start_daemon(self.mkfs())
+        self.put({"f": b"1"})
+        with open("mnt/f"):
+            self.assertIn("still in use", self.umount("--keep-staged", "--lazy"))
+        self.assertEqual((daemon.wait(), self.tree(), len(self.areas())), (0, {}, 1))
+
     def test_umount_does_not_talk_to_an_earlier_daemon_with_the_same_device_number(self):
         self.mkfs()
         for n in range(6):

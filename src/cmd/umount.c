@@ -58,7 +58,8 @@ static gboolean unmount(int daemon, const MountInfo *mount, const Manner *manner
     if (!(*detached = mount_table_detach(mount, manner->lazy, error)))
         return FALSE;
     if (mount->mounts > 1)
-        report("the tape stays in use through another mount of it");
+        report("the tape stays in use through another mount of it%s",
+               manner->keep_staged ? "; give --keep-staged when you unmount that too" : "");
     else if (!control_request(daemon, manner->lazy ? REQUEST_GLANCE : REQUEST_WAIT, &closed, error))
         return FALSE;
     return closed && kept && (committed || manner->lazy);

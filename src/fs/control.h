@@ -14,7 +14,7 @@
 #define REQUEST_STATUS "status"
 #define REQUEST_COMMIT "commit"
 #define REQUEST_PREPARE "prepare" /* commit for an unmount, unless a file is open for writing */
-#define REQUEST_KEEP "keep"       /* do not commit at the end, if this client is still there */
+#define REQUEST_KEEP "keep"       /* do not commit at the end, if this client stays, or waits */
 #define REQUEST_WAIT "wait"       /* answer when the medium is closed */
 #define REQUEST_GLANCE "glance"   /* the same, but only if the session ends at once */
 #define REQUEST_CANCEL "cancel"   /* during a commit; hanging up does the same */

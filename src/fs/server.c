@@ -28,8 +28,10 @@ struct Server {
     GMutex lock;
     GCond changed;
     GList *clients;
-    guint busy; /* clients that are using the filesystem */
-    gboolean ended;
+    guint busy;     /* clients that are using the filesystem */
+    gboolean ended; /* the session has, and the filesystem is being closed */
+    char outcome;   /* a Reply, once that is done; else 0 */
+    gboolean keeps; /* a client has asked that the rest stay staged, and has unmounted */
 };
 
 typedef struct {
@@ -136,11 +138,13 @@ static gboolean is_unmounted(const Server *server)
     return poll(&events, 1, 0) > 0 && events.revents & POLLERR;
 }
 
+/* Only a client that has unmounted asks this. */
 static void serve_wait(Client *client, gint64 patience)
 {
     Server *server = client->server;
     gint64 deadline = g_get_monotonic_time() + patience;
     HOLD_LOCK(&server->lock);
+    server->keeps |= client->keeps; /* an open file may make the session outlast the client */
     while (!server->ended && g_cond_wait_until(&server->changed, &server->lock, deadline))
         continue;
     if (!server->ended && !is_unmounted(server))
@@ -184,6 +188,12 @@ static gpointer attend(gpointer data)
     return NULL;
 }
 
+static void tell_outcome(const Client *client)
+{
+    send(client->fd, &client->server->outcome, 1, MSG_NOSIGNAL | MSG_DONTWAIT);
+    shutdown(client->fd, SHUT_RDWR);
+}
+
 static void welcome(Server *server, int fd)
 {
     struct timeval timeout = {.tv_sec = SEND_TIMEOUT_SECONDS};
@@ -192,8 +202,10 @@ static void welcome(Server *server, int fd)
     client->server = server;
     client->fd = fd;
     g_mutex_lock(&server->lock);
-    gboolean is_too_late = server->ended;
-    if (!is_too_late)
+    gboolean is_too_late = server->outcome != 0;
+    if (is_too_late)
+        tell_outcome(client);
+    else
         server->clients = g_list_prepend(server->clients, client);
     g_mutex_unlock(&server->lock);
 
@@ -259,7 +271,7 @@ gboolean server_stop(Server *server)
 {
     shutdown(server->listener, SHUT_RDWR);
     HOLD_LOCK(&server->lock);
-    gboolean keeps = FALSE;
+    gboolean keeps = server->keeps;
     for (const GList *link = server->clients; link; link = link->next)
         keeps |= ((const Client *)link->data)->keeps;
     server->ended = TRUE;
@@ -274,12 +286,9 @@ void server_finish(Server *server, gboolean succeeded)
 {
     report_listen(NULL, NULL);
     g_mutex_lock(&server->lock);
-    for (const GList *link = server->clients; link; link = link->next) {
-        Client *client = link->data;
-        send(client->fd, &(char){succeeded ? REPLY_SUCCESS : REPLY_FAILURE}, 1,
-             MSG_NOSIGNAL | MSG_DONTWAIT);
-        shutdown(client->fd, SHUT_RDWR);
-    }
+    server->outcome = succeeded ? REPLY_SUCCESS : REPLY_FAILURE;
+    for (const GList *link = server->clients; link; link = link->next)
+        tell_outcome(link->data);
     while (server->clients)
         g_cond_wait(&server->changed, &server->lock);
     g_mutex_unlock(&server->lock);
