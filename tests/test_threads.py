@@ -28,16 +28,24 @@ class NoMoreThreads(Case):
             self.add({"large": LARGE, "small": b"1"}, self.mkfs(source))
             self.assert_same(self.tree(source, "ro,cache_size=0"), {"large": LARGE, "small": b"1"})
 
+    def test_two_readers_do_not_shuttle_the_tape(self):
+        self.env["FAKE_THREADS"] = "drive"
+        files = {"a": LARGE[: 4 << 20], "b": LARGE[4 << 20 : 8 << 20]}
+        self.put(files, "in")
+        with self.mounted(tapes.write("t.drive", tapes.ultrix_tape(files.items())), "cache_size=0"):
+            self.sh("cmp in/a mnt/a & cmp in/b mnt/b; wait $!")
+        self.assertLess(self.motion().reversals, 10)
+
     def test_extract_an_archive(self):
         for source in "t.tap", "t.drive":
             self.write_archive(source)
             self.call("ltffs", "extract", "-o", "unpack", source, source + ".out")
             self.assert_same(snapshot(source + ".out/file0001"), FILES)
 
-    def test_an_archive_that_cannot_wait_on_disk_stays_one_file(self):
+    def test_an_archive_that_cannot_wait_on_disk_is_an_error(self):
         self.write_archive("t.tap")
-        said = self.sh("ulimit -f 1000; fake-ltffs list -o unpack t.tap").stderr
-        self.assertRegex(said, "stays one file, since a temporary file cannot be used")
+        said = self.sh("ulimit -f 1000; fake-fsck.ltffs -o unpack t.tap", status=8).stderr
+        self.assertRegex(said, "cannot be unpacked: a temporary file cannot be used")
 
     def test_a_mount_needs_two(self):
         self.mkfs()

@@ -277,11 +277,17 @@ gint64 collector_time(guint year, guint month, guint day, guint hour, guint minu
     return calendar_midnight(year, MAX(month, 1), day) + ((hour * 60 + minute) * 60 + second);
 }
 
+static void fail_for_room(Collector *collector)
+{
+    collector->lacks_room = TRUE;
+    stop(collector, COLLECTOR_NO_ROOM);
+}
+
 void backlog_add(Collector *collector, const Block *block)
 {
     if (!collector->is_stopped && !(scratch_add(&collector->backlog, block, sizeof *block) &&
                                     scratch_add(&collector->backlog, block->data, block->length)))
-        collector_refuse(collector, COLLECTOR_NO_ROOM);
+        fail_for_room(collector);
 }
 
 gboolean backlog_next(Collector *collector, guint64 *place, Block *block)
@@ -293,7 +299,7 @@ gboolean backlog_next(Collector *collector, guint64 *place, Block *block)
                        ? buffer_reserve(&collector->loaded, block->length)
                        : NULL;
     if (!data || !scratch_read(backlog, data, block->length, *place + sizeof *block)) {
-        collector_refuse(collector, COLLECTOR_NO_ROOM);
+        fail_for_room(collector);
         return FALSE;
     }
     block->data = data;

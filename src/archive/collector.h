@@ -42,6 +42,7 @@ typedef struct {
     guint repairs;
     const char *refusal; /* static: why the archive stays one file */
     gboolean is_stopped;
+    gboolean lacks_room; /* a temporary file has failed */
 } Collector;
 
 /* Each text but the path may be NULL. */

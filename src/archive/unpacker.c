@@ -392,7 +392,8 @@ static void weigh_labels(Unpacker *unpacker, const DataCheck *check)
         collector_note(collector, NOTE_LOSS, "it is damaged, so members may be missing");
 }
 
-void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_mark)
+gboolean unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_mark,
+                         GError **error)
 {
     Collector *collector = &unpacker->collector;
     Volume *volume = unpacker->volume;
@@ -401,17 +402,21 @@ void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_
         recognize(unpacker, FALSE);
     unpacker->last_format = unpacker->format;
     if (!unpacker->format)
-        return;
+        return TRUE;
     if (!volume->catalog.members) {
         g_ptr_array_add(volume->catalog.unopened, (gpointer)&unpacker->format->kind);
-        return;
+        return TRUE;
     }
     collector->is_cut = lacks_mark || file->torn ||
                         (file->has_labels && file->damage &&
                          entry_last_section(file)->block_count == NUMBER_UNKNOWN);
-    if (!feed_finish(unpacker->feed))
-        collector_refuse(collector, COLLECTOR_NO_ROOM);
+    gboolean is_fed = feed_finish(unpacker->feed);
     g_autofree char *name = entry_display_name(file);
+    if (!is_fed || collector->lacks_room) {
+        end_parsing(unpacker, FALSE);
+        return fail(error, ERROR_IO, "file %u (%s) cannot be unpacked: " COLLECTOR_NO_ROOM,
+                    file->number, name);
+    }
     if (collector->refusal) {
         catalog_add_problem(
             &volume->catalog, FALSE,
@@ -419,7 +424,7 @@ void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_
                             file->number, name, unpacker->format->kind.one, collector->refusal));
         volume->catalog.members->refusals++;
         end_parsing(unpacker, FALSE);
-        return;
+        return TRUE;
     }
     collector->archive->name = g_string_chunk_insert_const(collector->store->texts, name);
     weigh_labels(unpacker, check);
@@ -431,6 +436,7 @@ void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_
     }
     volume->catalog.members->repairs += collector->repairs;
     end_parsing(unpacker, TRUE);
+    return TRUE;
 }
 
 Unpacker *unpacker_new(Volume *volume, Receiver *receiver)

@@ -18,5 +18,9 @@ void unpacker_free(Unpacker *unpacker);
 void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan);
 void unpacker_feed(Unpacker *unpacker, const Checkpoint *place, const Item *item);
 
-/* `lacks_mark` is for an image that stops after the file's last block. */
-void unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_mark);
+/*
+ * `lacks_mark` is for an image that stops after the file's last block. It fails only if this
+ * machine, and not the tape, keeps it from unpacking.
+ */
+gboolean unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_mark,
+                         GError **error);

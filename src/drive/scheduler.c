@@ -164,21 +164,24 @@ static void read_one(Scheduler *scheduler, Position position)
     g_cond_broadcast(&scheduler->changed);
 }
 
+static void move_or_wait(Scheduler *scheduler)
+{
+    Position next;
+    gint64 deadline = 0;
+    if (!scheduler->paused && !scheduler->moving && choose(scheduler, &next, &deadline))
+        read_one(scheduler, next);
+    else if (deadline)
+        g_cond_wait_until(&scheduler->changed, &scheduler->lock, deadline);
+    else
+        g_cond_wait(&scheduler->changed, &scheduler->lock);
+}
+
 static gpointer move_tape(gpointer data)
 {
     Scheduler *scheduler = data;
-    g_mutex_lock(&scheduler->lock);
-    while (!scheduler->stopping) {
-        Position next;
-        gint64 deadline = 0;
-        if (!scheduler->paused && !scheduler->moving && choose(scheduler, &next, &deadline))
-            read_one(scheduler, next);
-        else if (deadline)
-            g_cond_wait_until(&scheduler->changed, &scheduler->lock, deadline);
-        else
-            g_cond_wait(&scheduler->changed, &scheduler->lock);
-    }
-    g_mutex_unlock(&scheduler->lock);
+    HOLD_LOCK(&scheduler->lock);
+    while (!scheduler->stopping)
+        move_or_wait(scheduler);
     return NULL;
 }
 
@@ -210,11 +213,10 @@ void scheduler_fetch(Scheduler *scheduler, Position position, CachedRun *run, It
     g_ptr_array_add(scheduler->waiters, &waiter);
     g_cond_broadcast(&scheduler->changed);
     while (!waiter.served) {
-        /* With no thread for the tape, readers take turns to move it, and nothing is read ahead. */
-        if (!scheduler->thread && !scheduler->paused && !scheduler->moving)
-            read_one(scheduler, route_to(scheduler, position));
-        else
+        if (scheduler->thread)
             g_cond_wait(&scheduler->changed, &scheduler->lock);
+        else /* the readers have to move the tape themselves */
+            move_or_wait(scheduler);
     }
 }
 

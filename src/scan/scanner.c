@@ -98,9 +98,11 @@ void scanner_take_item(Scanner *scanner)
 void scanner_finish_data(Scanner *scanner)
 {
     scanner->entry->info.size = check_finish(scanner->check);
-    if (scanner->unpacker)
-        unpacker_finish(scanner->unpacker, scanner->check,
-                        !scanner->entry->has_labels && scanner->item.kind == ITEM_END);
+    GError *error = NULL;
+    if (scanner->unpacker &&
+        !unpacker_finish(scanner->unpacker, scanner->check,
+                         !scanner->entry->has_labels && scanner->item.kind == ITEM_END, &error))
+        scanner_take_error(scanner, error);
 }
 
 void scanner_sample(Scanner *scanner, const guint8 *data, gsize length)
