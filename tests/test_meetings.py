@@ -1,6 +1,7 @@
 """Commands and daemons that meet: one is slow to end, or looks at what another is about to take."""
 import fcntl
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -83,6 +84,14 @@ class Looking(Meeting):
         os.close(area)
         self.assertIn("recovered 600", mount.communicate()[1])
         self.assertEqual(len(os.listdir("mnt")), 600)
+
+    def test_an_area_that_is_removed_meanwhile_is_no_error(self):
+        area = self.look()
+        mount = self.start("mount.ltffs", "t.tap", "mnt", stderr=subprocess.PIPE)
+        mount.stderr.readline()
+        shutil.rmtree(self.staging / self.areas()[0])
+        os.close(area)
+        self.assertEqual((mount.communicate()[1], mount.returncode), ("", 0))
 
     def test_the_wait_can_be_interrupted(self):
         self.addCleanup(os.close, self.look())

@@ -50,7 +50,7 @@ static int list_areas(const char *root, const char *only)
         return command_fail(error, EXIT_FAILURE);
     int status = EXIT_SUCCESS;
     for (char **name = names; *name; name++) {
-        if (!list_area(root, *name, &error))
+        if (!list_area(root, *name, &error) && (only || area_exists(root, *name)))
             status = command_fail(error, EXIT_FAILURE);
         g_clear_error(&error);
     }

@@ -43,7 +43,7 @@ gboolean area_make_root(const char *root, GError **error)
            fail_errno(error, "cannot use %s for staging", root);
 }
 
-static gboolean is_own_area(const char *root, const char *name)
+gboolean area_exists(const char *root, const char *name)
 {
     g_autofree char *path = g_build_filename(root, name, NULL);
     g_autofree char *journal = g_build_filename(path, JOURNAL, NULL);
@@ -67,7 +67,7 @@ GStrv area_list(const char *root, GError **error)
     }
     GPtrArray *names = g_ptr_array_new();
     for (const char *name; directory && (name = g_dir_read_name(directory));) {
-        if (is_own_area(root, name))
+        if (area_exists(root, name))
             g_ptr_array_add(names, g_strdup(name));
     }
     g_ptr_array_sort(names, compare_names);
@@ -199,7 +199,7 @@ void area_verify(const Area *area, Journal *journal)
 
 static Area *enter_existing(const char *root, const char *name, GError **error)
 {
-    if (is_own_area(root, name))
+    if (area_exists(root, name))
         return enter(root, name, error);
     fail(error, ERROR_USAGE, "there is no staging area '%s' in %s", name, root);
     return NULL;

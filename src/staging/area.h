@@ -27,6 +27,9 @@ GStrv area_list(const char *root, GError **error);
 /* Makes and locks a new area, durably. */
 Area *area_create(const char *root, const JournalBase *base, GError **error);
 
+/* Whether the area is there. Its daemon may remove it at any time until it is opened. */
+gboolean area_exists(const char *root, const char *name);
+
 /* Opens an area to look at it. The journal names unfinished files too. */
 Area *area_open(const char *root, const char *name, Journal **journal, GError **error);
 

@@ -136,7 +136,8 @@ static gboolean look_at(const Volume *volume, const char *root, const char *name
     g_autoptr(Journal) journal = NULL;
     g_autoptr(Area) area = area_open(root, name, &journal, &error);
     if (!area) {
-        report("%s", error->message);
+        if (area_exists(root, name))
+            report("%s", error->message);
         return FALSE;
     }
     guint count = journal->names->len;
@@ -161,8 +162,12 @@ static gboolean consider(const Volume *volume, const char *root, const char *nam
     g_auto(Match) taken = {0};
     if (!look_at(volume, root, name, !match->area))
         return TRUE;
-    if (!(taken.area = area_take(root, name, progress, &taken.journal, error)))
-        return FALSE;
+    GError *failure = NULL;
+    if (!(taken.area = area_take(root, name, progress, &taken.journal, &failure))) {
+        gboolean is_gone = !area_exists(root, name);
+        g_propagate_error(is_gone ? NULL : error, failure);
+        return is_gone;
+    }
     if (taken.area->in_use)
         report("the files in %s may be for this volume, but another program is using them",
                taken.area->path);
