@@ -98,6 +98,11 @@ class Mount(Case):
             options += ' context="a:b:c:s0:c1,c2" fscontext=a defcontext=a rootcontext=a'
         self.assertEqual(self.mount(self.mkfs(), ",".join(options.split())), "")
 
+    def test_quotes_hide_commas_only_if_they_are_closed(self):
+        for options, state in ('x-a="b,ro"', "writable"), ('x-a="b,ro', "read-only"):
+            with self.mounted(self.mkfs("t.tap", "--force"), options):
+                self.assertIn(f"state: {state}", self.call("ltffs", "status", "mnt").stdout)
+
     def test_nosymfollow(self):
         with self.mounted(self.mkfs()):
             self.put({"f": b"1"})

@@ -17,16 +17,15 @@ static const char *const fstab_words[] = {
     "relatime", "norelatime", "strictatime", "nostrictatime", "diratime", "nodiratime", "lazytime",
     "nolazytime", "iversion", "noiversion", "mand", "nomand", "silent", "loud", NULL};
 
-/* An SELinux context may have commas, and then stands in quotes. */
+/* As for mount(8), a value that stands in quotes may have commas, as an SELinux context does. */
 static GStrv split_options(const char *list)
 {
     g_autoptr(GStrvBuilder) options = g_strv_builder_new();
-    for (const char *end = list; *list; list = end + (*end != '\0')) {
-        const char *value = list + strcspn(list, "=,");
-        gboolean is_context = value - list >= (gssize)strlen("context") &&
-                              g_str_has_prefix(value - strlen("context"), "context=\"");
-        end = is_context ? strchrnul(value + strlen("=\""), '"') : value;
-        end += strcspn(end, ",");
+    for (const char *end; *list; list = end + (*end != '\0')) {
+        end = list + strcspn(list, "=,");
+        const char *closing =
+            g_str_has_prefix(end, "=\"") ? strchr(end + strlen("=\""), '"') : NULL;
+        end = strchrnul(closing ? closing : end, ',');
         g_autofree char *option = g_strndup(list, (gsize)(end - list));
         g_strv_builder_add(options, option);
     }
