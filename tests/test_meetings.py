@@ -31,6 +31,7 @@ class SlowDaemons(Meeting):
         wait_until(lambda: not is_mounted("mnt"))
         with self.assertRaises(subprocess.TimeoutExpired):
             umount.wait(1.5)
+        self.kill_daemon(self.start_daemon(self.mkfs()))  # the next mount gets its device number
         Path("t.drive.gate").unlink()
         self.assertEqual((umount.communicate()[1], umount.returncode), ("", 0))
         with open("t.drive") as drive:

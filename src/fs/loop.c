@@ -197,14 +197,18 @@ Loop *loop_start(struct fuse_session *session, GError **error)
     return NULL;
 }
 
-gboolean loop_finish(Loop *loop)
+gboolean loop_wait(Loop *loop)
 {
     sigset_t signals = ending_signals();
     g_auto(Fd) signal_fd = signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
     gboolean unmounted = watch(loop, signal_fd);
     if (!unmounted)
         g_usleep(DRAIN_TIME);
+    return unmounted;
+}
 
+void loop_end(Loop *loop)
+{
     g_mutex_lock(&loop->lock);
     g_atomic_int_set(&loop->stopping, TRUE);
     g_cond_broadcast(&loop->called);
@@ -213,5 +217,4 @@ gboolean loop_finish(Loop *loop)
     for (guint i = 0; i < loop->threads->len; i++)
         g_thread_join(loop->threads->pdata[i]);
     loop_free(loop);
-    return unmounted;
 }

@@ -16,11 +16,11 @@ typedef struct Loop Loop;
 /* Starts to serve, in another thread. */
 Loop *loop_start(struct fuse_session *session, GError **error);
 
-/*
- * Goes on until the kernel ends the session, which returns TRUE, or one of those signals comes.
- * Then it frees the loop.
- */
-gboolean loop_finish(Loop *loop);
+/* Goes on until the kernel ends the session, which returns TRUE, or one of those signals comes. */
+gboolean loop_wait(Loop *loop);
+
+/* Waits for the requests that are under way, and frees the loop. */
+void loop_end(Loop *loop);
 
 /* From an operation that will keep a processor busy: lets another one share the load. */
 void loop_expect_work(void);

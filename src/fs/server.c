@@ -223,7 +223,7 @@ static gpointer accept_clients(gpointer data)
     Server *server = data;
     while (TRUE) {
         int fd = accept4(server->listener, NULL, NULL, SOCK_CLOEXEC);
-        if (fd < 0 && errno == EINVAL) /* server_stop() has shut it down */
+        if (fd < 0 && errno == EINVAL) /* server_close_door() has shut it down */
             return NULL;
         gint64 peer = fd < 0 ? -1 : control_peer(fd);
         if (peer != 0 && peer != geteuid()) {
@@ -267,9 +267,14 @@ static void pass_on_to_all(const char *line, gboolean is_detail, void *data)
         pass_on_message(line, is_detail, link->data);
 }
 
-gboolean server_stop(Server *server)
+void server_close_door(Server *server)
 {
     shutdown(server->listener, SHUT_RDWR);
+}
+
+gboolean server_stop(Server *server)
+{
+    server_close_door(server);
     HOLD_LOCK(&server->lock);
     gboolean keeps = server->keeps;
     for (const GList *link = server->clients; link; link = link->next)

@@ -12,6 +12,9 @@ typedef struct Server Server;
 /* `device` is the session's descriptor of /dev/fuse, and must stay open until server_stop(). */
 Server *server_start(Filesystem *filesystem, const MountInfo *mount, int device, GError **error);
 
+/* Takes no new clients. After an unmount they would be looking for the next mount's daemon. */
+void server_close_door(Server *server);
+
 /*
  * When the session has ended: waits for requests under way, and refuses more. From then on this
  * thread's messages go to the clients that wait. Returns whether one has asked to keep files

@@ -172,7 +172,10 @@ gboolean session_run(Filesystem *filesystem, const SessionOptions *options, GErr
     if (!options->unregistered)
         mount_table_register(filesystem->volume->source, options->directory);
     options->on_ready(options->context);
-    if (loop_finish(session.loop))
+    gboolean is_unmounted = loop_wait(session.loop);
+    server_close_door(session.server);
+    loop_end(session.loop);
+    if (is_unmounted)
         handles_release_closed(filesystem);
     gboolean keeps_staged = server_stop(session.server);
     end_fuse_session(&session);
