@@ -175,6 +175,14 @@ class ReadOnly(Guarded):
             tapes.write("t.tap", [tapes.cpio([(b"A", b"1")]), MARK, MARK]), "shares"
         )
 
+    def test_another_dialect_in_ltfs_plain_form(self):
+        file = tapes.section("A", [DATA[:80]], tapes.hdr2("F", 80, 80))
+        self.assert_read_only(tapes.write("t.ltf", [tapes.vol1(), *file, MARK], "ltf"), "ULTRIX")
+
+    def test_data_after_an_archive(self):
+        Path("t.cpio").write_bytes(tapes.cpio([(b"A", b"1")]) + DATA)
+        self.assert_read_only("t.cpio", "beyond the end")
+
     def test_mkfs_says_why_before_it_writes(self):
         for quirk, why in ("protected", "write-protected"), ("fixed-512", "tape was not changed"):
             self.env["FAKE_DRIVE"] = quirk
@@ -205,6 +213,13 @@ class Repair(Guarded):
         member = tapes.cpio([(b"A", b"1")])[:79].replace(b"00000000001A", b"00000070001A")
         self.assert_refused([member, tapes.cpio([(b"WHOLE", b"2")])], "further labels")
 
+    def test_not_of_more_than_a_frame(self):
+        """A length that is far too great makes all that follows look like the start of a block."""
+        tapes.write("t.tap", ultrix("a", "torn")[:-14])
+        with open("t.tap", "ab") as image:
+            image.write(b"\0\0\1\0" + DATA)
+        self.assert_refused("t.tap", "more than one torn file")
+
     def test_not_of_a_member_that_shares_a_block(self):
         archive = tapes.cpio([(b"WHOLE", b"1\n"), (b"TORN", DATA)])
         self.assert_refused([archive[:5120], archive[5120:10240]], "shares a block")
@@ -217,6 +232,29 @@ class Committing(Guarded):
         with open("mnt/f"):
             self.assertIn("busy", self.umount(status=32))
         self.assertEqual(tapes.sections(tapes.read_simh("t.tap")), [])
+
+    def test_the_area_of_a_mount_is_not_adopted(self):
+        self.mount(self.mkfs())
+        self.put({"f": b"1"})
+        os.mkdir("second")
+        arguments = self.mkfs("other.tap"), "second", "-o", f"adopt={self.areas()[0]}"
+        self.assertIn("is mounted", self.call("mount.ltffs", *arguments, status=32).stderr)
+
+    def test_an_adopted_binary_file_does_not_go_into_a_cug_archive(self):
+        self.mount(self.mkfs())
+        self.put({"A": DATA})
+        self.umount("--keep-staged")
+        self.mount(self.mkfs("t.cpio", "--dialect", "cug"), f"adopt={self.areas()[0]}")
+        self.assertIn("only printable", self.umount("--force", status=32))
+
+    def test_each_kind_of_write_is_flushed(self):
+        self.add({"A": b"1\n"}, self.mkfs(tapes.write("t.drive", []), "--dialect", "cug"))
+        flushes = [self.motion().flushes]
+        self.fsck(tapes.write("t.drive", ultrix("a")[:-2]), "--repair", "--yes", status=1)
+        flushes.append(self.motion().flushes)
+        self.env["FAKE_DRIVE"] = "exabyte"
+        self.add({"A": b"1\n"}, self.mkfs("t.drive", "--force", "--dialect", "ibm"))
+        self.assertEqual([*flushes, self.motion().flushes], [1, 1, 3])
 
     def test_a_volume_that_cannot_be_closed_is_finished_by_the_next_mount(self):
         self.mkfs(tapes.write("t.drive", []))
@@ -299,6 +337,58 @@ class Reading(Guarded):
         at = blocks[0].index(DATA[:512]) - 12
         blocks[0] = blocks[0][:at] + b"\1" + blocks[0][at + 1 :]
         self.assert_damaged([*blocks, MARK, MARK], "file0001/a.dat", options="unpack")
+
+    def test_a_record_that_is_too_long_for_its_length_word(self):
+        blocks = tapes.v_blocks([b"\xc1" * 70000, b"\xc1" * 9000 + b"\0"], 8000, 7000)
+        self.assert_damaged(
+            [tapes.ibm_volume(), *tapes.ibm_file("A", blocks, "V", 8000, 0), MARK], "a"
+        )
+
+    def test_links_with_no_usable_target(self):
+        tapes.write("t.tap", tapes.ultrix_tape([("link", b"a\0b", {"kind": "sym"})]))
+        self.assertIn("target of a symbolic link", self.fsck(status=4))
+        blocks = archives.tar([("a", b"1"), ("link", b"", {"type": b"2"})])
+        self.assert_damaged([*blocks, MARK, MARK], "file0001/link", options="unpack")
+
+    def test_a_lost_trailer_label_of_ours(self):
+        self.add({"f": DATA}, self.mkfs())
+        items = [item for item in tapes.read_simh("t.tap") if not (item or b"").startswith(b"UTL")]
+        self.assert_damaged(items, "f", DATA)
+
+    def test_a_bad_header_label_on_a_later_volume(self):
+        form = [DATA[:512]], tapes.hdr2("F", 512, 512, "M")
+        first, second = tapes.section("A", *form, end="EOV"), tapes.section("A", *form, part=2)
+        tapes.write("1.tap", [tapes.vol1(), *first, MARK])
+        tapes.write("2.tap", [tapes.vol1(), second[0], Bad(second[1]), *second[2:], MARK])
+        self.mount("1.tap:2.tap", "ro")
+        self.assertEqual(self.read_damaged("mnt/a"), DATA[:512])
+
+    def test_a_member_that_runs_into_the_filler_of_a_diskette(self):
+        Path("t.img").write_bytes(tapes.cpio([(b"A", b"text\n" * 99)])[:300].ljust(368640, b"\xe5"))
+        self.mount("t.img", "ro")
+        self.assertEqual(self.read_damaged("mnt/A"), b"")
+
+    def assert_a_member_is_damaged(self, blocks):
+        said = self.fsck(tapes.write("t.tap", [*blocks, MARK, MARK]), "-o", "unpack", status=4)
+        self.assertIn(", member ", said)
+        return said
+
+    def test_a_tp_block_of_another_length(self):
+        blocks = archives.SAMPLES["tp"][0]
+        self.assertIn(
+            "512 bytes",
+            self.assert_a_member_is_damaged([*blocks[:-2], blocks[-2] + b"x", blocks[-1]]),
+        )
+
+    def test_a_dumped_cms_file_with_fewer_records_than_it_counts(self):
+        blocks = archives.tape_dump([(f"{name} DATA", [DATA[:800]] * 5, False) for name in "AB"])
+        self.assert_a_member_is_damaged([*blocks[:8], *blocks[9:]])
+
+    def test_a_lost_block_of_a_save_set_with_no_groups(self):
+        blocks = archives.vms_backup([("[]A.;1", DATA, 1)], group=0)
+        self.assertIn(
+            "cannot be rebuilt", self.assert_a_member_is_damaged([*blocks[:3], *blocks[4:]])
+        )
 
     def test_a_cug_member_stops_at_a_bad_block(self):
         archive = tapes.cpio([(b"A", DATA)])
@@ -417,3 +507,8 @@ class Images(Guarded):
         tapes.write("copy.tap", [DATA, MARK, MARK])
         said = self.call("ltffs", "copy", "--resume", "t.tap", "copy.tap", status=1).stderr
         self.assertIn("holds more than", said)
+
+    def test_a_second_tape_file_does_not_go_into_a_plain_file(self):
+        tapes.write("t.tap", [DATA, MARK, DATA, MARK])
+        self.call("ltffs", "copy", "--container", "plain", "t.tap", "plain", status=1)
+        self.assertFalse(os.path.exists("plain"))
