@@ -89,6 +89,7 @@ src_libltffs_a_SOURCES = \
 	src/label/description.c src/label/description.h \
 	src/label/dialect.c src/label/dialect.h \
 	src/label/ibm.c \
+	src/label/keeper.c src/label/keeper.h \
 	src/label/label.c src/label/label.h \
 	src/label/standard.c src/label/standard.h \
 	src/label/ultrix.c \

@@ -354,3 +354,10 @@ const ArchiveFormat cpio_format = {
     .recognizes = unix_recognizes_cpio,
     .parse = parse,
 };
+
+/* Enstore's archive of one file, which only the keeper's tape file is tried for. */
+const ArchiveFormat wrapper_format = {
+    .kind = {"cpio", "a cpio archive", "cpio archives", TRUE},
+    .recognizes = unix_recognizes_cpio,
+    .parse = parse,
+};

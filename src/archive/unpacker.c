@@ -148,6 +148,19 @@ static gboolean is_before_logical_end(const Unpacker *unpacker)
                : unpacker->file->number == catalog->entries->len;
 }
 
+/* Whether the tape file is only the wrapping of a keeper's file, which is opened unasked. */
+static gboolean is_wrapper(const Unpacker *unpacker)
+{
+    const Volume *volume = unpacker->volume;
+    return volume->catalog.keeper && volume->catalog.keeper->keeping == KEEPS_WRAPPED_FILES &&
+           !unpacker->file->has_labels && volume->options.view.view != VIEW_RAW;
+}
+
+static gboolean opens_format(const Unpacker *unpacker)
+{
+    return unpacker->volume->options.unpack || unpacker->format == &wrapper_format;
+}
+
 /* The format of the sample, as the unpacker's decoding gives it. */
 static const ArchiveFormat *find_format(Unpacker *unpacker)
 {
@@ -172,12 +185,14 @@ static const ArchiveFormat *find_format(Unpacker *unpacker)
         blocks[i].data = bytes->data + at;
         sample.sound_bytes += sample.sound_bytes == at && !blocks[i].fault ? blocks[i].length : 0;
     }
+    if (is_wrapper(unpacker) && sample.count && wrapper_format.recognizes(&sample))
+        return &wrapper_format;
     for (gsize i = 0; i < G_N_ELEMENTS(formats) && sample.count; i++) {
         sample.follows_its_kind = formats[i] == unpacker->last_format;
         if (formats[i]->recognizes(&sample))
             return formats[i];
     }
-    if (catalog->members && !catalog->lookalike && !unpacker->decoding.swaps &&
+    if (unpacker->volume->options.unpack && !catalog->lookalike && !unpacker->decoding.swaps &&
         (catalog->lookalike = lookalike_archive(bytes->data, sample.sound_bytes)))
         catalog->lookalike_number = unpacker->file->number;
     return NULL;
@@ -204,21 +219,21 @@ static void look_behind_zeros(Unpacker *unpacker)
 static void recognize(Unpacker *unpacker, gboolean has_more)
 {
     const Catalog *catalog = &unpacker->volume->catalog;
+    gboolean unpacks = unpacker->volume->options.unpack;
     unpacker->format = find_format(unpacker);
     /* For a mere hint, trying every file of a labeled volume twice would not pay. */
     if (!unpacker->format && unpacker->decoding.framing == FRAMING_BLOCK &&
-        (catalog->members || !catalog->dialect)) {
+        (unpacks || !catalog->dialect)) {
         unpacker->decoding.swaps = TRUE;
         unpacker->format = find_format(unpacker);
         unpacker->decoding.swaps = unpacker->format != NULL;
     }
-    unpacker->is_searching = !unpacker->format && !unpacker->is_searching && has_more &&
-                             catalog->members &&
+    unpacker->is_searching = !unpacker->format && !unpacker->is_searching && has_more && unpacks &&
                              (unpacker->may_lack_start || unpacker->starts_blank);
-    if (!unpacker->format && !unpacker->is_searching && unpacker->starts_blank && catalog->members)
+    if (!unpacker->format && !unpacker->is_searching && unpacker->starts_blank && unpacks)
         look_behind_zeros(unpacker);
     unpacker->stage = unpacker->is_searching ? STAGE_SAMPLING : STAGE_IDLE;
-    if (unpacker->format && catalog->members)
+    if (unpacker->format && opens_format(unpacker))
         start_parsing(unpacker);
 }
 
@@ -403,7 +418,7 @@ gboolean unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean la
     unpacker->last_format = unpacker->format;
     if (!unpacker->format)
         return TRUE;
-    if (!volume->catalog.members) {
+    if (!opens_format(unpacker)) {
         g_ptr_array_add(volume->catalog.unopened, (gpointer)&unpacker->format->kind);
         return TRUE;
     }

@@ -28,6 +28,12 @@ const char *catalog_dialect_name(const Catalog *catalog)
     return catalog->dialect ? catalog->dialect->name : "unlabeled";
 }
 
+void catalog_describe(const Catalog *catalog, const FileLabels *labels, Description *description)
+{
+    dialect_describe(catalog->labels.labels, catalog->label_codepage != NULL, labels, description);
+    keeper_describe(catalog->keeper, labels, description);
+}
+
 void catalog_add_problem(Catalog *catalog, gboolean is_damage, char *text)
 {
     /* Damage has room of its own, so that a flood of harmless notes cannot hide it. */

@@ -6,6 +6,7 @@
 
 #include "catalog/members.h"
 #include "label/dialect.h"
+#include "label/keeper.h"
 
 #define VOLUME_MAX_FILES 5000000U
 #define VOLUME_MAX_REELS 255U
@@ -45,6 +46,7 @@ typedef struct {
     /* From the first labels: */
     char id[7];
     const Dialect *dialect;         /* NULL if unlabeled */
+    const Keeper *keeper;           /* NULL unless a present-day system owns the tape */
     const char *why_not_appendable; /* if its own system could not read what we would add */
     const Codepage *label_codepage; /* NULL for ASCII */
     LabelGroup labels;              /* VOL1 and those after it, on the first reel */
@@ -63,7 +65,7 @@ typedef struct {
     gboolean has_protected_file;      /* by a password, on an IBM volume */
     gboolean has_file_without_format; /* no HDR2 describes it */
 
-    MemberStore *members; /* NULL without the unpack option */
+    MemberStore *members; /* NULL without the unpack option, unless the keeper wraps its files */
     GPtrArray *unopened;  /* without it: the ArchiveKind of each file that seems to be an archive */
     const char *lookalike;    /* with it: what the first archive of an unknown kind seems to be */
     guint32 lookalike_number; /* of that file */
@@ -73,6 +75,9 @@ void catalog_init(Catalog *catalog, MemberStore *members);
 void catalog_clear(Catalog *catalog);
 
 const char *catalog_dialect_name(const Catalog *catalog);
+
+/* Reads a file's labels as this volume has them. */
+void catalog_describe(const Catalog *catalog, const FileLabels *labels, Description *description);
 
 /* Takes over `text`. */
 void catalog_add_problem(Catalog *catalog, gboolean is_damage, char *text);

@@ -14,7 +14,7 @@ static gboolean original_size_is_exact(const Description *file)
 gboolean view_size_is_given(const Description *description, const ViewOptions *options)
 {
     return options->view == VIEW_AUTO && !options->salvage && !description->fault &&
-           original_size_is_exact(description);
+           !description->is_plain && original_size_is_exact(description);
 }
 
 static Framing framing_of(const Description *file, const guint8 *first_block, gsize length)
@@ -91,7 +91,7 @@ gboolean view_plan(const Description *described, const ViewOptions *options,
 {
     Description told;
     const Description *file = described;
-    if (!file->format && options->record_format) {
+    if (!file->format && !file->is_plain && options->record_format) {
         told = *described;
         told.layout = g_ascii_toupper(*options->record_format);
         told.record_length = options->record_length;
@@ -113,8 +113,11 @@ gboolean view_plan(const Description *described, const ViewOptions *options,
 
     /* A link's target is the same in every view. */
     View view = S_ISLNK(file->info.mode) ? VIEW_AUTO : options->view;
+    if (file->is_plain && view != VIEW_RAW)
+        view = VIEW_AUTO;
     /* Strange user labels may be ours, spoiled, with a checksum still to come. */
     *plan = (ViewPlan){.verifies = file->commit_id || file->has_user_labels,
+                       .sums_adler32 = file->is_plain,
                        .original = as_original(records, file, writers)};
     plan->shown_is_original = (view == VIEW_AUTO && file->original) ||
                               (view == VIEW_RECORDS && file->original == ORIGINAL_BYTES);

@@ -37,6 +37,7 @@ typedef struct {
     gboolean has_fallback; /* for when `shown` meets an unprintable character */
     Reading fallback;
     gboolean verifies; /* the original has a checksum */
+    gboolean sums_adler32;
     gboolean shown_is_original;
     Reading original;
 } ViewPlan;

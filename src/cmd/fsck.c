@@ -95,18 +95,26 @@ static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
     command_print("volume %s: %u file%s, %u with checksums: %s", volume_name(volume),
                   volume->catalog.entries->len, plural(volume->catalog.entries->len), checked,
                   faults ? "damaged" : "clean");
-    if (volume->catalog.members)
+    if (volume->options.unpack)
         command_print("archives: %u, members: %u, blocks repaired while reading: %u",
                       g_hash_table_size(volume->catalog.members->archives),
                       volume->catalog.members->count, repaired);
+    if (volume->catalog.keeper)
+        command_print("It belongs to %s, and only that may %s.", volume->catalog.keeper->program,
+                      faults ? "repair it" : "write on it");
     if (!faults)
         return FSCK_CLEAN;
+    if (volume->catalog.keeper)
+        return FSCK_UNCORRECTED;
     if (repairs && medium_is_slow(volume->last_reel))
         torn_end_examine(volume);
     if (repairs && has_open_end(volume))
         return repair(volume, assume_yes);
-    if (has_open_end(volume))
+    if (volume->catalog.tail.state == TAIL_UNCLOSED && has_open_end(volume))
         command_print("The end is torn, and --repair can close it.");
+    else if (has_open_end(volume))
+        command_print("The end is torn. 'ltffs extract' saves what is there, and then --repair can "
+                      "close it.");
     else if (volume->catalog.tail.why_not_torn)
         command_print("The end will not be repaired: %s.", volume->catalog.tail.why_not_torn);
     else if (repairs)

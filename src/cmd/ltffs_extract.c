@@ -30,6 +30,8 @@ static int run(const ExtractOptions *options, Settings *settings, const char *so
     /* Damage has been reported as it was reached, unless salvage read it without an error. */
     failures += volume_report_structure(volume, G_MAXUINT);
     failures += !error && volume_report_cut(volume);
+    if (!error && volume->catalog.keeper)
+        volume_suggest_more(volume);
     if (reading->view.salvage)
         volume_report_files(volume, G_MAXUINT);
     volume_close(g_steal_pointer(&volume), settings->eject && !error, error ? NULL : &error);

@@ -204,9 +204,11 @@ static void print_object(Volume *volume, const Row *row)
 static void print_heading(Volume *volume, gboolean json)
 {
     if (!json) {
-        command_print("volume %s: %s, %s, %u file%s", volume_name(volume),
+        const Keeper *keeper = volume->catalog.keeper;
+        command_print("volume %s: %s, %s, %u file%s%s%s", volume_name(volume),
                       catalog_dialect_name(&volume->catalog), volume->last_reel->format->name,
-                      volume->catalog.entries->len, plural(volume->catalog.entries->len));
+                      volume->catalog.entries->len, plural(volume->catalog.entries->len),
+                      keeper ? "; it belongs to " : "", keeper ? keeper->program : "");
         command_print("%5s %-10s %-11s %-19s %11s %-3s %-4s %s", "pos", "mode", "owner",
                       "date (UTC)", "size", "fmt", "type", "path");
         return;
@@ -263,7 +265,7 @@ int subcommand_list(int argc, char **argv)
         puts("\n]}");
     fflush(stdout);
     volume_report_problems(volume, G_MAXUINT);
-    volume_suggest_unpack(volume);
+    volume_suggest_more(volume);
     int status = patterns_report_unused(patterns, used) ? EXIT_FAILURE : EXIT_SUCCESS;
     return volume_close(g_steal_pointer(&volume), settings.eject, &error)
                ? status

@@ -162,6 +162,9 @@ static const char *why_unmet(Need need, const Medium *medium, const Volume *volu
     case NEEDS_EBCDIC:
         return !volume || has_ebcdic(volume) ? NULL : "nothing on the tape is read as EBCDIC text";
     case NEEDS_RECORDS:
+        if (volume && volume->catalog.keeper && volume->options.view.view != VIEW_RAW &&
+            !volume->options.unpack)
+            return "the files of the system that owns the tape have no records";
         return volume && volume->catalog.dialect && !volume->catalog.dialect->labeled
                    ? "a CUG archive has no records"
                    : NULL;

@@ -40,7 +40,7 @@ static gboolean check_writing(Filesystem *filesystem, GError **error)
 static gboolean decide_writing(Filesystem *filesystem, GError **error)
 {
     g_autoptr(GError) failure = NULL;
-    filesystem->why_read_only = g_strdup(volume_why_read_only(filesystem->volume));
+    filesystem->why_read_only = volume_why_read_only(filesystem->volume);
     if (!filesystem->why_read_only && !area_make_root(filesystem->staging.root, &failure)) {
         if (filesystem->options.staging) {
             g_propagate_error(error, g_steal_pointer(&failure));
@@ -64,7 +64,7 @@ static gboolean prepare(Filesystem *filesystem, GError **error)
                                      filesystem->options.volume.progress, &match, error))
         return FALSE;
     volume_report_problems(volume, MOST_PROBLEMS_SHOWN);
-    volume_suggest_unpack(volume);
+    volume_suggest_more(volume);
     if ((wants_writing && !decide_writing(filesystem, error)) ||
         !(filesystem->tree = tree_build(volume, NULL, error)))
         return FALSE;

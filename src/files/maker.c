@@ -38,7 +38,8 @@ static gboolean create(const Cursor *cursor, const Job *job, int *fd)
 static gboolean fail_to_make(const char *action, GError **error)
 {
     if (errno == EEXIST)
-        return fail(error, ERROR_REFUSED, "it exists already; --overwrite replaces it");
+        return fail(error, ERROR_REFUSED,
+                    "it exists already; choose another directory, or replace it with --overwrite");
     return errno == ETXTBSY
                ? fail(error, ERROR_REFUSED, "it would replace the source, so it is left out")
                : fail_errno(error, "%s", action);

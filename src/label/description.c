@@ -50,7 +50,9 @@ static void visit_texts(const Description *file, FieldVisitor visit, void *conte
 {
     char format[4], checksum[24] = "", control[] = {file->control, '\0'};
     description_record_format(file->format, file->blocking, format);
-    if (file->has_checksum)
+    if (file->has_checksum && file->is_plain)
+        g_snprintf(checksum, sizeof checksum, "adler32:%08" G_GINT64_MODIFIER "x", file->checksum);
+    else if (file->has_checksum)
         g_snprintf(checksum, sizeof checksum, "xxh3:%016" G_GINT64_MODIFIER "x", file->checksum);
     const char *const texts[][2] = {
         {"recorded_path", file->path->str},

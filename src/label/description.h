@@ -44,6 +44,7 @@ typedef struct {
     FileInfo info;
     gboolean has_size;
     Original original;
+    gboolean is_plain;    /* a keeper's: it has no records, and any checksum is an Adler-32 */
     const char *codepage; /* interned: the writer's own, or NULL */
     TextForm form;        /* of the text that its EBCDIC lines came from */
 

@@ -41,6 +41,16 @@ Label *label_add(LabelGroup *group, const char *kind, char number)
     return label;
 }
 
+gboolean label_add_block(LabelGroup *group, const guint8 *block, guint count,
+                         const Codepage *ebcdic)
+{
+    if (count > LABEL_GROUP_LIMIT - group->count)
+        return FALSE;
+    for (gsize i = 0; i < count; i++)
+        label_decode(&group->labels[group->count++], block + i * LABEL_SIZE, ebcdic);
+    return TRUE;
+}
+
 static const char *start_of(const Label *label, Field field)
 {
     return label->text + field.column - 1;

@@ -52,6 +52,10 @@ const Label *label_find(const LabelGroup *group, const char *kind, char number);
 /* Adds a label that is blank after its first four columns. The group must have space. */
 Label *label_add(LabelGroup *group, const char *kind, char number);
 
+/* Adds the first `count` labels of a block. FALSE if the group has no space for them. */
+gboolean label_add_block(LabelGroup *group, const guint8 *block, guint count,
+                         const Codepage *ebcdic);
+
 /* These are inline because a scan calls them dozens of times a file, mostly with fixed fields. */
 static inline char label_char(const Label *label, Field field)
 {

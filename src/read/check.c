@@ -82,7 +82,7 @@ void check_start(DataCheck *check, Entry *entry, const ViewPlan *plan)
     if ((check->is_summed = plan->verifies)) {
         check->original = plan->shown_is_original ? NULL : start(check, 2, &plan->original, NULL);
         (check->original ? check->original : check->shown)->checksum = check->checksum;
-        checksum_reset(check->checksum);
+        (plan->sums_adler32 ? checksum_reset_as_adler32 : checksum_reset)(check->checksum);
     }
 }
 
@@ -201,7 +201,7 @@ static void check_whole(DataCheck *check)
     /* Filling never takes a whole block, but a line's newline may be all that is over. */
     if (size != SIZE_UNLIMITED && !check->damage &&
         (found < size || found - size >= MAX(check->last_block_length, 2))) {
-        if (found < size)
+        if (found < size || entry->section.block_count == NUMBER_UNKNOWN)
             note_miscount(check);
         check_fault(check,
                     "block %" G_GUINT64_FORMAT " ends the data at %" G_GUINT64_FORMAT
@@ -210,8 +210,7 @@ static void check_whole(DataCheck *check)
     }
     if (entry->has_checksum && !check->is_summed)
         check_condemn(check, "its ltffs header labels are lost, so its checksum cannot be tested");
-    if (!check->damage && entry->has_checksum &&
-        checksum_value(check->checksum) != entry->checksum) {
+    if (!check->damage && entry->has_checksum && !checksum_is(check->checksum, entry->checksum)) {
         check_fault(check,
                     "the checksum fails, so one of blocks 1 to %" G_GUINT64_FORMAT " is wrong",
                     blocks);

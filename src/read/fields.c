@@ -31,6 +31,8 @@ void fields_of_volume(const Volume *volume, const Visitor *visitor)
     visit_text(visitor, "volume_id", volume->catalog.id);
     visit_text(visitor, "dialect", catalog_dialect_name(&volume->catalog));
     visit_text(visitor, "container", volume->last_reel->format->name);
+    visit_text(visitor, "owning_system",
+               volume->catalog.keeper ? volume->catalog.keeper->name : NULL);
     if (!volume->catalog.labels.count)
         return;
     const Label *vol1 = &volume->catalog.labels.labels[0];

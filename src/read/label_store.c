@@ -33,11 +33,14 @@ static void read_group(Volume *volume, Reader *reader, guint reel, Position posi
 {
     Medium *medium = reader_seek(volume, reader, reel, position, 1);
     Item item;
-    for (group->count = 0; group->count < most; group->count++) {
+    Label label;
+    for (group->count = 0; group->count < most;) {
         do
             medium_read(medium, &item);
         while (item_is_short(&item) && item.length);
-        if (!label_from_item(&item, volume->catalog.label_codepage, &group->labels[group->count]))
+        if (!label_from_item(&item, volume->catalog.label_codepage, &label) ||
+            !label_add_block(group, item.data, keeper_count_labels(volume->catalog.keeper, &item),
+                             volume->catalog.label_codepage))
             return;
     }
 }
@@ -62,7 +65,6 @@ gboolean label_store_load(Volume *volume, const Entry *entry, FileLabels *labels
     }
     if (!labels->header.count)
         return FALSE;
-    dialect_describe(&volume->catalog.labels.labels[0], volume->catalog.label_codepage != NULL,
-                     labels, description);
+    catalog_describe(&volume->catalog, labels, description);
     return TRUE;
 }

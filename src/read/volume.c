@@ -95,9 +95,13 @@ guint volume_count_damage(const Volume *volume)
     return volume_report_problems(volume, 0);
 }
 
-void volume_suggest_unpack(const Volume *volume)
+void volume_suggest_more(const Volume *volume)
 {
     const GPtrArray *kinds = volume->catalog.unopened;
+    const Keeper *keeper = volume->catalog.keeper;
+    if (keeper && keeper->is_raw && volume->catalog.entries->len)
+        report("volume %s belongs to %s, so each run of its data is shown as one raw file",
+               volume_name(volume), keeper->program);
     if (!kinds->len)
         return;
     const ArchiveKind *first = kinds->pdata[0];
@@ -113,7 +117,7 @@ void volume_suggest_unpack(const Volume *volume)
                all_alike ? first->many : "archives");
 }
 
-const char *volume_why_read_only(const Volume *volume)
+static const char *why_unwritable(const Volume *volume)
 {
     const Medium *medium = volume->last_reel;
     if (medium->why_unwritable)
@@ -129,12 +133,21 @@ const char *volume_why_read_only(const Volume *volume)
     }
     gboolean damaged = volume_count_damage(volume) > 0;
     if (damaged && volume->catalog.tail.state == TAIL_TORN && !volume->catalog.tail.is_ours)
-        return "the volume is damaged: its end is torn, which fsck.ltffs --repair can close";
+        return "the volume is damaged: its end is torn. 'ltffs extract' saves what is there, and "
+               "then fsck.ltffs --repair can erase the torn file";
     if (damaged)
         return "the volume is damaged";
     if (medium->format->only_block && !volume->catalog.dialect->fits_plain_file)
         return "only ULTRIX volumes can be written in ltf's plain-file form";
     return volume->catalog.why_not_appendable;
+}
+
+char *volume_why_read_only(const Volume *volume)
+{
+    const Keeper *keeper = volume->catalog.keeper;
+    return keeper
+               ? g_strdup_printf("it belongs to %s, and only that may write on it", keeper->program)
+               : g_strdup(why_unwritable(volume));
 }
 
 void volume_disown_tail(Volume *volume, guint count)

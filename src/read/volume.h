@@ -67,11 +67,11 @@ guint volume_count_damage(const Volume *volume);
 /* Says so, and returns TRUE, if the tape stops before the volume's end. */
 gboolean volume_report_cut(const Volume *volume);
 
-/* Tells of the archives that the unpack option would open, if there are any. */
-void volume_suggest_unpack(const Volume *volume);
+/* Says what would show more: the keeper's own program, or the unpack option. */
+void volume_suggest_more(const Volume *volume);
 
 /* Why nothing may be appended, or NULL. */
-const char *volume_why_read_only(const Volume *volume);
+char *volume_why_read_only(const Volume *volume);
 
 /* Forgets the files from `count` on, and all else after them, so that appending erases them. */
 void volume_disown_tail(Volume *volume, guint count);

@@ -66,12 +66,12 @@ const char *scan_take_labels(Scanner *scanner, LabelGroup *group, guint64 *hash)
         fault = fault ? fault : item->fault;
         if (!is_label)
             continue;
-        if (group->count == LABEL_GROUP_LIMIT) {
+        if (!label_add_block(group, item->data, keeper_count_labels(scanner->catalog->keeper, item),
+                             scanner->catalog->label_codepage)) {
             scanner_fail(scanner, ERROR_LIMIT, "file %u has more than the limit of %d labels",
                          scanner->next_number, LABEL_GROUP_LIMIT);
             break;
         }
-        group->labels[group->count++] = label;
         if (hash)
             *hash = label_hash_add(*hash, item->data, item->length);
     }

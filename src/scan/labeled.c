@@ -72,6 +72,24 @@ static Beyond look_beyond_end(Scanner *scanner)
     return found;
 }
 
+/* Erasing is offered only where all before is understood, and it would let files be added. */
+static void note_old_data(Scanner *scanner, Beyond beyond)
+{
+    const Catalog *catalog = scanner->catalog;
+    gboolean are_files = beyond == BEYOND_FILES;
+    gboolean may_erase =
+        !catalog->keeper && !catalog->why_not_appendable && !catalog->problems->len;
+    g_autoptr(GString) advice = g_string_new(NULL);
+    if (!scanner->volume->options.view.salvage)
+        g_string_printf(advice, "; the salvage option shows %s", are_files ? "them" : "it");
+    if (advice->len && may_erase)
+        g_string_append(advice,
+                        are_files ? ", and the overwrite_tail option would let new files erase them"
+                                  : ", and the overwrite_tail option lets new files erase it");
+    scanner_problem(scanner, FALSE, "%s the logical end%s",
+                    are_files ? "whole files follow" : "there is data beyond", advice->str);
+}
+
 /* At a mark where a header could be. Returns whether to go on with data that follows the marks. */
 static gboolean pass_logical_end(Scanner *scanner)
 {
@@ -89,10 +107,10 @@ static gboolean pass_logical_end(Scanner *scanner)
         return FALSE;
     for (; scanner->item.kind == ITEM_MARK; marks++)
         scanner_advance(scanner);
-    /* Some systems put a mark between VOL1 and the first HDR1. */
+    /* Some systems put a mark between VOL1 and the first HDR1, or their data. */
     gboolean after_vol1 =
-        marks == 1 && !scanner->labeled.files_on_reel && scan_is_at(scanner, "HDR1");
-    if (is_sure && !after_vol1 && volume->options.overwrite_tail) {
+        marks == 1 && !scanner->labeled.files_on_reel && item_is_data(&scanner->item);
+    if (is_sure && !after_vol1 && volume->options.overwrite_tail && !volume->catalog.keeper) {
         volume->catalog.tail.may_have_old_data = TRUE;
         scanner->item = (Item){.kind = ITEM_MARK}; /* whatever came next is no part of the volume */
         return FALSE;
@@ -118,17 +136,7 @@ static gboolean pass_logical_end(Scanner *scanner)
                         scanner->next_number);
         return scanner->labeled.irregular = TRUE;
     }
-    if (beyond == BEYOND_FILES)
-        scanner_problem(scanner, FALSE, "whole files follow the logical end%s",
-                        salvage ? ""
-                                : "; the salvage option shows them, and the overwrite_tail option "
-                                  "would let new files erase them");
-    else
-        scanner_problem(scanner, FALSE, "there is data beyond the logical end%s",
-                        salvage
-                            ? ""
-                            : "; the salvage option shows it, and the overwrite_tail option lets "
-                              "new files erase it");
+    note_old_data(scanner, beyond);
     scanner->labeled.beyond_end = TRUE;
     scanner->labeled.irregular = salvage;
     return scanner->labeled.irregular;
@@ -183,7 +191,34 @@ static gboolean is_after_eov(const Scanner *scanner)
             !(scanner->volume->options.view.salvage || is_at_next_file(scanner, "HDR1")));
 }
 
-void scan_labeled_files(Scanner *scanner)
+/* Passes labels that describe no file. A bad block among them may have been data. */
+static void pass_labels(Scanner *scanner)
+{
+    const char *fault = scan_take_labels(scanner, &scanner->labeled.labels.trailer, NULL);
+    if (fault)
+        scanner_problem(scanner, TRUE, "in the labels before file %u: %s", scanner->next_number,
+                        fault);
+    scanner->labeled.labels.trailer.count = 0;
+}
+
+/* Such a keeper's tape has no logical end: two marks in a row mean nothing there. */
+static void scan_runs(Scanner *scanner, Keeping keeping)
+{
+    while (!item_is_last(&scanner->item)) {
+        if (scanner->item.kind == ITEM_MARK)
+            scanner_advance(scanner);
+        else if (keeping == KEEPS_WRAPPED_FILES && scan_is_at_header(scanner))
+            scan_section(scanner);
+        else if (keeping == KEEPS_RUNS_AND_LABELS && scanner->item.length == LABEL_SIZE &&
+                 (scan_is_at(scanner, "HDR1") || scan_is_at(scanner, "EO")))
+            pass_labels(scanner);
+        else
+            scanner_take_numbered_file(scanner);
+    }
+    scanner_note_end(scanner);
+}
+
+static void scan_sections(Scanner *scanner)
 {
     gboolean told = FALSE;
     scanner->labeled.beyond_end = scanner->labeled.after_empty_volume = FALSE;
@@ -219,4 +254,13 @@ void scan_labeled_files(Scanner *scanner)
     if (scanner->reel > 0 && !scanner->labeled.files_on_reel && scanner->labeled.continued)
         scanner_fail(scanner, ERROR_USAGE, "it is empty, but %s should go on in it",
                      scanner->labeled.previous.identifier);
+}
+
+void scan_labeled_files(Scanner *scanner)
+{
+    const Keeper *keeper = scanner->catalog->keeper;
+    if (keeper && keeper->keeping != KEEPS_SECTIONS)
+        scan_runs(scanner, keeper->keeping);
+    else
+        scan_sections(scanner);
 }

@@ -1,6 +1,6 @@
 /*
  * Scans the outline of a labeled volume: its own labels, one file section after another, and the
- * logical end. section.c reads each section.
+ * logical end; or a keeper's runs of data. section.c reads each section.
  */
 #pragma once
 

@@ -93,6 +93,8 @@ gboolean scan_volume(Volume *volume, Receiver *receiver, GError **error)
             scan_load_next_reel(scanner);
     }
     scan_end_of_set(scanner);
+    if (volume->catalog.keeper) /* its end is not ours to close */
+        volume->catalog.tail.state = TAIL_OTHER;
     progress_end(volume->options.progress);
     gboolean scanned = scanner->error == NULL;
     if (!scanned)

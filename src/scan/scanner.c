@@ -140,7 +140,8 @@ void scanner_take_numbered_file(Scanner *scanner)
     description.ebcdic = scanner->catalog->label_codepage || view.codepage;
     if (view.record_format && !description.ebcdic)
         description.ebcdic = codepage_looks_ebcdic(scanner->item.data, scanner->item.length);
-    scanner->catalog->has_file_without_format = TRUE;
+    keeper_describe(scanner->catalog->keeper, NULL, &description);
+    scanner->catalog->has_file_without_format |= !description.is_plain;
     if (!view_plan(&description, &view, NULL, 0, &plan, &error)) {
         scanner_take_error(scanner, error);
         return;

@@ -31,7 +31,7 @@ typedef struct {
     /* The reel's structure so far: */
     gboolean irregular;            /* it has been odd, so two marks may not be the end */
     gboolean beyond_end;           /* the logical end is behind us */
-    gboolean after_empty_volume;   /* IBM's dummy header has just ended the volume, with one mark */
+    gboolean after_empty_volume;   /* a dummy header has just ended the volume, with one mark */
     gboolean volume_label_doubted; /* a file has not fitted VOL1, and that has been said */
 } LabeledScan;
 

@@ -36,6 +36,8 @@ static void take_trailer(Scanner *scanner, SectionScan *scan)
         entry->trailer_blocks = (guint16)scanner->labeled.labels.trailer.count;
         dialect_describe_trailer(&scanner->catalog->labels.labels[0], &scanner->labeled.labels,
                                  &scanner->labeled.description);
+        keeper_describe(scanner->catalog->keeper, &scanner->labeled.labels,
+                        &scanner->labeled.description);
     } else {
         note_missing_trailer(scanner, scan);
         if (!item_is_data(&scanner->item) || !scanner->item.fault)
@@ -88,7 +90,7 @@ static void check_trailer(Scanner *scanner, SectionScan *scan)
     if (!trailer->count)
         return;
     /* Some systems leave the count at zero. ltf and we never do. */
-    gboolean counted = file->block_count != 0 || file->original;
+    gboolean counted = file->block_count != 0 || (file->original && !file->is_plain);
     scan->section->block_count = counted ? file->block_count : NUMBER_UNKNOWN;
     if (scan->spaced && !file->has_checksum && (file->commit_id || file->fault))
         scan_read_spaced(scanner, scan); /* it is damaged, and only its data can tell from where */
@@ -160,12 +162,15 @@ static void finish_entry(Scanner *scanner, const SectionScan *scan)
     }
 }
 
-static gboolean is_ibm_dummy(const Scanner *scanner)
+/* IBM's empty volume, and a keeper's, has a header and no trailer. */
+static gboolean is_lone_dummy(const Scanner *scanner)
 {
-    const LabelGroup *header = &scanner->labeled.labels.header;
-    return !scanner->labeled.files_on_reel && header->count == 1 &&
-           label_has(header->labels, HDR1_IDENTIFIER, "00000000000000000") &&
-           scanner->labeled.description.sequence == 0;
+    const LabeledScan *labeled = &scanner->labeled;
+    const LabelGroup *header = &labeled->labels.header;
+    gboolean is_ibm = header->count == 1 && labeled->description.sequence == 0 &&
+                      label_has(header->labels, HDR1_IDENTIFIER, "00000000000000000");
+    return !labeled->files_on_reel &&
+           (is_ibm || keeper_is_empty_volume(scanner->catalog->keeper, &labeled->description));
 }
 
 static gboolean is_ansi_dummy(const Scanner *scanner, const SectionScan *scan)
@@ -173,7 +178,7 @@ static gboolean is_ansi_dummy(const Scanner *scanner, const SectionScan *scan)
     const Entry *entry = scan->entry;
     return !scanner->labeled.files_on_reel && scanner->labeled.description.sequence == 0 &&
            scan->closed && !entry->has_data && !entry->damage && !entry->commit_id &&
-           !scanner->labeled.continued;
+           !scanner->catalog->keeper && !scanner->labeled.continued;
 }
 
 /* The first real file replaces the dummy, so the append point stays before it. */
@@ -250,11 +255,10 @@ void scan_section(Scanner *scanner)
     SectionScan scan = {0};
     scanner->labeled.labels.trailer.count = 0;
     scan.header_fault = scan_take_labels(scanner, &scanner->labeled.labels.header, NULL);
-    dialect_describe(&volume->catalog.labels.labels[0], volume->catalog.label_codepage != NULL,
-                     &scanner->labeled.labels, &scanner->labeled.description);
+    catalog_describe(&volume->catalog, &scanner->labeled.labels, &scanner->labeled.description);
     if (!scanner->labeled.files_on_reel && !scanner->reel && !scanner->reads_everything)
         scan_choose_dialect(scanner);
-    if (is_ibm_dummy(scanner)) {
+    if (is_lone_dummy(scanner) && !(scan.header_fault && volume->catalog.keeper)) {
         scanner->labeled.after_empty_volume = TRUE;
         pass_dummy(scanner);
         return;

@@ -13,6 +13,7 @@ enum {
 typedef struct {
     LabelGroup *group;
     const Codepage *codepage;
+    FirstBlock first;
     Buffer boot;
     guint64 vol1_hash;
     gboolean long_labels;
@@ -85,6 +86,7 @@ static gboolean find_first_label(Scanner *scanner, Start *start)
         may_have_lost_vol1 |= item->fault && !item->length;
         scanner_advance(scanner);
     }
+    first_block_keep(&start->first, item);
     if (starts_with_ebcdic(item) && !(start->codepage = codepage_get(CODEPAGE_DEFAULT, &error))) {
         scanner_take_error(scanner, error);
         return FALSE;
@@ -158,11 +160,32 @@ static void describe_volume(Scanner *scanner, const Start *start)
     scan_choose_dialect(scanner);
 }
 
+/* Any reel of a set may be a keeper's, and it is the last that would be written. */
+static void find_keeper(Scanner *scanner, const Start *start, gboolean labeled)
+{
+    Catalog *catalog = scanner->catalog;
+    const VolumeOptions *options = &scanner->volume->options;
+    Label hdr1;
+    gboolean has_hdr1 =
+        labeled && !scanner->item.fault && label_from_item(&scanner->item, start->codepage, &hdr1);
+    const Keeper *keeper = keeper_recognize(&start->first, has_hdr1 ? &hdr1 : NULL);
+    if (!keeper || catalog->keeper)
+        return;
+    catalog->keeper = keeper;
+    const char *why = keeper_why_unreadable(keeper, &start->first);
+    if (why)
+        scanner_fail(scanner, ERROR_REFUSED, "it belongs to %s, and %s", keeper->program, why);
+    if (keeper->keeping == KEEPS_WRAPPED_FILES && !catalog->members &&
+        options->view.view != VIEW_RAW)
+        catalog->members = member_store_new(options->medium.cache_directory);
+}
+
 gboolean scan_volume_labels(Scanner *scanner)
 {
     Start start = {.group = &scanner->labeled.labels.header};
     start.group->count = 0;
     gboolean labeled = find_first_label(scanner, &start) && take_until_header(scanner, &start);
+    find_keeper(scanner, &start, labeled);
     if (labeled && scanner->reel == 0)
         describe_volume(scanner, &start);
     buffer_clear(&start.boot);

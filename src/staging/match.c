@@ -200,6 +200,7 @@ gboolean match_find(Volume *volume, const char *root, const char *adopted, Progr
     }
     const Journal *journal = match->is_foreign ? NULL : match->journal;
     if (journal && journal->commit_begun && !volume->last_reel->why_unwritable &&
+        !volume->catalog.keeper &&
         (may_end_in_old_data(volume, journal) || !has_unknown_end(volume)))
         disown_torn_part(volume, journal);
     return TRUE;
@@ -215,8 +216,9 @@ void match_explain_blank(const char *staging, const char *source)
         if (area && journal->commit_begun && !journal->base.files &&
             strcmp(journal->base.source, source) == 0 &&
             strcmp(journal->base.dialect, cug_dialect.name) == 0)
-            report("the first commit to this archive was interrupted in its first block; make it "
-                   "anew with 'mkfs.ltffs --force --dialect cug', and the next mount takes up the "
+            report("the first commit to this archive was interrupted in its first block. 'ltffs "
+                   "staged export' saves its files; or make it anew with 'mkfs.ltffs --force "
+                   "--dialect cug', and the next mount takes up the "
                    "files in %s",
                    area->path);
     }

@@ -38,6 +38,8 @@ GPtrArray *filesystem_status(Filesystem *filesystem)
     g_ptr_array_add(lines, g_strdup_printf("volume: %s", volume->catalog.id));
     g_ptr_array_add(lines, g_strdup_printf("source: %s", volume->source));
     g_ptr_array_add(lines, g_strdup_printf("dialect: %s", catalog_dialect_name(&volume->catalog)));
+    if (volume->catalog.keeper)
+        g_ptr_array_add(lines, g_strconcat("belongs to: ", volume->catalog.keeper->program, NULL));
     g_ptr_array_add(lines, g_strconcat("state: ", state, reason ? ": " : NULL, reason, NULL));
     if (filesystem->staging.area)
         g_ptr_array_add(lines, g_strdup_printf("area: %s", filesystem->staging.area->path));

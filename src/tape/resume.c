@@ -121,9 +121,10 @@ gboolean resume_find_join(Medium *source, Medium *image, const CopyOptions *opti
         return FALSE;
     source->position = image->position = 0;
     if (!join.at)
-        return !image->size ||
-               fail(error, ERROR_REFUSED,
-                    "%s holds no whole block to resume after; --force starts again", image->path);
+        return !image->size || fail(error, ERROR_REFUSED,
+                                    "%s holds no whole block to resume after; choose another name, "
+                                    "or start it again with --force",
+                                    image->path);
     progress_begin(options->progress, "comparing", join.at);
     if (is_quick && source->is_drive) {
         if (!compare(&pair, join.at, COMPARED_ITEMS, error))

@@ -46,7 +46,7 @@ static void assert_at_end(const Volume *volume)
     const Entry *last;
     const Section *section = last_whole_section(volume, &last);
     Position position = volume->last_reel->position;
-    g_assert(position == catalog->tail.append_at);
+    g_assert(!catalog->keeper && position == catalog->tail.append_at);
     g_assert(catalog->tail.whole_entries == catalog->entries->len);
     g_assert(section ? position > section->trailer : position > 0 || !catalog->dialect->labeled);
 }

@@ -9,27 +9,48 @@
 
 enum {
     SERIAL_LENGTH = 10,
-    MOST_LEADING_MARKS = 8
+    MOST_LEADING_ITEMS = 8
 };
 
+/* After a volume label: the HDR1 that comes before the first mark, if there is one. */
+static gboolean find_hdr1(Medium *medium, const Codepage *codepage, Label *hdr1)
+{
+    Item item = {.kind = ITEM_BLOCK};
+    for (int i = 0; i < MOST_LEADING_ITEMS && item.kind == ITEM_BLOCK; i++) {
+        medium_read(medium, &item);
+        if (label_from_item(&item, codepage, hdr1) && label_is(hdr1, "HDR1"))
+            return TRUE;
+    }
+    return FALSE;
+}
+
 /* What the medium starts with, in words; NULL if it is blank. */
-static char *describe_contents(Medium *medium)
+static char *describe_contents(Medium *medium, gboolean *is_understood)
 {
     Item item = {.kind = ITEM_MARK};
-    for (int i = 0; i < MOST_LEADING_MARKS && item.kind == ITEM_MARK; i++)
+    for (int i = 0; i < MOST_LEADING_ITEMS && item.kind == ITEM_MARK; i++)
         medium_read(medium, &item);
     if (item.kind == ITEM_END)
         return NULL;
     const Codepage *codepage;
-    Label label;
+    FirstBlock first;
+    Label vol1, hdr1;
+    first_block_keep(&first, &item);
+    gboolean is_cpio = item.length >= LABEL_SIZE && memcmp(item.data, "070707", 6) == 0;
+    gboolean is_labeled = label_from_any_item(&item, &codepage, &vol1) && label_is(&vol1, "VOL1");
+    const Keeper *keeper =
+        keeper_recognize(&first, is_labeled && find_hdr1(medium, codepage, &hdr1) ? &hdr1 : NULL);
+    *is_understood = is_labeled || is_cpio || keeper;
+
     char id[7];
-    if (label_from_any_item(&item, &codepage, &label) && label_is(&label, "VOL1")) {
-        label_copy(&label, VOL1_ID, id);
-        return g_strdup_printf("volume %s", id);
-    }
-    if (item.length >= LABEL_SIZE && memcmp(item.data, "070707", 6) == 0)
-        return g_strdup("a cpio archive");
-    return g_strdup(item.fault ? "something unreadable" : "unlabeled data");
+    if (is_labeled)
+        label_copy(&vol1, VOL1_ID, id);
+    if (is_labeled || keeper)
+        return g_strconcat(is_labeled ? "volume " : "a tape", is_labeled ? id : "",
+                           keeper ? " of " : NULL, keeper ? keeper->program : NULL, NULL);
+    return g_strdup(is_cpio      ? "a cpio archive"
+                    : item.fault ? "something unreadable"
+                                 : "unlabeled data");
 }
 
 gboolean volume_check_vacant(const char *target, Progress *progress, GError **error)
@@ -42,8 +63,9 @@ gboolean volume_check_vacant(const char *target, Progress *progress, GError **er
     g_autoptr(Medium) medium = medium_open(
         target, &(MediumOptions){.progress = progress, .never_expands = TRUE}, &failure);
     g_autofree char *contents = NULL;
+    gboolean is_understood = FALSE;
     if (medium && medium_claim(medium, &failure)) {
-        contents = describe_contents(medium);
+        contents = describe_contents(medium, &is_understood);
         medium_release(medium);
     } else if (!is_device && error_is(failure, ERROR_NOT_TAPE) && !S_ISDIR(status.st_mode)) {
         contents = g_strdup("data that is no tape image");
@@ -54,8 +76,9 @@ gboolean volume_check_vacant(const char *target, Progress *progress, GError **er
         return FALSE;
     }
     return !contents ||
-           fail(error, ERROR_REFUSED, "%s holds %s, which would be lost; --force writes over it",
-                target, contents);
+           fail(error, ERROR_REFUSED, "%s holds %s, which would be lost; %s", target, contents,
+                is_understood ? "'ltffs list' shows what is on it, and only --force writes over it"
+                              : "find out what that is, or choose another target");
 }
 
 static gboolean take_id(const char *id, char *out, GError **error)

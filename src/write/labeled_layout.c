@@ -168,8 +168,7 @@ static gboolean fill_entry(Writer *writer, const NewFile *file, Entry *entry, GE
     FileLabels *labels = &writer->labels;
     Description *description = &writer->description;
     ViewPlan plan;
-    dialect_describe(&volume->catalog.labels.labels[0], volume->catalog.label_codepage != NULL,
-                     labels, description);
+    catalog_describe(&volume->catalog, labels, description);
     if (!view_plan(description, &(ViewOptions){0}, NULL, 0, &plan, error))
         return FALSE;
     entry_describe(entry, description, volume->options.keep_case);

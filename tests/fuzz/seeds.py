@@ -7,6 +7,7 @@ import sys
 
 sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 import archives  # noqa: E402
+import keepers  # noqa: E402
 import samples  # noqa: E402
 import tapes  # noqa: E402
 
@@ -44,6 +45,8 @@ def main(top):
             b"\0" + b"".join(struct.pack("<H", len(block)) + block for block in blocks),
         )
     put("container", "cpio", samples.CPIO)
+    for name, (_, items, _) in keepers.SAMPLES.items():
+        put("container", name, b"".join(map(tapes.simh_frame, items)))
     for name, items in samples.TAPES.items():
         for container in samples.containers_for(items):
             if (

@@ -116,6 +116,22 @@ class Reference(Case):
             writable += 1
         self.assertGreater(writable, 30)
 
+    def test_no_tape_of_a_present_day_system_is_written_or_called_damaged(self):
+        modern = sorted(set(REFERENCE.glob("modern/*.tap")) - {REFERENCE / "modern/zos-lbi.tap"})
+        self.assertGreater(len(modern), 10)
+        everything = "rw,overwrite_tail,blocksize=4096,capacity=1G,recfm=FB,lrecl=80,case=asis"
+        for tape in modern:
+            with self.subTest(tape.name):
+                shutil.copyfile(tape, "t")
+                refused = tape.name == "cta-lbp.tap"
+                for options in everything, everything + ",salvage,view=raw":
+                    self.assertIn("belongs to", self.mount("t", options, status=32 * refused))
+                    if not refused:
+                        self.sh("! touch mnt/new")
+                        self.umount()
+                self.fsck("t", "--repair", "--yes", status=8 * refused)
+                self.assertEqual(Path("t").read_bytes(), tape.read_bytes())
+
     def test_simh_to_het_and_back(self):
         for name in (
             "ultrix/ultrix4-block-odd.tap",

@@ -1,0 +1,165 @@
+#include "label/keeper.h"
+
+#include <sys/stat.h>
+
+enum {
+    CRC_SIZE = 4
+};
+
+static const Keeper cta = {"CTA", "CTA (the CERN Tape Archive)", KEEPS_SECTIONS, FALSE},
+                    castor = {"CASTOR", "CASTOR (CERN's storage manager)", KEEPS_SECTIONS, FALSE},
+                    enstore = {"Enstore", "Enstore (Fermilab's storage system)",
+                               KEEPS_WRAPPED_FILES, FALSE},
+                    osm = {"OSM", "OSM (the Open Storage Manager)", KEEPS_RUNS, TRUE},
+                    ltfs = {"LTFS", "LTFS (the Linear Tape File System)", KEEPS_RUNS, TRUE},
+                    bacula = {"Bacula", "Bacula (a backup program)", KEEPS_RUNS_AND_LABELS, TRUE},
+                    bareos = {"Bareos", "Bareos (a backup program)", KEEPS_RUNS_AND_LABELS, TRUE},
+                    netbackup = {"NetBackup", "NetBackup (Veritas's backup program)", KEEPS_RUNS,
+                                 TRUE},
+                    tsm = {"TSM", "TSM (IBM's Tivoli Storage Manager, now Storage Protect)",
+                           KEEPS_SECTIONS, TRUE},
+                    hsm = {"Oracle HSM", "Oracle HSM (once called SAM-FS)", KEEPS_RUNS_AND_LABELS,
+                           TRUE};
+
+typedef struct {
+    gsize offset; /* from 0 */
+    const char *text;
+} Sign;
+
+/*
+ * A row fits if HDR1 has its sign. It also fits if the first block has its sign, and there is no
+ * HDR1, or one whose sign is spoiled in one character. A volume label alone proves nothing once
+ * another program's files follow it.
+ */
+static const struct {
+    const Keeper *keeper;
+    Sign in_first_block, in_hdr1;
+} signs[] = {
+    {&cta, {37, "CTA           "}, {60, "CTA "}},
+    {&castor, {37, "CASTOR        "}, {60, "CASTOR "}},
+    {&hsm, {24, "SAM-FS"}, {60, "SAM-FS"}},
+    {&bacula, {36, "Bacula 1.0 immortal"}, {4, "BACULA.DATA      "}},
+    {&bareos, {36, "Bareos 2.0 immortal"}, {4, "BAREOS.DATA      "}},
+    {&tsm, .in_hdr1 = {4, "ADSM."}},
+    {&ltfs, .in_first_block = {10, "L             LTFS "}},
+    {&netbackup, .in_first_block = {112, "ThIs Is A BP tApE hEaDer"}},
+    {&enstore, .in_first_block = {37, "                                          0"}},
+    {&enstore, .in_first_block = {160, "UVL2"}},
+    {&osm, .in_first_block = {161, "\x07\x04\x60"}},
+};
+
+void first_block_keep(FirstBlock *first, const Item *item)
+{
+    *first = (FirstBlock){.length = item->length};
+    if (item->length)
+        memcpy(first->bytes, item->data, MIN(item->length, sizeof first->bytes));
+}
+
+static guint count_differences(const void *bytes, Sign sign)
+{
+    guint count = 0;
+    for (gsize i = 0; sign.text && sign.text[i]; i++)
+        count += ((const char *)bytes)[sign.offset + i] != sign.text[i];
+    return sign.text ? count : G_MAXUINT;
+}
+
+const Keeper *keeper_recognize(const FirstBlock *first, const Label *hdr1)
+{
+    for (gsize i = 0; i < G_N_ELEMENTS(signs); i++) {
+        guint in_hdr1 = hdr1 ? count_differences(hdr1->text, signs[i].in_hdr1) : 1;
+        if (in_hdr1 == 0 ||
+            (in_hdr1 == 1 && !count_differences(first->bytes, signs[i].in_first_block)))
+            return signs[i].keeper;
+    }
+    return NULL;
+}
+
+const char *keeper_why_unreadable(const Keeper *keeper, const FirstBlock *first)
+{
+    if ((keeper != &cta && keeper != &castor) || first->length != LABEL_SIZE + CRC_SIZE)
+        return NULL;
+    return "the drive has added a four-byte CRC to every block, since its logical block protection "
+           "was left on; turn that off, or switch the drive off and on, and read the tape again";
+}
+
+static gboolean packs_labels(const Keeper *keeper)
+{
+    return keeper && keeper->keeping == KEEPS_WRAPPED_FILES;
+}
+
+guint keeper_count_labels(const Keeper *keeper, const Item *item)
+{
+    guint count = 1;
+    Label label;
+    for (gsize at = LABEL_SIZE; packs_labels(keeper) && at < item->length;
+         at += LABEL_SIZE, count++) {
+        if (!label_from_item(&(Item){ITEM_BLOCK, item->data + at, item->length - at, NULL}, NULL,
+                             &label))
+            break;
+    }
+    return count;
+}
+
+gboolean keeper_is_empty_volume(const Keeper *keeper, const Description *first)
+{
+    return keeper && strcmp(first->identifier, "PRELABEL") == 0;
+}
+
+static const Field UHL2_MODE = {35, 4}, UHL2_UID = {39, 10}, UHL2_GID = {49, 10},
+                   UHL2_SIZE = {59, 20}, UTL3_SUM_KIND = {27, 2}, UTL3_SUM = {29, 10};
+
+/* Enstore puts the blanks after an owner's digits. */
+static guint32 owner_in(const Label *label, Field field)
+{
+    char text[LABEL_SIZE];
+    guint64 number;
+    label_copy(label, field, text);
+    return g_ascii_string_to_unsigned(text, 10, 0, G_MAXUINT32, &number, NULL) ? (guint32)number
+                                                                               : OWNER_UNKNOWN;
+}
+
+static void describe_enstore_path(const LabelGroup *header, Description *description)
+{
+    GString *path = g_string_truncate(description->path, 0);
+    const Label *label;
+    label_append(header->labels, HDR1_IDENTIFIER, path);
+    for (char letter = 'A'; letter <= 'Z' && (label = label_find(header, "UHL", letter)); letter++)
+        label_append(label, LABEL_BODY, path);
+    g_string_truncate(path, strlen(g_strchomp(path->str)));
+    description->folds = FALSE;
+}
+
+static void describe_enstore(const FileLabels *labels, Description *description)
+{
+    const Label *uhl2 = label_find(&labels->header, "UHL", '2');
+    const Label *utl3 = label_find(&labels->trailer, "UTL", '3');
+    FileInfo *info = &description->info;
+    guint64 mode = 0644;
+    describe_enstore_path(&labels->header, description);
+    description->has_size =
+        uhl2 && label_has(uhl2, UHL2_SIZE, "00") && label_number(uhl2, UHL2_SIZE, 10, &info->size);
+    if (!description->has_size) {
+        description->fault = "its Enstore labels do not give its size";
+        return;
+    }
+    label_number(uhl2, UHL2_MODE, 8, &mode);
+    info->mode = S_IFREG | (guint32)mode;
+    info->uid = owner_in(uhl2, UHL2_UID);
+    info->gid = owner_in(uhl2, UHL2_GID);
+    /* Zeros say that it was not computed. */
+    description->has_checksum = utl3 && label_has(utl3, UTL3_SUM_KIND, "AD") &&
+                                label_number(utl3, UTL3_SUM, 10, &description->checksum) &&
+                                description->checksum;
+}
+
+void keeper_describe(const Keeper *keeper, const FileLabels *labels, Description *description)
+{
+    if (!keeper || description->commit_id || description->has_checksum || description->fault)
+        return;
+    description->is_plain = TRUE;
+    description->original = ORIGINAL_BYTES;
+    description->layout = 'U';
+    description->buffer_offset = 0;
+    if (labels && packs_labels(keeper))
+        describe_enstore(labels, description);
+}
