@@ -414,7 +414,7 @@ class Ibm(Case):
             ("recfm=X", "recfm"),
             ("recfm=FB,lrecl=80,blocksize=100", "multiple"),
             ("recfm=VB,lrecl=100,blocksize=100", "lrecl"),
-            ("blocksize=32768", "blocksize"),
+            ("blocksize=262145", "blocksize"),
         ]:
             self.assertIn(cause, self.mount(options=options, status=1))
         self.assertIn("'recfm' does not apply", self.mount(self.mkfs("u.tap"), "recfm=FB"))

@@ -203,6 +203,7 @@ ReadResult device_read(Device *device)
         gboolean may_be_cut = device->cuts_blocks && (gsize)count == device->read_size;
         if (count > 0 && !may_be_cut) {
             device->block.length = (gsize)count;
+            device->taken_size = MAX(device->taken_size, device->read_size);
             return READ_BLOCK;
         }
         if (count == 0)

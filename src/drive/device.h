@@ -21,6 +21,7 @@ typedef struct {
     int door_watcher;
     Buffer block;       /* from malloc, so aligned well enough for st to write synchronously */
     gsize read_size;    /* what read() is offered */
+    gsize taken_size;   /* the largest offer that has given a block */
     gsize short_size;   /* the largest offer that proved too small for a block */
     gsize refused_size; /* the smallest offer that the drive or its adapter refused */
 } Device;

@@ -165,8 +165,11 @@ static gboolean write_failed(const Drive *drive, GError **error)
     const char *path = drive->device->path;
     if (errno == ENOSPC)
         return fail(error, ERROR_FULL, "the tape in %s is full", path);
-    if (errno == EBUSY || errno == EOVERFLOW)
-        return fail(error, ERROR_IO, "a block is too long for the host adapter of %s", path);
+    if (errno == EBUSY || errno == EOVERFLOW || errno == EINVAL)
+        return fail(error, ERROR_IO,
+                    "a block is too long for the host adapter of %s, or for the drive; for new "
+                    "files, a smaller blocksize= helps",
+                    path);
     return fail_errno(error, "cannot write to %s", path);
 }
 

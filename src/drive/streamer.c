@@ -50,6 +50,7 @@ static void streamer_read(Medium *medium, Item *item)
     Streamer *streamer = (Streamer *)medium;
     Position position = medium->position;
     drive_read(streamer->drive, &medium->position, item);
+    medium->taken_block = streamer->drive->device->taken_size;
     scheduler_note_read(streamer->scheduler, position, item);
 }
 

@@ -2,6 +2,7 @@
 
 #include "base/report.h"
 #include "files/handle.h"
+#include "label/user.h"
 #include "scan/volume_open.h"
 #include "staging/ledger.h"
 #include "staging/recover.h"
@@ -17,19 +18,22 @@ static gboolean check_writing(Filesystem *filesystem, GError **error)
     Volume *volume = filesystem->volume;
     WriteOptions *write = &filesystem->options.write;
     const char *codepage = filesystem->options.volume.view.codepage;
-    gsize only_block = volume->last_reel->format->only_block;
-    if (only_block && write->block_length && write->block_length != only_block)
-        return fail(error, ERROR_USAGE, "blocksize= must be %zu in the %s container", only_block,
-                    volume->last_reel->format->name);
+    if (!writer_check_block(volume->last_reel->format, write->block_length, error))
+        return FALSE;
     if (volume->catalog.dialect->ebcdic &&
         !(write->codepage = codepage_get(codepage ? codepage : CODEPAGE_DEFAULT, error)))
         return FALSE;
     if (filesystem->options.capacity &&
         (!volume->capacity || filesystem->options.capacity < volume->capacity))
         volume->capacity = filesystem->options.capacity;
-    if (!dialect_check_options(volume->catalog.dialect, write, error))
+    WriteOptions used = writer_fit_options(volume, write);
+    if (!dialect_check_options(volume->catalog.dialect, used.block_is_default ? &used : write,
+                               error))
         return FALSE;
-    guint32 fitted = writer_fit_options(volume, write).block_length;
+    guint32 fitted = used.block_length;
+    /* Of a large default, mkfs.ltffs has warned. */
+    if (user_default_block(volume->catalog.labels.labels) <= volume->catalog.dialect->longest_block)
+        dialect_warn_of_block(volume->catalog.dialect, fitted);
     if (write->block_length && fitted != write->block_length)
         report("new files get blocks of %u bytes, not %u, so that the system that volume %s is "
                "made for can read them",

@@ -120,7 +120,10 @@ static gboolean choose_lines(guint32 block, const TextProfile *profile, Encoding
     if (!profile || !profile->is_text || !profile->ends_in_newline ||
         profile->longest_line + 4 > MIN(block, LARGEST_COUNT))
         return FALSE;
-    *encoding = (Encoding){.format = 'D', .split = SPLIT_LINES, .block_length = block};
+    *encoding = (Encoding){.format = 'D',
+                           .split = SPLIT_LINES,
+                           .block_length = block,
+                           .leaves_short = block > LONGEST_BLOCK};
     encoding->record_length = (guint32)profile->longest_line + 4;
     return TRUE;
 }
@@ -270,6 +273,7 @@ static gboolean compose_ansitape(const Description *description, LabelGroup *hea
 const Dialect ansi_dialect = {
     .name = "ansi",
     .default_volume_id = "LTFFS",
+    .longest_large_block = DIALECT_LARGEST_BLOCK,
     LIKE_ANSI,
     .recordable_name = recordable_name,
     .name_key = name_key,

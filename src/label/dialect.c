@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "base/error.h"
+#include "base/report.h"
 #include "label/crosscheck.h"
 #include "label/user.h"
 
@@ -168,10 +169,19 @@ int dialect_check_length(const char *path, guint32 mode)
 gboolean dialect_check_options(const Dialect *dialect, const WriteOptions *options, GError **error)
 {
     if (options->block_length && (options->block_length < MEDIUM_SHORTEST_BLOCK ||
-                                  options->block_length > dialect->longest_block))
-        return fail(error, ERROR_USAGE, "blocksize= must be from %d to %u in the %s dialect",
-                    MEDIUM_SHORTEST_BLOCK, dialect->longest_block, dialect->name);
+                                  options->block_length > dialect_block_limit(dialect)))
+        return fail(error, ERROR_USAGE,
+                    "the block size (blocksize=) must be from %d to %u in the %s dialect",
+                    MEDIUM_SHORTEST_BLOCK, dialect_block_limit(dialect), dialect->name);
     return !dialect->check_options || dialect->check_options(options, error);
+}
+
+void dialect_warn_of_block(const Dialect *dialect, guint32 length)
+{
+    if (length > dialect->longest_block)
+        report("blocks of %u bytes suit ltffs and a modern drive, but the old systems that use the "
+               "%s dialect cannot read blocks of over %u",
+               length, dialect->name, dialect->longest_block);
 }
 
 guint dialect_label_limit(const char *path)

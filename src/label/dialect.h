@@ -15,9 +15,12 @@
 /* How much longer a name may get in the standard labels, to tell it from another. */
 #define DIALECT_NAME_SUFFIX 7
 
+#define DIALECT_LARGEST_BLOCK (1024 * 1024)
+
 /* What the user asked for new files. Zero and NULL mean the dialect's choice. */
 typedef struct {
     guint32 block_length;
+    gboolean block_is_default; /* it is the volume's, and may be adjusted to the record format */
     guint32 record_length;
     const char *record_format;
     const Codepage *codepage;
@@ -44,8 +47,9 @@ struct Dialect {
     gboolean upper_case_names;    /* new names are turned to upper case */
     gboolean fits_plain_file;     /* every block can have 80 bytes, as the ltf container needs */
     gboolean takes_record_format; /* recfm= and lrecl= */
-    guint32 longest_block;
-    guint32 longest_plain_path; /* that its reader takes from a plain file; 0 for any */
+    guint32 longest_block;        /* that its own system reads */
+    guint32 longest_large_block;  /* for a modern drive, or 0 */
+    guint32 longest_plain_path;   /* that its reader takes from a plain file; 0 for any */
     struct {
         const char *owner;           /* how VOL1's owner starts */
         const char *dummy_system;    /* the system code of the dummy file, if there is one */
@@ -138,6 +142,14 @@ int dialect_check_length(const char *path, guint32 mode);
  * nothing to a dialect that does not take them.
  */
 gboolean dialect_check_options(const Dialect *dialect, const WriteOptions *options, GError **error);
+
+static inline guint32 dialect_block_limit(const Dialect *dialect)
+{
+    return MAX(dialect->longest_block, dialect->longest_large_block);
+}
+
+/* Warns that the dialect's own system cannot read blocks of this length, if that is so. */
+void dialect_warn_of_block(const Dialect *dialect, guint32 length);
 
 /* The most labels that a file at `path` can need. */
 guint dialect_label_limit(const char *path);

@@ -7,12 +7,14 @@
 
 enum {
     LONGEST_BLOCK = 32760,
+    LONGEST_LARGE_BLOCK = 256 * 1024,
     DESCRIPTOR = 4,
     CARD = 80,
     MOST_USER_LABELS = 8,
 };
 
-static const Field VOL1_SECURITY = {11, 1}, VOL1_IBM_OWNER = {42, 10}, HDR1_GENERATIONS = {36, 6};
+static const Field VOL1_SECURITY = {11, 1}, VOL1_IBM_OWNER = {42, 10}, HDR1_GENERATIONS = {36, 6},
+                   HDR2_LARGE_BLOCK_LENGTH = {71, 10};
 
 static gboolean recognizes(const VolumeTraits *traits)
 {
@@ -22,7 +24,6 @@ static gboolean recognizes(const VolumeTraits *traits)
 static void describe(const FileLabels *labels, Description *description)
 {
     const Label *hdr2 = label_find(&labels->header, "HDR", '2');
-    static const Field HDR2_LARGE_BLOCK_LENGTH = {71, 10};
     if (hdr2) {
         description->blocking = label_char(hdr2, HDR2_BLOCKING);
         if (!description->block_length)
@@ -63,11 +64,12 @@ static void shape(const WriteOptions *options, const char *format, Encoding *enc
 {
     guint32 block = options->block_length ? options->block_length : LONGEST_BLOCK;
     guint32 record = options->record_length;
+    gboolean block_is_asked = options->block_length && !options->block_is_default;
     parse_record_format(format, encoding);
     if (encoding->format == 'F') {
-        record = record                                        ? record
-                 : !encoding->blocked && options->block_length ? block
-                                                               : MIN(CARD, block);
+        record = record                                 ? record
+                 : !encoding->blocked && block_is_asked ? MIN(block, LONGEST_BLOCK)
+                                                        : MIN(CARD, block);
         encoding->blocked |= record < MEDIUM_SHORTEST_BLOCK;
         block = encoding->blocked ? block - block % record : record;
         while (block < MEDIUM_SHORTEST_BLOCK)
@@ -75,8 +77,8 @@ static void shape(const WriteOptions *options, const char *format, Encoding *enc
     } else if (encoding->format == 'V') {
         record = record              ? record
                  : encoding->spanned ? LONGEST_BLOCK - DESCRIPTOR
-                                     : block - DESCRIPTOR;
-        if (!encoding->blocked && !encoding->spanned && !options->block_length)
+                                     : MIN(block, LONGEST_BLOCK) - DESCRIPTOR;
+        if (!encoding->blocked && !encoding->spanned && !block_is_asked)
             block = CLAMP(record + DESCRIPTOR, MEDIUM_SHORTEST_BLOCK, block);
     }
     encoding->avoids_noise = TRUE;
@@ -97,12 +99,13 @@ static gboolean check_options(const WriteOptions *options, GError **error)
         return TRUE;
     guint32 least = encoding.format == 'V' ? DESCRIPTOR + 1 : 1;
     guint32 most = encoding.spanned         ? LONGEST_BLOCK
-                   : encoding.format == 'V' ? block - DESCRIPTOR
+                   : encoding.format == 'V' ? MIN(block, LONGEST_BLOCK) - DESCRIPTOR
                                             : block;
     if (record < least || record > most)
         return fail(error, ERROR_USAGE, "lrecl= must be from %u to %u with these options", least,
                     most);
-    if (encoding.format == 'F' && options->block_length && block % record)
+    if (encoding.format == 'F' && options->block_length && !options->block_is_default &&
+        block % record)
         return fail(error, ERROR_USAGE, "blocksize= must be a multiple of lrecl= with recfm=%s",
                     format);
     return TRUE;
@@ -207,6 +210,10 @@ static gboolean compose(const Description *description, LabelGroup *header)
     label_put(hdr2, HDR2_JOB, "00LTFFS   /COMMIT");
     label_put_char(hdr2, HDR2_BLOCKING, description->blocking);
     label_put(hdr2, HDR2_BUFFER_OFFSET, "");
+    if (description->block_length > LONGEST_BLOCK) {
+        label_put_number(hdr2, HDR2_BLOCK_LENGTH, 10, 0);
+        label_put_number(hdr2, HDR2_LARGE_BLOCK_LENGTH, 10, description->block_length);
+    }
     return FALSE;
 }
 
@@ -227,6 +234,7 @@ const Dialect ibm_dialect = {
     .ebcdic = TRUE,
     .takes_record_format = TRUE,
     .longest_block = LONGEST_BLOCK,
+    .longest_large_block = LONGEST_LARGE_BLOCK,
     .recognizes = recognizes,
     .describe = describe,
     .why_not_appendable = why_not_appendable,

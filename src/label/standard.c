@@ -186,7 +186,9 @@ Label *standard_compose(const Description *description, const char *identifier, 
 
     Label *hdr2 = label_add(header, "HDR", '2');
     label_put_char(hdr2, HDR2_FORMAT, description->format);
-    label_put_number(hdr2, HDR2_BLOCK_LENGTH, 10, description->block_length);
+    label_put_number(hdr2, HDR2_BLOCK_LENGTH, 10,
+                     description->block_length <= LARGEST_HDR2_LENGTH ? description->block_length
+                                                                      : 0);
     label_put_number(hdr2, HDR2_RECORD_LENGTH, 10, description->record_length);
     label_put_char(hdr2, HDR2_CONTROL, description->control);
     label_put_number(hdr2, HDR2_BUFFER_OFFSET, 10, 0);

@@ -40,6 +40,9 @@ static const Field LABEL_BODY = {5, 76};
 #define ULTRIX_LARGEST_NUMBER G_GINT64_CONSTANT(9999999999)
 #define ULTRIX_HEADER_PATH (36 + 6 * 76)
 
+/* HDR2 has zeros for a longer block. */
+#define LARGEST_HDR2_LENGTH 99999U
+
 #define BLOCK_COUNT_MODULUS 1000000U
 #define SEQUENCE_MODULUS 10000U
 

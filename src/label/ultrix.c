@@ -169,14 +169,19 @@ static void choose_encoding(const WriteOptions *options, const FileInfo *info,
 {
     guint32 block = options->block_length ? options->block_length : DEFAULT_BLOCK;
     gboolean is_link = S_ISLNK(info->mode);
+    /* ltf cannot read large blocks anyway, and filling them would waste most of the tape. */
+    gboolean is_large = block > LONGEST_BLOCK;
     /* ltf ends every record with a newline, so only such text comes back the same from it. */
     if (!is_link && !(profile && profile->is_text && profile->ends_in_newline)) {
         *encoding = (Encoding){.format = 'F', .block_length = block, .fill = '^'};
-        encoding->record_length = S_ISDIR(info->mode) ? 0 : block;
+        encoding->block_length -= is_large ? block % LONGEST_FIXED_RECORD : 0;
+        encoding->record_length = S_ISDIR(info->mode) ? 0 : is_large ? LONGEST_FIXED_RECORD : block;
         return;
     }
     guint64 longest = is_link ? info->size : profile->longest_line;
-    *encoding = (Encoding){.split = is_link ? SPLIT_NONE : SPLIT_LINES, .block_length = block};
+    *encoding = (Encoding){.split = is_link ? SPLIT_NONE : SPLIT_LINES,
+                           .block_length = block,
+                           .leaves_short = is_large};
     if (longest + 5 <= block && longest + 4 <= LARGEST_COUNT) {
         encoding->format = 'D';
         encoding->record_length = (guint32)longest + 4;
@@ -303,6 +308,7 @@ const Dialect ultrix_dialect = {
     .labeled = TRUE,
     .fits_plain_file = TRUE,
     .records_directories = TRUE,
+    .longest_large_block = DIALECT_LARGEST_BLOCK,
     .longest_block = LONGEST_BLOCK,
     .longest_plain_path = ULTRIX_HEADER_PATH,
     .recognizes = recognizes_version4,

@@ -90,6 +90,8 @@ static gboolean parse_item(char key, const char *value, Description *description
         return parse_32(value, 10, &description->number);
     case 'L':
         return parse_32(value, 10, &description->link_number);
+    case 'B':
+        return parse_32(value, 10, &description->block_length);
     case 'Z':
         return description->has_size = parse_unsigned(value, 10, G_MAXINT64 - 1, &info->size);
     case 'E':
@@ -247,6 +249,8 @@ void user_compose_header(const Description *description, gboolean with_path, Lab
     if (info->nanoseconds)
         g_string_append_printf(items, ",%u", info->nanoseconds);
     g_string_append_c(items, ';');
+    if (description->block_length > LARGEST_HDR2_LENGTH && info->size && !description->ebcdic)
+        g_string_append_printf(items, "B=%u;", description->block_length);
     if (description->link_number)
         g_string_append_printf(items, "L=%u;", description->link_number);
     if (S_ISCHR(info->mode) || S_ISBLK(info->mode))
@@ -270,6 +274,22 @@ void user_compose_trailer(const Description *description, FileLabels *labels)
     add_labels(&labels->trailer, "UTL", version_of(description), items);
     compute_label_sum(labels, digits);
     memcpy((char *)find_label_sum(&labels->trailer), digits, SUM_DIGITS);
+}
+
+/* ANSI and IBM both leave these columns unused. */
+static const Field VOL1_BLOCK_KEY = {52, 8}, VOL1_BLOCK_LENGTH = {60, 7};
+#define BLOCK_KEY SIGNATURE "1B="
+
+void user_put_default_block(Label *vol1, guint32 length)
+{
+    label_put(vol1, VOL1_BLOCK_KEY, BLOCK_KEY);
+    label_put_number(vol1, VOL1_BLOCK_LENGTH, 10, length);
+}
+
+guint32 user_default_block(const Label *vol1)
+{
+    return label_has(vol1, VOL1_BLOCK_KEY, BLOCK_KEY) ? label_decimal(vol1, VOL1_BLOCK_LENGTH, 0)
+                                                      : 0;
 }
 
 guint user_header_limit(const char *path)

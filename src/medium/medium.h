@@ -113,6 +113,8 @@ struct Medium {
     gboolean in_doubt; /* a failure may have lost earlier writes; whoever checks them clears it */
     guint64 size;      /* of an image when it was opened; 0 for a drive */
     guint64 capacity;  /* of a diskette; else 0 */
+    gsize taken_block; /* a drive has accepted a read of this length, so it takes such blocks */
+
     /* Where the next operation acts. Set it to a value that it has had: the tape follows then. */
     Position position;
     gsize read_hint; /* about how many bytes will be read from here; 0 for "many" */

@@ -62,22 +62,42 @@ static gboolean set_number(const Option *option, const char *value, Settings *se
     return TRUE;
 }
 
-static gboolean set_size(const Option *option, const char *value, Settings *settings,
-                         GError **error)
+static gboolean parse_size(const char *text, guint64 *size)
 {
     static const char units[] = "KMGT";
     char *end;
-    guint64 number = g_ascii_strtoull(value, &end, 10);
+    guint64 number = g_ascii_strtoull(text, &end, 10);
     const char *unit = *end ? strchr(units, g_ascii_toupper(*end)) : NULL;
     guint shift = unit ? 10 * (guint)(unit - units + 1) : 0;
     end += unit ? 1 : 0;
     gboolean ends_well =
         !*end || g_ascii_strcasecmp(end, "B") == 0 || g_ascii_strcasecmp(end, "iB") == 0;
-    if (!g_ascii_isdigit(*value) || !ends_well || number > (guint64)G_MAXINT64 >> shift)
-        return fail(error, ERROR_USAGE, "%s=%s is not a size such as 4096, 500K, 150M or 2G",
-                    option->name, value);
-    *(guint64 *)field_of(option, settings) = number << shift;
+    *size = number << shift;
+    return g_ascii_isdigit(*text) && ends_well && number <= (guint64)G_MAXINT64 >> shift;
+}
+
+static gboolean set_size(const Option *option, const char *value, Settings *settings,
+                         GError **error)
+{
+    return parse_size(value, field_of(option, settings)) ||
+           fail(error, ERROR_USAGE, "%s=%s is not a size such as 4096, 500K, 150M or 2G",
+                option->name, value);
+}
+
+gboolean options_parse_block(const char *name, const char *value, guint32 *length, GError **error)
+{
+    guint64 size;
+    if (!parse_size(value, &size) || size < MEDIUM_SHORTEST_BLOCK || size > DIALECT_LARGEST_BLOCK)
+        return fail(error, ERROR_USAGE, "%s=%s is not a size from %d to 1M, such as 2048 or 256K",
+                    name, value, MEDIUM_SHORTEST_BLOCK);
+    *length = (guint32)size;
     return TRUE;
+}
+
+static gboolean set_block(const Option *option, const char *value, Settings *settings,
+                          GError **error)
+{
+    return options_parse_block(option->name, value, field_of(option, settings), error);
 }
 
 /* The place of `value` among the option's choices, or -1. */
@@ -166,8 +186,8 @@ const Option options_all[] = {
     {"eject", NULL, FOR_VOLUMES, NEEDS_DRIVE, set_flag, AT(eject), "Unload the tape at the end"},
     {"staging", "DIR", FOR_ALL, NEEDS_DISK_SPACE, set_text, MOUNT(staging),
      "Where new files wait, and temporary ones are kept"},
-    {"blocksize", "N", FOR_MOUNT, NEEDS_WRITING, set_number, MOUNT(write.block_length),
-     "The block length of new files", MEDIUM_SHORTEST_BLOCK, 32768},
+    {"blocksize", "SIZE", FOR_MOUNT, NEEDS_WRITING, set_block, MOUNT(write.block_length),
+     "The block length of new files"},
     {"capacity", "SIZE", FOR_MOUNT, NEEDS_WRITING, set_size, MOUNT(capacity),
      "How much the tape may hold"},
     {"adopt", "AREA", FOR_MOUNT, NEEDS_WRITING, set_text, MOUNT(adopt),

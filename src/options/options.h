@@ -65,3 +65,6 @@ struct Option {
 extern const Option options_all[];
 
 const Option *options_find(const char *name);
+
+/* Reads a block size, for the option or flag `name`. */
+gboolean options_parse_block(const char *name, const char *value, guint32 *length, GError **error);

@@ -5,7 +5,8 @@
 
 enum {
     LARGEST_COUNT = 9999,
-    DESCRIPTOR = 4
+    DESCRIPTOR = 4,
+    LONGEST_USUAL_V_BLOCK = 32760,
 };
 
 void encoder_init(Encoder *encoder, const Encoding *encoding, BlockSink sink, void *context)
@@ -57,10 +58,15 @@ static gboolean end_block(Encoder *encoder, GError **error)
     Buffer *block = &encoder->block;
     if (!block->length)
         return TRUE;
-    if (encoding->format == 'V')
+    gsize filled =
+        encoding->leaves_short ? MAX(block->length, MEDIUM_SHORTEST_BLOCK) : encoding->block_length;
+    if (encoding->format == 'V' && block->length > LONGEST_USUAL_V_BLOCK) /* IBM's large form */
+        memcpy(block->data, &(guint32){GUINT32_TO_BE((guint32)block->length | 1U << 31)},
+               DESCRIPTOR);
+    else if (encoding->format == 'V')
         write_descriptor(block->data, block->length, 0);
     else if (encoding->format == 'D' || encoding->format == 'S')
-        buffer_fill(block, '^', encoding->block_length - block->length);
+        buffer_fill(block, '^', filled - block->length);
     else if (encoding->format == 'F' && encoding->record_length &&
              block->length % encoding->record_length)
         buffer_fill(block, encoding->fill,
@@ -106,8 +112,7 @@ static gssize space_in_block(const Encoder *encoder)
         return -1;
     if (encoding->format == 'F')
         return space ? (gssize)encoding->record_length : -1;
-    if (encoding->format != 'V')
-        space = MIN(space, LARGEST_COUNT);
+    space = MIN(space, encoding->format == 'V' ? LONGEST_USUAL_V_BLOCK : LARGEST_COUNT);
     return (gssize)space - (gssize)record_prefix(encoding);
 }
 

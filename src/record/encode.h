@@ -23,6 +23,7 @@ typedef struct {
     guint8 fill;              /* F: completes the last chunk, or every line */
     const Codepage *codepage; /* of lines, or NULL to leave them as they are */
     TextForm form;            /* that those lose, for the labels to keep */
+    gboolean leaves_short;    /* D and S: a block is filled only as far as noise would reach */
     gboolean avoids_noise;    /* no block is shorter than MEDIUM_SHORTEST_BLOCK */
     guint64 size;             /* of the file, if it avoids noise */
 } Encoding;

@@ -95,7 +95,8 @@ static void check_trailer(Scanner *scanner, SectionScan *scan)
     if (scan->spaced && !file->has_checksum && (file->commit_id || file->fault))
         scan_read_spaced(scanner, scan); /* it is damaged, and only its data can tell from where */
     if (scan->spaced) {
-        scanner->used += (guint64)file->block_count * file->block_length;
+        /* The count wraps at a million. */
+        scanner->used += MAX((guint64)file->block_count * file->block_length, file->info.size);
     } else {
         scan_drop_noise(scanner, scan);
         mention_running_count(scanner, scan);

@@ -9,6 +9,9 @@
 
 enum {
     WORTH_STUDYING = 8 * 1024 * 1024,
+    WORTH_STREAMING = 16 * 1024 * 1024,
+    LONGEST_SMALL_BLOCK = 32 * 1024,
+    STREAMING_BLOCK = 256 * 1024,
 };
 
 static guint64 file_cost(const Volume *volume, const WriteOptions *options, const NewFile *file)
@@ -270,6 +273,15 @@ static void plan_label_paths(Writer *writer, const NewFile *files, guint count)
     }
 }
 
+static void suggest_large_blocks(const Writer *writer, guint64 total)
+{
+    if (total >= WORTH_STREAMING && writer->options.write.block_length <= LONGEST_SMALL_BLOCK &&
+        writer->medium->taken_block >= STREAMING_BLOCK &&
+        writer->volume->catalog.dialect->longest_large_block)
+        report("small blocks cannot keep a modern drive streaming, so this may be slow. Unless an "
+               "old system is to read the tape, mount it with blocksize=256K next time");
+}
+
 gboolean volume_append(Volume *volume, NewFile *files, guint count, const AppendOptions *options,
                        GError **error)
 {
@@ -281,6 +293,7 @@ gboolean volume_append(Volume *volume, NewFile *files, guint count, const Append
     guint64 total = 0;
     for (guint i = 0; i < count; i++)
         total += files[i].info.size;
+    suggest_large_blocks(writer, total);
     progress_begin(options->progress, "committing", total);
     gboolean appended = append_claimed(writer, files, count, error);
     progress_end(options->progress);

@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include "container/container.h"
+#include "label/user.h"
 #include "medium/syscalls.h"
 #include "tape/medium_open.h"
 #include "write/writer.h"
@@ -104,7 +105,7 @@ static gboolean choose_container(const char *target, const FormatOptions *option
                    (format->only_block && !dialect->fits_plain_file)))
         return fail(error, ERROR_USAGE, "the %s container cannot hold a volume of the %s dialect",
                     format->name, dialect->name);
-    return format != NULL;
+    return format && writer_check_block(format, options->block_length, error);
 }
 
 /* Two empty volumes must differ, or files staged for one could be committed to the other. */
@@ -116,7 +117,7 @@ static void make_serial(char serial[SERIAL_LENGTH + 1])
     serial[SERIAL_LENGTH] = '\0';
 }
 
-static gboolean write_empty(Volume *volume, GError **error)
+static gboolean write_empty(Volume *volume, guint32 block_length, GError **error)
 {
     g_autoptr(Writer) writer = writer_new(volume, &(AppendOptions){0});
     const Medium *medium = volume->last_reel;
@@ -131,12 +132,29 @@ static gboolean write_empty(Volume *volume, GError **error)
     if (volume->catalog.dialect->labeled)
         dialect_compose_volume(volume->catalog.dialect, volume->catalog.id, serial,
                                &volume->catalog.labels, &writer->labels);
+    if (block_length)
+        user_put_default_block(volume->catalog.labels.labels, block_length);
     if (!medium_claim(writer->medium, error))
         return FALSE;
     gboolean written = writer_put_labels(writer, &volume->catalog.labels, FALSE, error) &&
                        layout_of(volume->catalog.dialect)->put_end(writer, error);
     medium_release(writer->medium);
     return written;
+}
+
+static gboolean check_block(const Dialect *dialect, guint32 length, GError **error)
+{
+    if (length && !dialect->labeled)
+        return fail(error, ERROR_USAGE,
+                    "a volume of the %s dialect has no label to hold a block size; mount it with "
+                    "blocksize=",
+                    dialect->name);
+    guint32 fitted = length && dialect->fit_block ? dialect->fit_block(length, 0) : length;
+    if (fitted != length)
+        return fail(error, ERROR_USAGE,
+                    "the %s dialect cannot have blocks of %u bytes, but can have %u", dialect->name,
+                    length, fitted);
+    return dialect_check_options(dialect, &(WriteOptions){.block_length = length}, error);
 }
 
 gboolean volume_format(const char *target, const FormatOptions *options, GError **error)
@@ -155,10 +173,13 @@ gboolean volume_format(const char *target, const FormatOptions *options, GError 
     if (dialect->ebcdic &&
         !(volume->catalog.label_codepage = codepage_get(CODEPAGE_DEFAULT, error)))
         return FALSE;
-    if (!choose_container(target, options, &medium_options.container, error) ||
+    if (!check_block(dialect, options->block_length, error) ||
+        !choose_container(target, options, &medium_options.container, error) ||
         (!options->force && !volume_check_vacant(target, NULL, error)) ||
         !(volume->last_reel = medium_open(target, &medium_options, error)))
         return FALSE;
-    gboolean written = write_empty(volume, error);
+    gboolean written = write_empty(volume, options->block_length, error);
+    if (written)
+        dialect_warn_of_block(dialect, options->block_length);
     return medium_close(volume->last_reel, FALSE, written ? error : NULL) && written;
 }

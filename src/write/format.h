@@ -8,6 +8,7 @@ typedef struct {
     const char *id;        /* NULL for the dialect's default */
     const char *container; /* NULL to go by the target's suffix */
     gboolean force;
+    guint32 block_length; /* the default for the volume's files; 0 for the dialect's */
 } FormatOptions;
 
 gboolean volume_format(const char *target, const FormatOptions *options, GError **error);

@@ -111,6 +111,7 @@ static void describe(Writer *writer, const NewFile *file, const Encoding *encodi
     g_autofree char *path = new_file_recorded_path(file);
     g_string_assign(description->path, path);
     description->info = file->info;
+    description->ebcdic = volume->catalog.dialect->ebcdic;
     description->original = encoding->split == SPLIT_LINES ? ORIGINAL_LINES : ORIGINAL_BYTES;
     description->codepage = encoding->codepage ? encoding->codepage->name : NULL;
     description->form = encoding->form;

@@ -1,5 +1,7 @@
 #include "write/writer.h"
 
+#include "label/user.h"
+
 const Layout *layout_of(const Dialect *dialect)
 {
     return dialect->labeled ? &labeled_layout : &cug_layout;
@@ -8,12 +10,31 @@ const Layout *layout_of(const Dialect *dialect)
 WriteOptions writer_fit_options(const Volume *volume, const WriteOptions *options)
 {
     WriteOptions fitted = *options;
+    guint32 usual = user_default_block(volume->catalog.labels.labels);
+    if (!options->block_length && usual >= MEDIUM_SHORTEST_BLOCK) {
+        /* The volume may have been copied into a container that cannot hold such blocks. */
+        usual = MIN(usual, dialect_block_limit(volume->catalog.dialect));
+        fitted.block_length = (guint32)MIN(usual, volume->last_reel->format->max_block);
+        fitted.block_is_default = TRUE;
+    }
     if (volume->catalog.dialect->fit_block)
         fitted.block_length = volume->catalog.dialect->fit_block(
-            options->block_length, volume->catalog.first_block_length);
+            fitted.block_length, volume->catalog.first_block_length);
     if (volume->last_reel->format->only_block)
         fitted.block_length = (guint32)volume->last_reel->format->only_block;
     return fitted;
+}
+
+gboolean writer_check_block(const MediumFormat *format, guint32 length, GError **error)
+{
+    if (length && format->only_block && length != format->only_block)
+        return fail(error, ERROR_USAGE,
+                    "the block size (blocksize=) must be %zu in the %s container",
+                    format->only_block, format->name);
+    return length <= format->max_block || fail(error, ERROR_USAGE,
+                                               "the block size (blocksize=) must be at most %zu in "
+                                               "the %s container; a SIMH image takes any",
+                                               format->max_block, format->name);
 }
 
 Writer *writer_new(Volume *volume, const AppendOptions *options)

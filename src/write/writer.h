@@ -46,5 +46,8 @@ gboolean writer_put_mark(Writer *writer, GError **error);
 gboolean writer_put_labels(Writer *writer, const LabelGroup *group, gboolean marked,
                            GError **error);
 
-/* The options with the block length that the dialect or the medium demands. */
+/* Fails with ERROR_USAGE if such a medium cannot hold blocks of this length, which may be 0. */
+gboolean writer_check_block(const MediumFormat *format, guint32 length, GError **error);
+
+/* The options with the volume's default block length, or what the dialect or medium demands. */
 WriteOptions writer_fit_options(const Volume *volume, const WriteOptions *options);

@@ -88,7 +88,7 @@ static gboolean is_reel(const Case *test)
 
 static void format(const Case *test)
 {
-    FormatOptions options = {dialect_find(test->dialect, NULL), NULL, test->container, TRUE};
+    FormatOptions options = {dialect_find(test->dialect, NULL), NULL, test->container, TRUE, 0};
     g_assert_true(volume_format(test->target, &options, NULL));
 }
 
