@@ -40,6 +40,7 @@ class WholeJob(Family):
             "button",
             "sili",
             "nowait",
+            "power",
             "max-transfer=64",
             "dat,unbuffered",
             "exabyte,no-locate",
@@ -150,6 +151,10 @@ class Swapping(Family):
         self.assertEqual(snapshot(self.mnt), {"a": DATA, "b": DATA})
         self.umount()
         self.assertEqual(self.motion().locked, 0)
+
+    def test_door_is_locked_on_a_drive_that_was_just_switched_on(self):
+        self.press_button("button,power")
+        self.assertEqual(snapshot(self.mnt), {"a": DATA, "b": DATA})
 
     def test_no_byte_of_the_other_tape(self):
         for quirks in "button,nolock", "button,nolock,no-locate", "button,nolock,dat":

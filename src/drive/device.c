@@ -23,6 +23,14 @@ gboolean device_operate(const Device *device, short operation, guint64 count)
     return sys_tape_ioctl(device->fd, MTIOCTOP, &request) == 0;
 }
 
+gboolean device_rewind(const Device *device)
+{
+    if (!device_operate(device, MTREW, 1))
+        return FALSE;
+    device_operate(device, MTLOCK, 1); /* many drives have no lock, so the head checks for swaps */
+    return TRUE;
+}
+
 struct mtget device_status(const Device *device)
 {
     int cause = errno;
@@ -136,9 +144,14 @@ Device *device_open(const char *path, const MediumOptions *options, GError **err
         return NULL;
     }
     device->door_watcher = sys_door_watch(path);
-    /* Many drives have no lock, so the head checks for swaps too. */
-    device_operate(device, MTLOCK, 1);
-    if (set_modes(device, error))
+    /*
+     * After the drive was switched on, one command may fail to say so, and st then takes none but a
+     * rewind. Anything else that failed here would pass for a limit of the drive.
+     */
+    gboolean is_rewound = device_rewind(device);
+    if (!is_rewound && !device_rewind(device))
+        fail_errno(error, "%s: cannot rewind", path);
+    else if (set_modes(device, error))
         return device;
     device_close(device, FALSE, NULL);
     return NULL;

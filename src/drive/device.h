@@ -26,7 +26,7 @@ typedef struct {
     gsize refused_size; /* the smallest offer that the drive or its adapter refused */
 } Device;
 
-/* Waits for a tape that is becoming ready, and locks the door until device_close(). */
+/* Waits for a tape that is becoming ready, rewinds, and locks the door until device_close(). */
 Device *device_open(const char *path, const MediumOptions *options, GError **error);
 
 /* Frees the device, even when it fails. */
@@ -34,6 +34,9 @@ gboolean device_close(Device *device, gboolean eject, GError **error);
 
 /* One MTIOCTOP. */
 gboolean device_operate(const Device *device, short operation, guint64 count);
+
+/* Rewinds, and locks the door, which a drive that was switched off has forgotten. */
+gboolean device_rewind(const Device *device);
 
 /* What st says of the drive. If it does not answer, no bit is set and the file number is -1. */
 struct mtget device_status(const Device *device);

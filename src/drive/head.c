@@ -84,7 +84,8 @@ void head_passed_mark(Head *head, gboolean counted)
 
 static gboolean rewind_tape(Head *head)
 {
-    if (!device_operate(head->device, MTREW, 1))
+    if (!(head->certainty == HEAD_LOST ? device_rewind(head->device)
+                                       : device_operate(head->device, MTREW, 1)))
         return FALSE;
     if (landmarks_at(head->landmarks, 0)->address < 0) {
         gint32 address = ask_address(head);

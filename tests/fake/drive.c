@@ -35,7 +35,7 @@ static struct {
     Motion *motion;
     gboolean writable, ready, locked, fixed, mark_pending, at_end, at_physical_end, after_mark,
         refuse_next;
-    gboolean sili;
+    gboolean sili, needs_rewind;
     guint64 size;
     GHashTable *tried; /* the items that have been read, whether well or not */
 } drive;
@@ -257,7 +257,8 @@ int sys_tape_open(const char *path, int flags)
     drive.writable = (flags & O_ACCMODE) != O_RDONLY && !has("protected");
     drive.ready =
         !has("empty") && !stacker.is_empty && polls++ >= setting("loading", 0) * LOADING_POLLS;
-    drive.fixed = has("fixed") || has("fixed-512");
+    drive.fixed = has("fixed") || has("fixed-512") || has("power");
+    drive.needs_rewind = has("power");
     drive.size = setting("size", G_MAXUINT64);
     drive.sili = has("sili");
     drive.starts = g_array_new(FALSE, TRUE, sizeof(guint64));
@@ -305,7 +306,7 @@ gssize sys_tape_read(int fd, void *data, gsize length)
     if (drive.at == end_of_data())
         return read_at_end();
     guint32 word = word_of(drive.at);
-    if (drive.fixed && word && word != FIXED_BLOCK)
+    if (word && (has("encrypted") || (drive.fixed && word != FIXED_BLOCK)))
         return refuse(EIO);
     gboolean again = !g_hash_table_add(drive.tried, GUINT_TO_POINTER(drive.at));
     gboolean silent = is_here("bad-ili"), differs = again && is_here("differs-later");
@@ -416,8 +417,9 @@ static int operate(const struct mtop *request)
     int count = request->mt_count, operation = request->mt_op;
     gboolean writes = operation == MTWEOF || operation == IMMEDIATE_MARK;
     Fault fault = step(writes);
-    if (fails(fault))
-        return -1;
+    drive.needs_rewind &= operation != MTREW;
+    if (fails(fault) || drive.needs_rewind)
+        return refuse(EIO);
     if (writes)
         return write_marks(count, operation == IMMEDIATE_MARK, fault);
     count += operation == MTBSF && drive.mark_pending;

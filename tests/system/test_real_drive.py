@@ -1,5 +1,6 @@
-"""Linux's st driver, under $REFERENCE/tools/with-tape-drive. Needs the build that is in the current
-directory.
+"""Linux's st driver, under $REFERENCE/tools/with-tape-drive.
+
+Needs the build that is in the current directory. $KERNEL may name the Debian suite to boot.
 """
 import os
 import pickle
@@ -18,6 +19,7 @@ from harness import Case, snapshot
 
 REFERENCE = Path(os.environ["REFERENCE"]).resolve()
 BUILD = os.getcwd()
+KERNEL = ["--kernel", os.environ["KERNEL"]] if os.environ.get("KERNEL") else []
 
 
 class Guest(Case):
@@ -35,6 +37,7 @@ class Guest(Case):
             str(REFERENCE / "tools/with-tape-drive"),
             "--tape",
             "tape",
+            *KERNEL,
             *options,
             "--",
             "bash",
@@ -290,6 +293,22 @@ class Families(Guest):
             " umount /mnt/tape"
         )
         self.assertEqual(snapshot("out"), {"z": DATA[::-1]})
+
+    def test_the_first_command_after_the_drive_was_switched_on(self):
+        items = tapes.read_simh(tapes.write("tape", tapes.ultrix_tape([("a", DATA)])))
+        tapes.write("other", tapes.ultrix_tape([("z", DATA[::-1])]))
+        self.put({"a": DATA}, "new")
+        said = self.guest(
+            """mt -f /dev/nst0 fsf; touch power; fsck.ltffs /dev/nst0
+            touch power; ltffs copy /dev/nst0 copy.tap
+            touch power; mount.ltffs /dev/nst0 /mnt/tape -o cache_size=0
+            touch button; diff -r new /mnt/tape; rm button
+            touch power; echo 1 >/mnt/tape/b; umount /mnt/tape || umount /mnt/tape""",
+            *"--quirk power=power --quirk button=button --next other".split(),
+        )
+        self.assertIn("clean", said)
+        self.assertEqual(tapes.read_simh("copy.tap"), items)
+        self.assertEqual(self.tree("tape"), {"a": DATA, "b": b"1\n"})
 
     def test_door_is_unlocked_after_sigkill(self):
         self.swap(
