@@ -138,6 +138,35 @@ class Loading(Family):
         self.assertEqual((mount.returncode, is_mounted("mnt")), (8, False))
 
 
+class Unreadable(Family):
+    def test_it_stops_soon_and_says_why(self):
+        for items in OLD_REEL, [DATA, MARK, MARK]:
+            for command, status in [
+                ("ltffs list t.drive", 1),
+                ("ltffs extract t.drive out", 1),
+                ("ltffs copy t.drive copy.tap", 1),
+                ("fsck.ltffs t.drive", 8),
+                ("mount.ltffs t.drive mnt", 32),
+            ]:
+                with self.subTest(command):
+                    self.load("encrypted", items)
+                    said = self.call(*command.split(), status=status).stderr
+                    self.assertRegex(said, "no block .*can be read.*density.*key.*kernel's log")
+                    self.assertLess(
+                        self.motion().moved, 3 * len(DATA) * (4 if len(items) == 3 else 1)
+                    )
+        self.assertFalse(any(snapshot("out").values()) or os.path.exists("copy.tap"))
+        self.assertNotIn("--force", self.call("mkfs.ltffs", "t.drive", status=1).stderr)
+
+    def test_a_worn_start_is_passed(self):
+        for count, flags in (9, []), (30, ["--salvage"]):
+            self.load("", [tapes.Bad(b"worn")] * count + [DATA, MARK])
+            self.assertIn(f"{count} bad blocks", self.copy(*flags, status=1).stdout)
+            self.assertEqual(tapes.read_simh("copy.tap"), [b""] * count + [DATA, MARK])
+        self.assertIn("salvage tries further", self.copy(status=1).stderr)
+        self.assertEqual(self.tree("t.drive", "salvage"), {"file0001": DATA})
+
+
 class Swapping(Family):
     def press_button(self, quirks):
         self.load(quirks, tapes.ultrix_tape([("a", DATA), ("b", DATA)]))

@@ -268,7 +268,7 @@ int subcommand_copy(int argc, char **argv)
         {"quick", 0, 0, G_OPTION_ARG_NONE, &job.quick,
          "With --resume, compare only the start and the end of the image with the tape", NULL},
         {"salvage", 0, 0, G_OPTION_ARG_NONE, &job.salvage,
-         "Copy what is left of a compressed image that is damaged", NULL},
+         "Go on with a damaged compressed image, or a tape whose start is unreadable", NULL},
         {"retries", 0, 0, G_OPTION_ARG_INT, &retries, "Further tries at an unreadable block (2)",
          "N"},
         {"allow-unmarked", 0, 0, G_OPTION_ARG_NONE, &job.options.allow_unmarked,

@@ -13,6 +13,8 @@
 enum {
     /* After this many unreadable blocks in a row the tape is taken to be unreadable from there. */
     MOST_BAD_IN_A_ROW = 200,
+    /* And after this many with none readable before them, the drive cannot read the tape at all. */
+    MOST_BAD_AT_START = 10,
 };
 
 static Item failure(Drive *drive)
@@ -27,6 +29,10 @@ static Item failure(Drive *drive)
 static Item bad_block(Drive *drive)
 {
     errno = EIO;
+    if (!drive->bad_at_start || drive->head.position > drive->last_bad) {
+        drive->bad_at_start++;
+        drive->last_bad = drive->head.position;
+    }
     if (++drive->bad_in_a_row > MOST_BAD_IN_A_ROW)
         return failure(drive);
     return (Item){.kind = ITEM_BAD,
@@ -72,6 +78,7 @@ static Item read_here(Drive *drive)
     switch (device_read(drive->device)) {
     case READ_BLOCK:
         drive->bad_in_a_row = 0;
+        drive->has_read_block = TRUE;
         return (Item){ITEM_BLOCK, block->data, block->length, NULL};
     case READ_MARK:
         return (Item){.kind = ITEM_MARK};
@@ -92,11 +99,35 @@ static Item read_here(Drive *drive)
     return failure(drive);
 }
 
+static gboolean has_given_up(const Drive *drive)
+{
+    return !drive->has_read_block && !drive->tries_hard && drive->bad_at_start >= MOST_BAD_AT_START;
+}
+
+static Item unreadable(const Drive *drive)
+{
+#define CAUSES                                                                                     \
+    "the drive may not suit the tape's density, or may lack its encryption key; the kernel's log " \
+    "has the cause"
+    const char *fault = drive->device->fixed_block
+                            ? "the drive takes only one block length, and the tape may have another"
+                        : has_given_up(drive) ? CAUSES
+                            ". If only the start is worn, salvage tries further"
+                                              : CAUSES;
+    return (Item){.kind = ITEM_FAILED, .fault = fault};
+}
+
 void drive_read(Drive *drive, Position *position, Item *item)
 {
     Head *head = &drive->head;
     drive->writing = FALSE;
-    *item = head_move(head, *position) ? read_here(drive) : failure(drive);
+    if (has_given_up(drive))
+        *item = unreadable(drive);
+    else
+        *item = head_move(head, *position) ? read_here(drive) : failure(drive);
+    if (!drive->has_read_block &&
+        (item->kind == ITEM_FAILED ? errno == EIO : item->kind == ITEM_END && drive->bad_at_start))
+        *item = unreadable(drive);
     if (item->kind == ITEM_MARK)
         head_passed_mark(head, TRUE);
     else if (item_is_data(item))
@@ -251,6 +282,7 @@ Drive *drive_open(const char *path, const MediumOptions *options, GError **error
     Drive *drive = g_new0(Drive, 1);
     drive->device = device;
     drive->unflushed_from = NOWHERE;
+    drive->tries_hard = options->salvages;
     drive->head =
         (Head){device, g_array_new(FALSE, FALSE, sizeof(Landmark)), .certainty = HEAD_LOST};
     if (device->write_protected && options->access == MEDIUM_REPLACE)

@@ -11,6 +11,11 @@ typedef struct {
     Device *device;
     Head head;
     guint bad_in_a_row;
+    /* Until a block has been read: */
+    gboolean has_read_block;
+    gboolean tries_hard; /* with salvage, it does not give up early */
+    guint bad_at_start;  /* how many different blocks have failed */
+    Position last_bad;
     short quick_mark;        /* the operation for a mark that need not flush; 0 until it is known */
     gboolean writing;        /* the head is where the last write left it */
     Position unflushed_from; /* the first place written since the last flush, if any */

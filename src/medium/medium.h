@@ -136,7 +136,8 @@ typedef struct {
     guint64 expand_limit;   /* the most bytes that a compressed image may give; 0 for the default */
     gboolean takes_pipes;   /* and "-" for standard input */
     gboolean never_expands; /* a compressed file is then no tape image */
-    gboolean salvages;      /* a damaged compressed image is no error, and gives what it can */
+    /* A damaged compressed image gives what it can, and a drive goes on after a bad start. */
+    gboolean salvages;
     gboolean shows_extras;
     gboolean waits_for_tape; /* an empty drive is no error: someone is about to load it */
 } MediumOptions;

@@ -41,12 +41,30 @@ static void start_reel(Scanner *scanner, guint reel, Position position, guint64 
     scanner_note_whole(scanner);
 }
 
+static void check_not_blank(Scanner *scanner)
+{
+    const GPtrArray *entries = scanner->catalog->entries;
+    gboolean has_data = entries->len && scanner->item.kind != ITEM_FAILED;
+    for (guint i = 0; i < entries->len && !has_data; i++)
+        has_data = ((const Entry *)entries->pdata[i])->has_data;
+    if (has_data)
+        return;
+    if (scanner->item.fault)
+        scanner_fail(scanner, ERROR_NOT_TAPE, "no block can be read: %s", scanner->item.fault);
+    else if (scanner->medium->is_drive)
+        scanner_fail(scanner, ERROR_BLANK,
+                     "the tape is blank, or has a density that the drive cannot read; "
+                     "mkfs.ltffs(8) tells how to start a new one");
+    else
+        scanner_fail(scanner, ERROR_BLANK, "the tape is blank; see mkfs.ltffs");
+}
+
 static void scan_reel(Scanner *scanner, guint reel)
 {
     Volume *volume = scanner->volume;
     start_reel(scanner, reel, 0, 0);
     if (scanner->item.kind == ITEM_FAILED) {
-        scanner_fail(scanner, ERROR_IO, "cannot read the first block: %s", scanner->item.fault);
+        scanner_fail(scanner, ERROR_IO, "no block can be read: %s", scanner->item.fault);
         return;
     }
     gboolean was_labeled = volume->catalog.dialect != NULL;
@@ -61,10 +79,7 @@ static void scan_reel(Scanner *scanner, guint reel)
         scan_cug(scanner);
     } else {
         scanner_take_numbered_files(scanner);
-        if (!volume->catalog.entries->len && scanner->item.fault)
-            scanner_fail(scanner, ERROR_NOT_TAPE, "no block can be read: %s", scanner->item.fault);
-        else if (!volume->catalog.entries->len)
-            scanner_fail(scanner, ERROR_BLANK, "the tape is blank; see mkfs.ltffs");
+        check_not_blank(scanner);
     }
 }
 

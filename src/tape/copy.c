@@ -3,6 +3,10 @@
 #include "base/report.h"
 #include "container/container.h"
 
+enum {
+    MOST_AHEAD = 1024
+};
+
 typedef struct {
     guint64 file;
     guint64 block;
@@ -99,18 +103,45 @@ static void add_to_sum(GChecksum *sum, const Item *item, Buffer *frame)
     g_checksum_update(sum, frame->data, (gssize)frame->length);
 }
 
+/* A source, and what has been read of it and not yet copied. */
+typedef struct {
+    Medium *medium;
+    GArray *ahead; /* Item; only the last may have data */
+    guint taken;
+} Source;
+
+static void read_source(Source *source, const CopyOptions *options, Item *item,
+                        CopySummary *summary)
+{
+    if (source->taken < source->ahead->len)
+        *item = g_array_index(source->ahead, Item, source->taken++);
+    else
+        summary->recovered_blocks += copy_read_item(source->medium, options, item) ? 1 : 0;
+}
+
+/* A drive that can read no block must not leave an image of bad ones, so its first ones wait. */
+static void read_ahead(Source *source, const CopyOptions *options, CopySummary *summary)
+{
+    Item item = {.kind = ITEM_MARK};
+    while (!item.length && !item_is_last(&item) && source->ahead->len < MOST_AHEAD) {
+        summary->recovered_blocks += copy_read_item(source->medium, options, &item) ? 1 : 0;
+        g_array_append_val(source->ahead, item);
+    }
+    source->taken = item.kind == ITEM_FAILED ? source->ahead->len - 1 : 0;
+}
+
 /* A copy of a cut image must not pass for a whole one, so the cut becomes a bad block. */
-static gboolean next_item(Medium *source, const MediumFormat *format, const CopyOptions *options,
+static gboolean next_item(Source *source, const MediumFormat *format, const CopyOptions *options,
                           Item *item, CopySummary *summary)
 {
     if (summary->early_end)
         return FALSE;
-    summary->recovered_blocks += copy_read_item(source, options, item) ? 1 : 0;
+    read_source(source, options, item, summary);
     if (!item_is_last(item))
         return TRUE;
-    if (!item->fault && source->damage)
+    if (!item->fault && source->medium->damage)
         item->fault = "the source is damaged, so this may not be its end";
-    summary->early_end = item->fault ? item->fault : source->left_out;
+    summary->early_end = item->fault ? item->fault : source->medium->left_out;
     item->kind = ITEM_BAD;
     return item->fault && format->flags_bad_blocks && summary->is_begun;
 }
@@ -166,7 +197,11 @@ gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
         place = count_earlier_items(target, sum, &frame, summary);
     else
         source->position = 0;
-    for (; next_item(source, format, options, &item, summary); pass(&place, &item)) {
+    g_autoptr(GArray) ahead = g_array_new(FALSE, FALSE, sizeof(Item));
+    Source items = {source, ahead, 0};
+    if (medium_is_slow(source) && !summary->is_begun)
+        read_ahead(&items, options, summary);
+    for (; next_item(&items, format, options, &item, summary); pass(&place, &item)) {
         gboolean keep;
         if (item.fault && target)
             report("%s: file %" G_GUINT64_FORMAT ", block %" G_GUINT64_FORMAT ": %s", source->path,

@@ -247,6 +247,27 @@ class Families(Guest):
             self.assertIn("1 bad block,", said)
             self.assertEqual(tapes.read_simh("copy.tap"), [*items[:2], b"", *items[3:]])
 
+    def test_a_tape_with_no_key(self):
+        tapes.write("tape", tapes.ultrix_tape([("a", DATA * 9)]))
+        said = self.guest(
+            "ltffs copy /dev/nst0 copy.tap || :; test ! -e copy.tap; ltffs list /dev/nst0 || :",
+            "--quirk",
+            "encrypted",
+        )
+        self.assertEqual(len(re.findall("no block.*encryption key", said)), 2)
+
+    def test_large_blocks(self):
+        files = {"a": DATA * 50, "b": b"text\n" * 99999}
+        self.put(files, "new")
+        said = self.guest(
+            """mkfs.ltffs --block-size 1M /dev/nst0
+            mount.ltffs /dev/nst0 /mnt/tape; cp new/* /mnt/tape; umount /mnt/tape
+            mount.ltffs /dev/nst0 /mnt/tape -o cache_size=0; diff -r new /mnt/tape; umount /mnt/tape
+            fsck.ltffs /dev/nst0"""
+        )
+        self.assertIn("2 with checksums: clean", said)
+        self.assertEqual(max(len(item or b"") for item in tapes.read_simh("tape")), 1 << 20)
+
     def test_sili(self):
         tapes.write("tape", [DATA * 5, b"short", tapes.MARK])
         self.assertIn(
