@@ -2,12 +2,13 @@ FAKES = tests/fake/fake.h tests/fake/faults.c tests/fake/drive.c
 FAKE_SYSTEM = tests/fake/system.c
 FAKE_SYSTEM_FLAGS = $(AM_LDFLAGS) -Wl,--wrap=g_thread_try_new,--wrap=fsync,--wrap=fdatasync,--wrap=syncfs
 
-unit_tests = tests/record.test tests/text.test tests/crash.test
+unit_tests = tests/record.test tests/text.test tests/crash.test tests/marks.test
 check_PROGRAMS = $(unit_tests) tests/cut-check tests/spoil-check tests/fake-mount.ltffs tests/fake-mkfs.ltffs \
 	tests/fake-fsck.ltffs tests/fake-ltffs
 tests_record_test_SOURCES = tests/unit/record_test.c tests/unit/same_bytes.h
 tests_text_test_SOURCES = tests/unit/text_test.c
 tests_crash_test_SOURCES = tests/unit/crash_test.c $(FAKES)
+tests_marks_test_SOURCES = tests/unit/marks_test.c $(FAKES)
 tests_cut_check_SOURCES = tests/unit/cut_check.c
 tests_spoil_check_SOURCES = tests/unit/spoil_check.c
 

@@ -167,6 +167,42 @@ class Unreadable(Family):
         self.assertEqual(self.tree("t.drive", "salvage"), {"file0001": DATA})
 
 
+class Largest(Family):
+    """The first file has one block over and over, so the others lie at high addresses."""
+
+    def visit(self, blocks):
+        files = {f"{n}": random.Random(n).randbytes(3 << 20) for n in range(4)}
+        items = [tapes.ultrix_volume()]
+        for number, (name, data) in enumerate(
+            [("before", TEXT), ("huge", b"x"), *files.items()], 1
+        ):
+            size = 9999999999 if name == "huge" else None
+            items += tapes.ultrix_file(name, data, size=size, sequence=number)
+        huge = items.index(tapes.f_blocks(b"x")[0])
+        self.load(f"repeat={huge},times={blocks}", [*items, MARK])
+        with self.mounted("t.drive", "cache_size=0"):
+            for name in "3102":
+                self.assertEqual((self.mnt / name).read_bytes(), files[name])
+            self.put({"new": DATA})
+        motion = self.motion()
+        with self.mounted("t.drive", "cache_size=0,ro"):
+            for name, data in ("before", TEXT), ("new", DATA), ("0", files["0"]):
+                self.assertEqual((self.mnt / name).read_bytes(), data)
+        self.assertEqual(tapes.read_simh("t.drive")[: len(items)], items)
+        return motion.seeks, round(motion.moved / (blocks * 2056))
+
+    def test_addresses_past_31_bits_are_used(self):
+        seeks, passes = self.visit(2**31 + 9)
+        self.assertEqual((seeks >= 4, passes), (True, 1))
+
+    def test_the_head_spaces_where_addresses_have_run_out(self):
+        for blocks in 2**32 - 3000, 2**32 - 9:
+            self.assertEqual(self.visit(blocks)[1], 1)
+
+    def test_addresses_that_went_all_the_way_round_are_found_out(self):
+        self.assertLessEqual(self.visit(2**32 + 9)[1], 3)
+
+
 class Swapping(Family):
     def press_button(self, quirks):
         self.load(quirks, tapes.ultrix_tape([("a", DATA), ("b", DATA)]))

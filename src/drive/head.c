@@ -27,13 +27,13 @@ static gboolean space(const Head *head, short operation, guint64 count)
 }
 
 /* The drive's own address for where the head is, or -1. */
-static gint32 ask_address(Head *head)
+static gint64 ask_address(Head *head)
 {
     struct mtpos address = {0};
     if (head->addressing == ADDRESSES_USELESS)
         return -1;
     if (sys_tape_ioctl(head->device->fd, MTIOCPOS, &address) == 0)
-        return address.mt_blkno <= G_MAXINT32 ? (gint32)address.mt_blkno : -1;
+        return (guint32)address.mt_blkno;
     if (landmarks_at(head->landmarks, 0)->address < 0)
         head->addressing = ADDRESSES_USELESS; /* it has never answered */
     else if (head->certainty == HEAD_KNOWN)
@@ -41,7 +41,7 @@ static gint32 ask_address(Head *head)
     return -1;
 }
 
-static gint32 trusted_address(Head *head, guint64 file)
+static gint64 trusted_address(Head *head, guint64 file)
 {
     return head->addressing == ADDRESSES_TRUSTED ? landmarks_at(head->landmarks, file)->address
                                                  : -1;
@@ -70,10 +70,19 @@ void head_passed_mark(Head *head, gboolean counted)
     gint64 least = start + (gint64)drive_block_of(head->position) + 1;
     head->position = drive_file_start(file + 1);
     /* Asking in the middle of a commit could make the drive flush, and so stop streaming. */
-    if (head->unflushed || landmarks_at(head->landmarks, file + 1)->address >= 0)
+    if (head->unflushed || landmarks_at(head->landmarks, file + 1)->address >= 0 ||
+        (head->last_addressed && file >= head->last_addressed))
         return;
-    gint32 address = ask_address(head);
+    gint64 address = ask_address(head);
+    gboolean may_wrap = file && head->addressing == ADDRESSES_TRUSTED;
+    if (may_wrap && (least >= G_MAXUINT32 || address == G_MAXUINT32 ||
+                     (!counted && address >= 0 && address < least))) {
+        head->last_addressed = file;
+        return;
+    }
     landmarks_at(head->landmarks, file + 1)->address = address;
+    head->last_sure =
+        counted && start >= 0 && head->last_sure >= file ? file + 1 : MIN(head->last_sure, file);
     if (start < 0 || address < 0)
         return;
     if (counted ? address != least : address < least)
@@ -88,10 +97,18 @@ static gboolean rewind_tape(Head *head)
                                        : device_operate(head->device, MTREW, 1)))
         return FALSE;
     if (landmarks_at(head->landmarks, 0)->address < 0) {
-        gint32 address = ask_address(head);
+        gint64 address = ask_address(head);
         landmarks_at(head->landmarks, 0)->address = address;
     }
     return TRUE;
+}
+
+/* The tape file to seek to on the way to `file`; 0 if spacing is the only way, or the better. */
+static guint64 seek_target(Head *head, guint64 file)
+{
+    guint64 nearest = head->last_addressed ? MIN(file, head->last_addressed) : file;
+    gboolean helps = nearest == file || drive_file_of(head->position) < nearest;
+    return helps && !head->seek_failed && trusted_address(head, nearest) >= 0 ? nearest : 0;
 }
 
 static gboolean go_to_file(Head *head, guint64 file, gboolean may_seek)
@@ -99,11 +116,12 @@ static gboolean go_to_file(Head *head, guint64 file, gboolean may_seek)
     guint64 here = drive_file_of(head->position);
     if (file == 0 || head->certainty == HEAD_LOST)
         return rewind_tape(head) && space(head, MTFSF, file);
-    gint32 address = may_seek && !head->seek_failed ? trusted_address(head, file) : -1;
-    if (address >= 0) {
+    guint64 sought = may_seek ? seek_target(head, file) : 0;
+    if (sought) {
+        gint64 address = trusted_address(head, sought);
         head->seek_failed =
             !device_operate(head->device, MTSEEK, (guint64)address) || ask_address(head) != address;
-        return !head->seek_failed;
+        return !head->seek_failed && space(head, MTFSF, file - sought);
     }
     if (file > here)
         return space(head, MTFSF, file - here);
@@ -160,7 +178,12 @@ static Sighting approach(Head *head, Position target, gboolean may_seek)
     if (file < 0) /* then only the start of the tape is a sure place to count from */
         head->certainty = HEAD_LOST;
     for (int i = 0; i < LANDMARKS_TRIED && file >= 0 && sighting == LANDMARK_UNREADABLE; i++) {
+        guint64 sought = may_seek ? seek_target(head, (guint64)file) : 0;
         sighting = read_landmark(head, (guint64)file, may_seek);
+        if (sought > head->last_sure && sighting == LANDMARK_SAME)
+            head->last_sure = sought;
+        else if (sought > head->last_sure && sighting == LANDMARK_DIFFERENT)
+            head->last_addressed = MAX(head->last_sure, 1);
         file = head->certainty == HEAD_LOST ? -1 : landmarks_before(head->landmarks, (guint64)file);
     }
     return sighting == LANDMARK_SAME && !travel(head, target, FALSE) ? LANDMARK_UNREADABLE
@@ -191,7 +214,11 @@ gboolean head_prove(Head *head, Position target)
 gboolean head_move(Head *head, Position target)
 {
     head->other_tape = FALSE;
-    if (head->certainty == HEAD_KNOWN && (head->position == target || travel(head, target, TRUE)))
+    guint64 file = drive_file_of(target);
+    gboolean is_sure =
+        file == drive_file_of(head->position) || seek_target(head, file) <= head->last_sure;
+    if (head->certainty == HEAD_KNOWN &&
+        (head->position == target || (is_sure && travel(head, target, TRUE))))
         return TRUE;
     return head_prove(head, target);
 }

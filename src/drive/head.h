@@ -5,6 +5,10 @@
  * been seen to count both blocks and marks. Any failed command may be the one sign that someone
  * swapped the tape, so after a failure the head reads a landmark before it counts as being
  * anywhere.
+ *
+ * st's addresses have 32 bits, and a cartridge can hold more blocks than that. Beyond the last
+ * address the head spaces. A file that was spaced over may have taken the addresses all the way
+ * round, so the first seek past one reads a landmark.
  */
 #pragma once
 
@@ -29,6 +33,8 @@ typedef struct {
     Position position;
     HeadCertainty certainty;
     Addressing addressing;
+    guint64 last_addressed; /* the tape file in which the addresses run out, or 0 */
+    guint64 last_sure;      /* up to this tape file, no address can have wrapped */
     gboolean seek_failed;
     gboolean unflushed; /* something was written, so st might add a mark before it moves the tape */
     gboolean other_tape; /* the last move failed because the tape holds something else */

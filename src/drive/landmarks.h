@@ -10,8 +10,8 @@
 typedef struct {
     guint64 first_hash; /* of the first block alone */
     guint64 hash;       /* of `blocks` blocks */
+    gint64 address;     /* as MTIOCPOS gave it, or -1 */
     guint32 blocks;     /* 0 if none has passed the head */
-    gint32 address;     /* as MTIOCPOS gave it, or -1 */
 } Landmark;
 
 typedef GArray Landmarks;

@@ -22,14 +22,16 @@ enum {
     OPTION_SILI = 0x4000,
     OPTION_NOWAIT_EOF = 0x8000,
     LOADING_POLLS = 3,
+    LARGEST_COUNT = 0x7fffff, /* st cuts a larger one to 24 bits with a sign */
 };
 
 static struct {
     int fd;
     char *path;
     GStrv settings;
-    GArray *starts; /* of each item, then of the end of data */
-    guint at;
+    GArray *starts;          /* of each stored item, then of the end of data */
+    guint64 repeated, extra; /* this item is stored once, and is there `extra` more times */
+    guint64 at;
     int file; /* as st counts it: -1 after a seek */
     int direction;
     Motion *motion;
@@ -68,17 +70,24 @@ static int refuse(int cause)
     return -1;
 }
 
-static guint64 start_of(guint item)
+static guint64 repeats_before(guint64 item)
 {
-    return g_array_index(drive.starts, guint64, item);
+    return MIN(item - MIN(item, drive.repeated), drive.extra);
 }
 
-static guint end_of_data(void)
+/* Where the image has the item. */
+static guint64 start_of(guint64 item)
 {
-    return drive.starts->len - 1;
+    return g_array_index(drive.starts, guint64, item - repeats_before(item));
 }
 
-static guint32 word_of(guint item)
+static guint64 end_of_data(void)
+{
+    guint stored = drive.starts->len - 1;
+    return stored + (stored > drive.repeated ? drive.extra : 0);
+}
+
+static guint32 word_of(guint64 item)
 {
     guint32 word = 0;
     io_read_at(drive.fd, &word, sizeof word, start_of(item));
@@ -103,10 +112,16 @@ static void find_items(void)
         add_item(word_of(end_of_data()));
 }
 
-static void move_to(guint item)
+static guint64 distance_to(guint64 item)
+{
+    guint64 repeats = repeats_before(item);
+    return start_of(item) + (repeats ? repeats * frame_size(word_of(drive.repeated)) : 0);
+}
+
+static void move_to(guint64 item)
 {
     int direction = (item > drive.at) - (item < drive.at);
-    guint64 from = start_of(drive.at), to = start_of(item);
+    guint64 from = distance_to(drive.at), to = distance_to(item);
     drive.motion->moved += MAX(from, to) - MIN(from, to);
     drive.motion->reversals += direction && direction == -drive.direction;
     drive.direction = direction ? direction : drive.direction;
@@ -114,16 +129,16 @@ static void move_to(guint item)
     drive.at_end = drive.at_physical_end = drive.after_mark = FALSE;
 }
 
-static void count_mark(int direction)
+static void count_marks(int count)
 {
-    drive.file += drive.file < 0 ? 0 : direction;
-    drive.after_mark = direction > 0;
+    drive.file += drive.file < 0 ? 0 : count;
+    drive.after_mark = count > 0;
 }
 
 /* What a reel keeps of its old items: those that start beyond the new one. */
 static GBytes *survivors(guint64 end)
 {
-    guint first = has("reel") ? drive.at : end_of_data();
+    guint64 first = has("reel") ? drive.at : end_of_data();
     while (first < end_of_data() && start_of(first) < end)
         first++;
     gsize length = (gsize)(start_of(end_of_data()) - start_of(first));
@@ -136,7 +151,7 @@ static void record(const void *data, guint32 length)
 {
     guint64 start = start_of(drive.at), end = start + frame_size(length);
     g_autoptr(GBytes) old = survivors(end);
-    g_array_set_size(drive.starts, drive.at + 1);
+    g_array_set_size(drive.starts, (guint)(drive.at - repeats_before(drive.at)) + 1);
     g_assert_cmpint(ftruncate(drive.fd, (off_t)start), ==, 0);
     io_write_at(drive.fd, &length, sizeof length, start);
     io_write_at(drive.fd, data, length, start + sizeof length);
@@ -261,6 +276,8 @@ int sys_tape_open(const char *path, int flags)
     drive.needs_rewind = has("power");
     drive.size = setting("size", G_MAXUINT64);
     drive.sili = has("sili");
+    drive.repeated = setting("repeat", 0);
+    drive.extra = setting("times", 1) - 1;
     drive.starts = g_array_new(FALSE, TRUE, sizeof(guint64));
     drive.tried = g_hash_table_new(NULL, NULL);
     load(fd);
@@ -308,7 +325,7 @@ gssize sys_tape_read(int fd, void *data, gsize length)
     guint32 word = word_of(drive.at);
     if (word && (has("encrypted") || (drive.fixed && word != FIXED_BLOCK)))
         return refuse(EIO);
-    gboolean again = !g_hash_table_add(drive.tried, GUINT_TO_POINTER(drive.at));
+    gboolean again = !g_hash_table_add(drive.tried, GSIZE_TO_POINTER((gsize)drive.at));
     gboolean silent = is_here("bad-ili"), differs = again && is_here("differs-later");
     gboolean bad = word & FLAG_BAD || is_here("bad") || is_here(again ? "bad-later" : "bad-once");
     if (!(bad && has("stays")))
@@ -318,7 +335,7 @@ gssize sys_tape_read(int fd, void *data, gsize length)
     if (word > length && !drive.sili)
         return refuse(ENOMEM);
     if (word == 0)
-        count_mark(1);
+        count_marks(1);
     drive.motion->bytes_read += word;
     gssize got = io_read_at(fd, data, MIN(word, length), start_of(drive.at - 1) + sizeof word);
     if (differs && got > 0)
@@ -369,26 +386,34 @@ static int write_marks(int count, gboolean immediate, Fault fault)
 
 static int space(int direction, gboolean over_marks, int count)
 {
+    if (count > LARGEST_COUNT)
+        return refuse(EINVAL);
     while (count) {
         if (direction > 0 ? drive.at == end_of_data() : drive.at == 0) {
             drive.at_end = direction > 0 && !has("recorded-to-end");
             return refuse(EIO);
         }
-        gboolean mark = word_of(direction > 0 ? drive.at : drive.at - 1) == 0;
-        move_to(direction > 0 ? drive.at + 1 : drive.at - 1);
+        guint64 next = direction > 0 ? drive.at : drive.at - 1;
+        gboolean mark = word_of(next) == 0;
+        guint64 alike = 1;
+        if (next - drive.repeated <= drive.extra)
+            alike += direction > 0 ? drive.extra - repeats_before(next) : repeats_before(next);
+        if (mark || !over_marks)
+            alike = mark == over_marks ? MIN(alike, (guint64)count) : 1;
+        move_to(direction > 0 ? drive.at + alike : drive.at - alike);
         if (mark)
-            count_mark(direction);
+            count_marks(direction * (int)alike);
         if (mark && !over_marks)
             return refuse(EIO);
-        count -= mark == over_marks;
+        count -= mark == over_marks ? (int)alike : 0;
     }
     return 0;
 }
 
 /* A DAT drive does not count marks, so several places share an address. */
-static guint address_of(guint item)
+static guint64 address_of(guint64 item)
 {
-    guint address = item;
+    guint64 address = item;
     for (guint i = 0; has("dat") && i < item; i++)
         address -= word_of(i) == 0;
     return address;
@@ -401,7 +426,7 @@ static gboolean can_tell(void)
 
 static int seek(guint address)
 {
-    guint item = address;
+    guint64 item = address;
     while (item < end_of_data() && address_of(item + 1) <= address)
         item++;
     if (!can_tell() || has("noseek") || item > end_of_data())
@@ -467,7 +492,7 @@ int sys_tape_ioctl(int fd G_GNUC_UNUSED, unsigned long request, void *argument)
     if (request == MTIOCTOP)
         return operate(argument);
     if (request == MTIOCPOS) {
-        ((struct mtpos *)argument)->mt_blkno = address_of(drive.at);
+        ((struct mtpos *)argument)->mt_blkno = (long)(guint32)address_of(drive.at);
         return can_tell() && !fails(step(FALSE)) ? 0 : refuse(EIO);
     }
     struct mtget *status = argument;

@@ -21,12 +21,16 @@
  *   loading=N        not ready for the first 3 * N times that it is opened
  *   button           PATH.other is swapped in once PATH.button exists, unless the door is locked
  *   stacker          after an unload, PATH.1, PATH.2 and so on become PATH, each once it exists
- *   power            just switched on: 512-byte blocks, and as on Linux 6.18 no command but a
- * rewind encrypted        no block can be read, and the tape stays before it nolock           the
- * door has no lock max-transfer=KB, sili, nowait     the host adapter's limit, and two of st's
- * options user, nosysfs    st's options cannot be changed, or cannot be read $FAKE_FAULT is KIND:N,
- * for a fault at the Nth operation from the first write, counting from 0. PATH.motion gets a
- * Motion.
+ *   power            just switched on: it has 512-byte blocks, and takes only a rewind
+ *   encrypted        no block can be read, and the tape stays before it
+ *   nolock           the door has no lock
+ *   repeat=N,times=M item N is on the tape M times, and stored once; addresses wrap at 2^32
+ *   max-transfer=KB  the host adapter's limit
+ *   sili, nowait     two of st's options
+ *   user, nosysfs    st's options cannot be changed, or cannot be read
+ *
+ * $FAKE_FAULT is KIND:N, for a fault at the Nth operation from the first write, counting from 0.
+ * PATH.motion gets a Motion.
  */
 #pragma once
 
