@@ -171,7 +171,7 @@ class Largest(Family):
     """The first file has one block over and over, so the others lie at high addresses."""
 
     def visit(self, blocks):
-        files = {f"{n}": random.Random(n).randbytes(3 << 20) for n in range(4)}
+        files = {f"{n}": random.Random(n).randbytes(5 << 20) for n in range(4)}
         items = [tapes.ultrix_volume()]
         for number, (name, data) in enumerate(
             [("before", TEXT), ("huge", b"x"), *files.items()], 1
@@ -182,7 +182,9 @@ class Largest(Family):
         self.load(f"repeat={huge},times={blocks}", [*items, MARK])
         with self.mounted("t.drive", "cache_size=0"):
             for name in "3102":
-                self.assertEqual((self.mnt / name).read_bytes(), files[name])
+                with open(self.mnt / name, "rb") as file:
+                    self.assertEqual(file.read(99), files[name][:99])
+                    self.assertEqual(file.read(), files[name][99:])
             self.put({"new": DATA})
         motion = self.motion()
         with self.mounted("t.drive", "cache_size=0,ro"):

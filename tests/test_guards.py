@@ -339,7 +339,9 @@ class Reading(Guarded):
         self.assert_damaged([*blocks, MARK, MARK], "file0001/a.dat", options="unpack")
 
     def test_a_record_that_is_too_long_for_its_length_word(self):
-        blocks = tapes.v_blocks([b"\xc1" * 70000, b"\xc1" * 9000 + b"\0"], 8000, 7000)
+        blocks = tapes.v_blocks(
+            [b"\xc1", b"\xc1" * 70000, *[b"\xc1" * 5000] * 3, b"\0"], 8000, 7000
+        )
         self.assert_damaged(
             [tapes.ibm_volume(), *tapes.ibm_file("A", blocks, "V", 8000, 0), MARK], "a"
         )
@@ -379,6 +381,10 @@ class Reading(Guarded):
             "512 bytes",
             self.assert_a_member_is_damaged([*blocks[:-2], blocks[-2] + b"x", blocks[-1]]),
         )
+
+    def test_a_tp_member_that_the_image_cuts_short(self):
+        tapes.write("t.tap", archives.SAMPLES["tp"][0][:-2])
+        self.assertIn("ends before this member", self.fsck("t.tap", "-o", "unpack", status=4))
 
     def test_a_dumped_cms_file_with_fewer_records_than_it_counts(self):
         blocks = archives.tape_dump([(f"{name} DATA", [DATA[:800]] * 5, False) for name in "AB"])
@@ -512,3 +518,16 @@ class Images(Guarded):
         tapes.write("t.tap", [DATA, MARK, DATA, MARK])
         self.call("ltffs", "copy", "--container", "plain", "t.tap", "plain", status=1)
         self.assertFalse(os.path.exists("plain"))
+
+    def test_a_target_is_kept_if_it_cannot_hold_a_later_item(self):
+        private = (3 << 28 | 4).to_bytes(4, "little")
+        for item in tapes.simh_frame(DATA * 4), private + b"mine" + private:
+            Path("t.tap").write_bytes(tapes.simh_frame(DATA) + item + tapes.simh_frame(MARK))
+            old = Path(tapes.write("old.aws", [b"precious" * 9, MARK], "aws")).read_bytes()
+            self.call("ltffs", "copy", "--force", "t.tap", "old.aws", status=1)
+            self.assertEqual(Path("old.aws").read_bytes(), old)
+
+    def test_what_a_failed_copy_has_read_is_kept(self):
+        tapes.write("t.drive", [DATA, MARK, Bad(DATA), MARK])
+        self.call("ltffs", "copy", "t.drive", "copy.aws", status=1)
+        self.assertEqual(Path("copy.aws").read_bytes(), b"".join(tapes.aws_frames([DATA, MARK])))
