@@ -383,7 +383,7 @@ class Reading(Guarded):
         )
 
     def test_a_tp_member_that_the_image_cuts_short(self):
-        tapes.write("t.tap", archives.SAMPLES["tp"][0][:-2])
+        tapes.write("t.tap", archives.tp([("a", DATA[:2000])])[:-1])
         self.assertIn("ends before this member", self.fsck("t.tap", "-o", "unpack", status=4))
 
     def test_a_dumped_cms_file_with_fewer_records_than_it_counts(self):
