@@ -24,7 +24,7 @@ def cta(system="CTA", files=(TEXT, BINARY)):
     if not files:
         return [*items, tapes.section("PRELABEL", [], system=system + " 5")[0], MARK]
     for number, data in enumerate(files, 1):
-        form = tapes.hdr2("F", 0, 0), ["UHL10000000001"]
+        form = tapes.hdr2("F", 0, 0), [f"UHL1{number:010}{2048:010}"]
         items += tapes.section(
             f"A{number}", blocks(data), *form, sequence=number, system=system + " 5"
         )
@@ -71,7 +71,8 @@ def enstore_cpio(files=FILES):
 
 
 def bacula(name="BACULA", **form):
-    header = tapes.section(name + ".DATA", [], tapes.hdr2("D", 32000, 32000), count=0, **form)
+    hdr2 = tapes.hdr2("D", 32000, 32000)
+    header = tapes.section(name + ".DATA", [], hdr2, count=0, system=name.title(), **form)
     trailer = header[-3:]
     return [
         tapes.vol1("KEPT", **form),
@@ -98,7 +99,9 @@ def hsm(*datas):
 
 
 def tsm():
-    file = tapes.ibm_file("ADSM.BFS.V000", blocks(TEXT), "U", 26214, 0)
+    file = tapes.section(
+        "ADSM.BFS.V000", blocks(TEXT), "U2621400000", system="ADSM", **tapes.EBCDIC
+    )
     return [tapes.ibm_volume("KEPT"), *file, MARK]
 
 

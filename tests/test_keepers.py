@@ -112,8 +112,53 @@ class Reading(Kept):
         file = tapes.section(
             "A", tapes.d_blocks([b"line"]), tapes.hdr2("D", 2048, 80), system="DECVMS"
         )
+        for start in [keepers.cta("CASTOR")[0], MARK], keepers.enstore_cpio()[:2]:
+            self.assertEqual(
+                self.tree(tapes.write("t.tap", [*start, *file, MARK])), {"a": b"line\n"}
+            )
         tapes.write("t.tap", [keepers.cta("CASTOR")[0], *file, MARK])
         self.assertEqual((self.tree(options="rw"), self.said), ({"a": b"line\n"}, ""))
+
+    def test_nor_is_a_file_of_that_name(self):
+        for dialect in "ultrix", "ultrix3", "ansi", "ansitape", "rt11", "ibm":
+            for name in "bacula.data", "bareos.data", "adsm.log":
+                with self.subTest(f"{dialect} {name}"):
+                    self.add({name: b"line\n"}, self.mkfs("t.tap", "-fd", dialect))
+                    self.add({"z": BINARY})
+                    self.assertEqual(self.tree(), {name: b"line\n", "z": BINARY})
+
+    def test_nor_is_a_card_that_ends_as_a_volume_label_does(self):
+        card = "A".ljust(79) + "0"
+        tapes.write("t.tap", [card.encode(), MARK, MARK])
+        self.assertEqual(self.tree(options="recfm=F,lrecl=80"), {"file0001": card.encode() + b"\n"})
+
+    def test_a_later_header_shows_the_keeper_if_the_first_is_lost(self):
+        items = keepers.cta(files=(BINARY, TEXT))
+        items[0:2] = tapes.vol1(), Bad(b"")
+        self.mount(tapes.write("t.tap", items))
+        self.assertEqual(Path("mnt/a2").read_bytes(), TEXT)
+
+    def test_an_enstore_file_whose_start_is_lost(self):
+        for items in keepers.enstore_cpio({"f": BINARY}), keepers.enstore_cern({"f": BINARY}):
+            for start in [], [bytes(len(items[2]))]:
+                tapes.write("t.tap", [*items[:2], *start, *items[3:]])
+                self.assertIn("has lost its start", self.fsck(status=4))
+                self.call("ltffs", "extract", "-f", "t.tap", "out", status=1)
+
+    def test_an_enstore_tape_whose_start_is_lost(self):
+        items = keepers.enstore_cern()
+        for lost in 0, 1:
+            self.assertEqual(
+                self.tree(tapes.write("t.tap", items[:lost] + items[lost + 1 :])), keepers.WHOLE
+            )
+
+    def test_blocks_that_a_small_buffer_has_cut(self):
+        self.mount(tapes.write("t.tap", (item and item[:1024] for item in keepers.cta())))
+        self.assertEqual(self.read_damaged("mnt/a2"), BINARY[:1024])
+
+    def test_runs_that_no_trailer_follows(self):
+        for items in keepers.bacula()[:-3], keepers.hsm(TEXT)[:-3]:
+            self.assertIn("more may be lost", self.fsck(tapes.write("t.tap", items), status=4))
 
 
 class Writing(Kept):
@@ -147,10 +192,21 @@ class Writing(Kept):
         self.assertIn("belongs to CTA", self.mount(options=f"adopt={self.areas()[0]}", status=32))
         self.assertEqual(tapes.read_simh("t.tap"), keepers.cta())
 
-    def test_nor_is_one_written_as_the_last_of_a_set(self):
-        self.mkfs("first.tap", "--dialect", "ansitape")
-        self.tree("first.tap:" + tapes.write("t.tap", keepers.cta()), "rw")
-        self.assertIn("read-only: it belongs to CTA", self.said)
+    def test_no_repair_writes_where_the_owner_cannot_be_told(self):
+        for name, _, source, items, _ in self.each("t.tap", "t.drive"):
+            for start in [Bad(b"")], [Bad(items[1] or b"")], [bytes(80)], [MARK, items[1]], []:
+                for end in range(6, len(items), 1 + len(items) // 8):
+                    spoiled = [items[0], *start, *items[2:end]]
+                    with self.subTest(f"{name} {start} {end}"):
+                        image = Path(tapes.write(source, spoiled)).read_bytes()
+                        self.fsck(source, "--repair", "--yes", status=None)
+                        self.assertEqual(Path(source).read_bytes(), image)
+
+    def test_it_makes_no_set_with_another_tape(self):
+        self.mkfs("other.tap", "--dialect", "ansitape")
+        tapes.write("t.tap", keepers.cta())
+        for source in "other.tap:t.tap", "t.tap:other.tap":
+            self.assertRegex(self.mount(source, status=1), "another set.*CTA")
 
     def test_only_force_writes(self):
         self.mkfs("other.tap")
@@ -174,6 +230,9 @@ class Advice(Kept):
             self.assertIn("read-only", self.said)
             self.fsck(source, "--repair", "--yes")
             self.assertEqual(tapes.read_simh(source), items)
+            self.assertNotIn("--repair", self.fsck(tapes.write(source, items[:3]), status=4))
+            self.fsck(source, "--repair", "--yes", status=4)
+            self.assertEqual(tapes.read_simh(source), items[:3])
 
     def test_erasing_is_not_offered_where_nothing_could_be_added(self):
         for items in [*keepers.cta(), MARK, TEXT, MARK], [

@@ -42,6 +42,11 @@ typedef struct {
     gboolean may_have_old_data; /* beyond the logical end, where appending may erase it */
 } Tail;
 
+static inline gboolean tail_may_be_repaired(const Tail *tail)
+{
+    return (tail->state == TAIL_TORN || tail->state == TAIL_UNCLOSED) && !tail->why_not_torn;
+}
+
 typedef struct {
     /* From the first labels: */
     char id[7];
@@ -60,6 +65,7 @@ typedef struct {
     GPtrArray *problems; /* Problem */
     char set_id[7];      /* for the next file */
     Tail tail;
+    gboolean has_sound_header;        /* without one, nothing shows whose tape it is */
     gboolean ends_unreadable;         /* the scan stopped at an I/O error */
     guint32 first_block_length;       /* as the first file's HDR2 gives it, or 0 */
     gboolean has_protected_file;      /* by a password, on an IBM volume */

@@ -19,8 +19,7 @@ enum {
 
 static gboolean has_open_end(const Volume *volume)
 {
-    return volume->catalog.dialect &&
-           (volume->catalog.tail.state == TAIL_TORN || volume->catalog.tail.state == TAIL_UNCLOSED);
+    return volume->catalog.dialect && tail_may_be_repaired(&volume->catalog.tail);
 }
 
 static void explain_repair(const Volume *volume)

@@ -9,11 +9,14 @@
 #endif
 
 #define NOWHERE G_MAXUINT64
+#define CAUSES                                                                                     \
+    "the drive may not suit the tape's density, or may lack its encryption key; the kernel's log " \
+    "has the cause"
 
 enum {
     /* After this many unreadable blocks in a row the tape is taken to be unreadable from there. */
     MOST_BAD_IN_A_ROW = 200,
-    /* And after this many with none readable before them, the drive cannot read the tape at all. */
+    /* This many bad blocks before any good one mean that the drive cannot read the tape at all. */
     MOST_BAD_AT_START = 10,
 };
 
@@ -99,21 +102,18 @@ static Item read_here(Drive *drive)
     return failure(drive);
 }
 
-static gboolean has_given_up(const Drive *drive)
+static gboolean is_hopeless(const Drive *drive)
 {
-    return !drive->has_read_block && !drive->tries_hard && drive->bad_at_start >= MOST_BAD_AT_START;
+    return !drive->has_read_block && !drive->salvages && drive->bad_at_start >= MOST_BAD_AT_START;
 }
 
 static Item unreadable(const Drive *drive)
 {
-#define CAUSES                                                                                     \
-    "the drive may not suit the tape's density, or may lack its encryption key; the kernel's log " \
-    "has the cause"
     const char *fault = drive->device->fixed_block
                             ? "the drive takes only one block length, and the tape may have another"
-                        : has_given_up(drive) ? CAUSES
+                        : is_hopeless(drive) ? CAUSES
                             ". If only the start is worn, salvage tries further"
-                                              : CAUSES;
+                                             : CAUSES;
     return (Item){.kind = ITEM_FAILED, .fault = fault};
 }
 
@@ -121,7 +121,7 @@ void drive_read(Drive *drive, Position *position, Item *item)
 {
     Head *head = &drive->head;
     drive->writing = FALSE;
-    if (has_given_up(drive))
+    if (is_hopeless(drive))
         *item = unreadable(drive);
     else
         *item = head_move(head, *position) ? read_here(drive) : failure(drive);
@@ -282,7 +282,7 @@ Drive *drive_open(const char *path, const MediumOptions *options, GError **error
     Drive *drive = g_new0(Drive, 1);
     drive->device = device;
     drive->unflushed_from = NOWHERE;
-    drive->tries_hard = options->salvages;
+    drive->salvages = options->salvages;
     drive->head =
         (Head){device, g_array_new(FALSE, FALSE, sizeof(Landmark)), .certainty = HEAD_LOST};
     if (device->write_protected && options->access == MEDIUM_REPLACE)

@@ -13,8 +13,8 @@ typedef struct {
     guint bad_in_a_row;
     /* Until a block has been read: */
     gboolean has_read_block;
-    gboolean tries_hard; /* with salvage, it does not give up early */
-    guint bad_at_start;  /* how many different blocks have failed */
+    gboolean salvages;  /* so it goes on after a bad start */
+    guint bad_at_start; /* how many different blocks have failed */
     Position last_bad;
     short quick_mark;        /* the operation for a mark that need not flush; 0 until it is known */
     gboolean writing;        /* the head is where the last write left it */

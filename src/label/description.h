@@ -44,9 +44,10 @@ typedef struct {
     FileInfo info;
     gboolean has_size;
     Original original;
-    gboolean is_plain;    /* a keeper's: it has no records, and any checksum is an Adler-32 */
-    const char *codepage; /* interned: the writer's own, or NULL */
-    TextForm form;        /* of the text that its EBCDIC lines came from */
+    gboolean is_plain;          /* a keeper's: it has no records, and any checksum is an Adler-32 */
+    guint32 first_block_length; /* that a file of several blocks must start with; or 0 */
+    const char *codepage;       /* interned: the writer's own, or NULL */
+    TextForm form;              /* of the text that its EBCDIC lines came from */
 
     /* HDR1 */
     char identifier[18];

@@ -33,19 +33,21 @@ typedef struct {
  */
 static const struct {
     const Keeper *keeper;
-    Sign in_first_block, in_hdr1;
+    Sign in_vol1, in_hdr1;
+    const char *system; /* anyone may give a file that name, so any system code must start so */
+    Sign in_unlabeled;
 } signs[] = {
-    {&cta, {37, "CTA           "}, {60, "CTA "}},
-    {&castor, {37, "CASTOR        "}, {60, "CASTOR "}},
-    {&hsm, {24, "SAM-FS"}, {60, "SAM-FS"}},
-    {&bacula, {36, "Bacula 1.0 immortal"}, {4, "BACULA.DATA      "}},
-    {&bareos, {36, "Bareos 2.0 immortal"}, {4, "BAREOS.DATA      "}},
-    {&tsm, .in_hdr1 = {4, "ADSM."}},
-    {&ltfs, .in_first_block = {10, "L             LTFS "}},
-    {&netbackup, .in_first_block = {112, "ThIs Is A BP tApE hEaDer"}},
-    {&enstore, .in_first_block = {37, "                                          0"}},
-    {&enstore, .in_first_block = {160, "UVL2"}},
-    {&osm, .in_first_block = {161, "\x07\x04\x60"}},
+    {&cta, .in_vol1 = {37, "CTA           "}, {60, "CTA "}},
+    {&castor, .in_vol1 = {37, "CASTOR        "}, {60, "CASTOR "}},
+    {&hsm, .in_vol1 = {24, "SAM-FS"}, {60, "SAM-FS"}},
+    {&bacula, .in_hdr1 = {4, "BACULA.DATA      "}, "Ba", {36, "Bacula 1.0 immortal"}},
+    {&bareos, .in_hdr1 = {4, "BAREOS.DATA      "}, "Ba", {36, "Bareos 2.0 immortal"}},
+    {&tsm, .in_hdr1 = {4, "ADSM."}, "ADSM"},
+    {&ltfs, .in_vol1 = {10, "L             LTFS "}},
+    {&netbackup, .in_vol1 = {112, "ThIs Is A BP tApE hEaDer"}},
+    {&enstore, .in_vol1 = {37, "                                          0"}},
+    {&enstore, .in_vol1 = {160, "UVL2"}, {4, "/pnfs/"}, "v"},
+    {&osm, .in_unlabeled = {161, "\x07\x04\x60"}},
 };
 
 void first_block_keep(FirstBlock *first, const Item *item)
@@ -63,12 +65,21 @@ static guint count_differences(const void *bytes, Sign sign)
     return sign.text ? count : G_MAXUINT;
 }
 
+static gboolean allows_system(const Label *hdr1, const char *start)
+{
+    char system[LABEL_SIZE];
+    label_copy(hdr1, HDR1_SYSTEM, system);
+    return !start || !*system || g_str_has_prefix(system, start);
+}
+
 const Keeper *keeper_recognize(const FirstBlock *first, const Label *hdr1)
 {
+    gboolean has_vol1 = count_differences(first->bytes, (Sign){0, "VOL1"}) <= 1;
     for (gsize i = 0; i < G_N_ELEMENTS(signs); i++) {
         guint in_hdr1 = hdr1 ? count_differences(hdr1->text, signs[i].in_hdr1) : 1;
-        if (in_hdr1 == 0 ||
-            (in_hdr1 == 1 && !count_differences(first->bytes, signs[i].in_first_block)))
+        Sign in_first = has_vol1 ? signs[i].in_vol1 : signs[i].in_unlabeled;
+        if ((in_hdr1 == 0 || (in_hdr1 == 1 && !count_differences(first->bytes, in_first))) &&
+            (!hdr1 || allows_system(hdr1, signs[i].system)))
             return signs[i].keeper;
     }
     return NULL;
@@ -105,6 +116,7 @@ gboolean keeper_is_empty_volume(const Keeper *keeper, const Description *first)
     return keeper && strcmp(first->identifier, "PRELABEL") == 0;
 }
 
+static const Field UHL1_BLOCK_LENGTH = {15, 10}; /* CTA's; the others are Enstore's */
 static const Field UHL2_MODE = {35, 4}, UHL2_UID = {39, 10}, UHL2_GID = {49, 10},
                    UHL2_SIZE = {59, 20}, UTL3_SUM_KIND = {27, 2}, UTL3_SUM = {29, 10};
 
@@ -156,6 +168,11 @@ void keeper_describe(const Keeper *keeper, const FileLabels *labels, Description
 {
     if (!keeper || description->commit_id || description->has_checksum || description->fault)
         return;
+    const Label *uhl1 = labels ? label_find(&labels->header, "UHL", '1') : NULL;
+    if (labels && packs_labels(keeper) && !uhl1 && description->sequence)
+        return; /* Enstore numbers no file, so another program has written this one */
+    if (uhl1 && (keeper == &cta || keeper == &castor))
+        description->first_block_length = label_decimal(uhl1, UHL1_BLOCK_LENGTH, 0);
     description->is_plain = TRUE;
     description->original = ORIGINAL_BYTES;
     description->layout = 'U';

@@ -132,7 +132,8 @@ static const char *why_unwritable(const Volume *volume)
             return problem->text;
     }
     gboolean damaged = volume_count_damage(volume) > 0;
-    if (damaged && volume->catalog.tail.state == TAIL_TORN && !volume->catalog.tail.is_ours)
+    const Tail *tail = &volume->catalog.tail;
+    if (damaged && tail->state == TAIL_TORN && !tail->is_ours && !tail->why_not_torn)
         return "the volume is damaged: its end is torn. 'ltffs extract' saves what is there, and "
                "then fsck.ltffs --repair can erase the torn file";
     if (damaged)

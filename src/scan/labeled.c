@@ -201,20 +201,42 @@ static void pass_labels(Scanner *scanner)
     scanner->labeled.labels.trailer.count = 0;
 }
 
+/* Each of Enstore's files has labels or a wrapping, unless its start is lost. */
+static void check_wrapping(Scanner *scanner)
+{
+    const Entry *entry = scanner->entry;
+    const Archive *archive = member_store_archive(scanner->catalog->members, entry);
+    if (!scanner->error && scanner->volume->options.view.view != VIEW_RAW && !entry->damage &&
+        entry->info.size > LABEL_SIZE && !(archive && archive->kind->at_root))
+        scanner_problem(scanner, TRUE,
+                        "file %u has lost its start, which gives its name and size, or is no "
+                        "file of %s's",
+                        entry->number, scanner->catalog->keeper->name);
+}
+
 /* Such a keeper's tape has no logical end: two marks in a row mean nothing there. */
 static void scan_runs(Scanner *scanner, Keeping keeping)
 {
+    gboolean lacks_trailer = FALSE;
     while (!item_is_last(&scanner->item)) {
-        if (scanner->item.kind == ITEM_MARK)
+        if (scanner->item.kind == ITEM_MARK) {
             scanner_advance(scanner);
-        else if (keeping == KEEPS_WRAPPED_FILES && scan_is_at_header(scanner))
+        } else if (keeping == KEEPS_WRAPPED_FILES && scan_is_at_header(scanner)) {
             scan_section(scanner);
-        else if (keeping == KEEPS_RUNS_AND_LABELS && scanner->item.length == LABEL_SIZE &&
-                 (scan_is_at(scanner, "HDR1") || scan_is_at(scanner, "EO")))
+        } else if (keeping == KEEPS_RUNS_AND_LABELS && scanner->item.length == LABEL_SIZE &&
+                   (scan_is_at(scanner, "HDR1") || scan_is_at(scanner, "EO"))) {
             pass_labels(scanner);
-        else
+            lacks_trailer = FALSE;
+        } else {
             scanner_take_numbered_file(scanner);
+            if (keeping == KEEPS_WRAPPED_FILES)
+                check_wrapping(scanner);
+            lacks_trailer = keeping == KEEPS_RUNS_AND_LABELS;
+        }
     }
+    if (lacks_trailer && !scanner->error && !scanner->entry->torn)
+        scanner_problem(scanner, TRUE, "no trailer label follows file %u, so more may be lost",
+                        scanner->entry->number);
     scanner_note_end(scanner);
 }
 
@@ -234,9 +256,14 @@ static void scan_sections(Scanner *scanner)
             if (!told && !scanner->item.fault)
                 scanner_problem(scanner, FALSE, "file %u is data that no label describes",
                                 scanner->next_number);
-            if (is_at_stray_label(scanner) &&
-                (standard_always_ends_files(&scanner->labeled.previous) ||
-                 !scanner->labeled.files_on_reel))
+            if (!scanner->labeled.files_on_reel && scanner->labeled.files_since_label == 1 &&
+                is_at_stray_label(scanner) && scan_is_at(scanner, "EOF1"))
+                scanner_problem(scanner, TRUE,
+                                "the header labels of file %u are lost, and with them its name",
+                                scanner->next_number - 1);
+            else if (is_at_stray_label(scanner) &&
+                     (standard_always_ends_files(&scanner->labeled.previous) ||
+                      !scanner->labeled.files_on_reel))
                 scanner_problem(scanner, TRUE, "file %u holds labels that belong to no file",
                                 scanner->next_number);
             scanner->labeled.files_since_label++;

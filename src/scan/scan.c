@@ -83,6 +83,17 @@ static void scan_reel(Scanner *scanner, guint reel)
     }
 }
 
+/* The end of another program's tape is not ours to close. */
+static void withhold_repair(Catalog *catalog)
+{
+    Tail *tail = &catalog->tail;
+    if (catalog->keeper)
+        tail->state = TAIL_OTHER;
+    else if (tail_may_be_repaired(tail) && catalog->dialect && catalog->dialect->labeled &&
+             catalog->entries->len && !catalog->has_sound_header)
+        tail->why_not_torn = "no header label can be read, so the tape may be any program's";
+}
+
 gboolean scan_volume(Volume *volume, Receiver *receiver, GError **error)
 {
     Scanner *scanner = scanner_new(volume, receiver);
@@ -108,8 +119,7 @@ gboolean scan_volume(Volume *volume, Receiver *receiver, GError **error)
             scan_load_next_reel(scanner);
     }
     scan_end_of_set(scanner);
-    if (volume->catalog.keeper) /* its end is not ours to close */
-        volume->catalog.tail.state = TAIL_OTHER;
+    withhold_repair(&volume->catalog);
     progress_end(volume->options.progress);
     gboolean scanned = scanner->error == NULL;
     if (!scanned)

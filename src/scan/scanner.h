@@ -29,6 +29,7 @@ typedef struct {
     Position no_label_after; /* a search from here has found nothing */
 
     /* The reel's structure so far: */
+    FirstBlock first_block;
     gboolean irregular;            /* it has been odd, so two marks may not be the end */
     gboolean beyond_end;           /* the logical end is behind us */
     gboolean after_empty_volume;   /* a dummy header has just ended the volume, with one mark */

@@ -255,6 +255,8 @@ void scan_section(Scanner *scanner)
     Position start = scanner->at;
     SectionScan scan = {0};
     scanner->labeled.labels.trailer.count = 0;
+    if (!scanner->reads_everything)
+        scan_confirm_keeper(scanner);
     scan.header_fault = scan_take_labels(scanner, &scanner->labeled.labels.header, NULL);
     catalog_describe(&volume->catalog, &scanner->labeled.labels, &scanner->labeled.description);
     if (!scanner->labeled.files_on_reel && !scanner->reel && !scanner->reads_everything)

@@ -83,6 +83,16 @@ static void note_oddities(const Scanner *scanner, SectionScan *scan, Position *s
     *short_block = !is_full && file->layout == 'F' ? scanner->at : 0;
 }
 
+/* A program whose buffer is too small cuts every block, and the count of them stays right. */
+static void note_cut_block(Scanner *scanner)
+{
+    guint32 full = scanner->labeled.description.first_block_length;
+    DataCheck *check = scanner->check;
+    if (check->blocks == 1 && check->last_block_length < full)
+        check_fault(check, "after block 1: it has only %zu of the %u bytes that the labels give",
+                    check->last_block_length, full);
+}
+
 /* Reads up to the mark, but no further than `end`. */
 static void read_data(Scanner *scanner, SectionScan *scan, Position end)
 {
@@ -96,6 +106,7 @@ static void read_data(Scanner *scanner, SectionScan *scan, Position end)
             return;
         after_loss = scanner->item.kind == ITEM_LOST;
         note_oddities(scanner, scan, &short_block);
+        note_cut_block(scanner);
         scanner_take_item(scanner);
         if (sampled)
             scanner_sample(scanner, scanner->item.data, scanner->item.length);

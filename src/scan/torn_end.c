@@ -173,7 +173,7 @@ void torn_end_examine(Volume *volume)
 {
     Tail *tail = &volume->catalog.tail;
     Medium *medium = volume->last_reel;
-    if (!volume->catalog.dialect || (tail->state != TAIL_TORN && tail->state != TAIL_UNCLOSED))
+    if (!volume->catalog.dialect || !tail_may_be_repaired(tail))
         return;
     if (tail->state == TAIL_UNCLOSED &&
         (!medium_has_bytes(medium) || tail->marks_at >= medium->size))

@@ -160,16 +160,21 @@ static void describe_volume(Scanner *scanner, const Start *start)
     scan_choose_dialect(scanner);
 }
 
-/* Any reel of a set may be a keeper's, and it is the last that would be written. */
 static void find_keeper(Scanner *scanner, const Start *start, gboolean labeled)
 {
     Catalog *catalog = scanner->catalog;
     const VolumeOptions *options = &scanner->volume->options;
+    gboolean is_sound = !scanner->item.fault && !start->is_damaged;
     Label hdr1;
-    gboolean has_hdr1 =
-        labeled && !scanner->item.fault && label_from_item(&scanner->item, start->codepage, &hdr1);
+    gboolean has_hdr1 = labeled && label_from_item(&scanner->item, start->codepage, &hdr1);
     const Keeper *keeper = keeper_recognize(&start->first, has_hdr1 ? &hdr1 : NULL);
-    if (!keeper || catalog->keeper)
+    if (!keeper && scanner->item.fault)
+        keeper = keeper_recognize(&start->first, NULL);
+    if (scanner->reel && keeper != catalog->keeper && (keeper || is_sound))
+        scanner_fail(scanner, ERROR_USAGE, "it is from another set: %s belongs to %s",
+                     keeper ? "it" : "the volume before it",
+                     (keeper ? keeper : catalog->keeper)->program);
+    if (!keeper || scanner->reel)
         return;
     catalog->keeper = keeper;
     const char *why = keeper_why_unreadable(keeper, &start->first);
@@ -180,12 +185,28 @@ static void find_keeper(Scanner *scanner, const Start *start, gboolean labeled)
         catalog->members = member_store_new(options->medium.cache_directory);
 }
 
+void scan_confirm_keeper(Scanner *scanner)
+{
+    Catalog *catalog = scanner->catalog;
+    Label hdr1;
+    if (catalog->has_sound_header || scanner->item.fault ||
+        !label_from_item(&scanner->item, catalog->label_codepage, &hdr1))
+        return;
+    catalog->has_sound_header = TRUE;
+    if (catalog->keeper && catalog->keeper->keeping != KEEPS_SECTIONS)
+        return;
+    const Keeper *keeper = keeper_recognize(&scanner->labeled.first_block, &hdr1);
+    if (keeper || !catalog->entries->len)
+        catalog->keeper = keeper;
+}
+
 gboolean scan_volume_labels(Scanner *scanner)
 {
     Start start = {.group = &scanner->labeled.labels.header};
     start.group->count = 0;
     gboolean labeled = find_first_label(scanner, &start) && take_until_header(scanner, &start);
     find_keeper(scanner, &start, labeled);
+    scanner->labeled.first_block = start.first;
     if (labeled && scanner->reel == 0)
         describe_volume(scanner, &start);
     buffer_clear(&start.boot);

@@ -12,3 +12,6 @@ gboolean scan_volume_labels(Scanner *scanner);
 
 /* Sets the volume's dialect from VOL1 and the scanner's header labels, if it has any. */
 void scan_choose_dialect(Scanner *scanner);
+
+/* At a header. The first that is sound has the last word on whose tape it is. */
+void scan_confirm_keeper(Scanner *scanner);

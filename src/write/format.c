@@ -50,7 +50,7 @@ static char *describe_contents(Medium *medium, gboolean *is_understood)
         return g_strconcat(is_labeled ? "volume " : "a tape", is_labeled ? id : "",
                            keeper ? " of " : NULL, keeper ? keeper->program : NULL, NULL);
     return g_strdup(is_cpio      ? "a cpio archive"
-                    : item.fault ? "something unreadable"
+                    : item.fault ? "something unreadable, perhaps of another density or encrypted"
                                  : "unlabeled data");
 }
 
