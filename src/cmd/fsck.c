@@ -94,7 +94,7 @@ static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
     command_print("volume %s: %u file%s, %u with checksums: %s", volume_name(volume),
                   volume->catalog.entries->len, plural(volume->catalog.entries->len), checked,
                   faults ? "damaged" : "clean");
-    if (volume->options.unpack)
+    if (volume->options.unpack && volume->catalog.members)
         command_print("archives: %u, members: %u, blocks repaired while reading: %u",
                       g_hash_table_size(volume->catalog.members->archives),
                       volume->catalog.members->count, repaired);

@@ -46,7 +46,7 @@ static void check_not_blank(Scanner *scanner)
     const GPtrArray *entries = scanner->catalog->entries;
     gboolean has_data = entries->len && scanner->item.kind != ITEM_FAILED;
     for (guint i = 0; i < entries->len && !has_data; i++)
-        has_data = ((const Entry *)entries->pdata[i])->has_data;
+        has_data = ((const Entry *)entries->pdata[i])->has_data != 0;
     if (has_data)
         return;
     if (scanner->item.fault)

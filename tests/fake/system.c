@@ -22,7 +22,8 @@ int __real_syncfs(int fd), __wrap_syncfs(int fd);
 GThread *__wrap_g_thread_try_new(const char *name, GThreadFunc run, gpointer data, GError **error)
 {
     static gint started; /* of the one name that has a number */
-    const char *found = getenv("FAKE_THREADS") ? strstr(getenv("FAKE_THREADS"), name) : NULL;
+    const char *refused = getenv("FAKE_THREADS");
+    const char *found = refused ? strstr(refused, name) : NULL;
     const char *rest = found ? found + strlen(name) : NULL;
     if (rest && (*rest != '=' || g_atomic_int_add(&started, 1) >= strtol(rest + 1, NULL, 10)))
         return NULL;

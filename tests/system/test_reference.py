@@ -117,7 +117,9 @@ class Reference(Case):
         self.assertGreater(writable, 30)
 
     def test_no_tape_of_a_present_day_system_is_written_or_called_damaged(self):
-        modern = sorted(set(REFERENCE.glob("modern/*.tap")) - {REFERENCE / "modern/zos-lbi.tap"})
+        modern = [
+            tape for tape in sorted(TAPES.parent.glob("modern/*.tap")) if tape.stem != "zos-lbi"
+        ]
         self.assertGreater(len(modern), 10)
         everything = "rw,overwrite_tail,blocksize=4096,capacity=1G,recfm=FB,lrecl=80,case=asis"
         for tape in modern:
