@@ -55,6 +55,7 @@ src_libltffs_a_SOURCES = \
 	src/drive/head.c src/drive/head.h \
 	src/drive/item_sums.c src/drive/item_sums.h \
 	src/drive/landmarks.c src/drive/landmarks.h \
+	src/drive/memory.c src/drive/memory.h \
 	src/drive/position.h \
 	src/drive/scheduler.c src/drive/scheduler.h \
 	src/drive/streamer.c src/drive/streamer.h \
@@ -83,6 +84,10 @@ src_libltffs_a_SOURCES = \
 	src/image/unwrapper.c src/image/unwrapper.h \
 	src/image/watch.c src/image/watch.h \
 	src/image/wrapping.c src/image/wrapping.h \
+	src/known/codec.c src/known/codec.h \
+	src/known/coder.c src/known/coder.h \
+	src/known/known.c src/known/known.h \
+	src/known/saved.c src/known/saved.h \
 	src/label/ansi.c \
 	src/label/crosscheck.c src/label/crosscheck.h \
 	src/label/cug.c src/label/cug.h \
@@ -177,6 +182,7 @@ src_mkfs_ltffs_SOURCES = src/cmd/mkfs.c
 src_fsck_ltffs_SOURCES = src/cmd/fsck.c
 src_ltffs_SOURCES = \
 	src/cmd/ltffs.c \
+	src/cmd/ltffs_catalog.c \
 	src/cmd/ltffs_control.c \
 	src/cmd/ltffs_copy.c \
 	src/cmd/ltffs_extract.c \

@@ -66,6 +66,7 @@ class Case(unittest.TestCase):
 
     maxDiff = 2000
     fake = False  # whether to run the commands that have the fake drive and faults beneath them
+    knows_tapes = False  # whether a command finds the catalogs that earlier ones have saved
 
     def setUp(self):
         self.top = Path(tempfile.mkdtemp(prefix="ltffs-test.")).resolve()
@@ -74,7 +75,9 @@ class Case(unittest.TestCase):
         self.mnt = self.top / "mnt"
         self.mnt.mkdir()
         self.staging = self.top / "state/ltffs/staging"
+        self.catalogs = self.top / "cache/ltffs"
         self.env = dict(os.environ, XDG_STATE_HOME=str(self.top / "state"))
+        self.env["XDG_CACHE_HOME"] = str(self.catalogs.parent)
         self.daemons = []
 
     def clean_up(self):
@@ -104,6 +107,8 @@ class Case(unittest.TestCase):
             self.skipTest("needs root")
 
     def program(self, name):
+        if not self.knows_tapes:
+            shutil.rmtree(self.catalogs, ignore_errors=True)
         return (
             f"fake-{name}"
             if self.fake and name in ("mount.ltffs", "mkfs.ltffs", "fsck.ltffs", "ltffs")

@@ -21,6 +21,13 @@ static const ArchiveFormat *const formats[] = {
     &dos11_format,   &tar_format,        &cpio_format,    &tp_format,
 };
 
+const ArchiveKind *unpacker_kind_at(guint index)
+{
+    if (index == 0)
+        return &wrapper_format.kind;
+    return index <= G_N_ELEMENTS(formats) ? &formats[index - 1]->kind : NULL;
+}
+
 typedef enum {
     STAGE_IDLE,
     STAGE_SAMPLING,

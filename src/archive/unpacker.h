@@ -24,3 +24,6 @@ void unpacker_feed(Unpacker *unpacker, const Checkpoint *place, const Item *item
  */
 gboolean unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_mark,
                          GError **error);
+
+/* Each kind of archive in turn, and then NULL. */
+const ArchiveKind *unpacker_kind_at(guint index);

@@ -85,3 +85,17 @@ int io_open_scratch(const char *directory)
     }
     return -1;
 }
+
+gboolean region_read(const Region *region, void *data, gsize length, guint64 offset)
+{
+    return offset <= region->length && length <= region->length - offset &&
+           io_read_at(region->fd, data, length, region->offset + offset) == (gssize)length;
+}
+
+Region region_take(Region *region, guint64 length)
+{
+    Region start = {region->fd, region->offset, MIN(length, region->length)};
+    region->offset += start.length;
+    region->length -= start.length;
+    return start;
+}

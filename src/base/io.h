@@ -22,3 +22,15 @@ gboolean io_sync_name(const char *path);
 
 /* A private file with no name, in `directory` if possible, else in $TMPDIR or /var/tmp. */
 int io_open_scratch(const char *directory);
+
+/* A part of an open file. */
+typedef struct {
+    int fd;
+    guint64 offset, length;
+} Region;
+
+/* Reads all the bytes, which must lie in the region, or fails. */
+gboolean region_read(const Region *region, void *data, gsize length, guint64 offset);
+
+/* Cuts the first `length` bytes off the region, or as many as it has, and returns them. */
+Region region_take(Region *region, guint64 length);

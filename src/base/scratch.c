@@ -34,12 +34,19 @@ gboolean scratch_add(Scratch *scratch, const void *data, gsize length)
 gboolean scratch_read(Scratch *scratch, void *data, gsize length, guint64 offset)
 {
     HOLD_LOCK(&scratch->lock);
-    gsize stored = (gsize)MIN(length, scratch->on_disk - MIN(scratch->on_disk, offset));
-    if (offset + length > scratch_size(scratch) ||
-        io_read_at(scratch->fd, data, stored, offset) != (gssize)stored)
+    if (offset > scratch_size(scratch) || length > scratch_size(scratch) - offset)
         return FALSE;
-    if (stored < length)
-        memcpy((guint8 *)data + stored, scratch->recent.data + (offset + stored - scratch->on_disk),
-               length - stored);
+    const Region parts[] = {scratch->inherited, {scratch->fd, 0, scratch->on_disk}};
+    guint8 *to = data;
+    for (gsize i = 0; i < G_N_ELEMENTS(parts); i++) {
+        gsize count = (gsize)MIN(length, parts[i].length - MIN(parts[i].length, offset));
+        if (count && !region_read(&parts[i], to, count, offset))
+            return FALSE;
+        to += count;
+        length -= count;
+        offset -= MIN(offset, parts[i].length);
+    }
+    if (length)
+        memcpy(to, scratch->recent.data + offset, length);
     return TRUE;
 }

@@ -5,9 +5,11 @@
 #pragma once
 
 #include "base/buffer.h"
+#include "base/io.h"
 
 typedef struct {
     const char *directory; /* as for io_open_scratch() */
+    Region inherited;      /* its first bytes, if they lie in someone else's file */
     int fd;
     guint64 on_disk;
     Buffer recent;
@@ -23,7 +25,7 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Scratch, scratch_clear)
 /* For the thread that adds: the offset that the next bytes will have. */
 static inline guint64 scratch_size(const Scratch *scratch)
 {
-    return scratch->on_disk + scratch->recent.length;
+    return scratch->inherited.length + scratch->on_disk + scratch->recent.length;
 }
 
 /* If the disk fails, this says so in errno, and keeps the bytes in memory all the same. */

@@ -21,6 +21,8 @@ void catalog_clear(Catalog *catalog)
     g_ptr_array_unref(catalog->entries);
     g_ptr_array_unref(catalog->problems);
     buffer_clear(&catalog->boot_blocks);
+    g_free(catalog->pool);
+    g_clear_pointer(&catalog->pooled_texts, g_string_chunk_free);
 }
 
 const char *catalog_dialect_name(const Catalog *catalog)

@@ -75,6 +75,11 @@ typedef struct {
     GPtrArray *unopened;  /* without it: the ArchiveKind of each file that seems to be an archive */
     const char *lookalike;    /* with it: what the first archive of an unknown kind seems to be */
     guint32 lookalike_number; /* of that file */
+    gboolean is_partial; /* the scan stopped early, since its receiver had all that it wanted */
+
+    /* What was loaded from a saved catalog lies here, which is quicker and smaller. */
+    Entry *pool;
+    GStringChunk *pooled_texts;
 } Catalog;
 
 void catalog_init(Catalog *catalog, MemberStore *members);

@@ -26,9 +26,11 @@ void entry_free(Entry *entry)
         g_free(section);
     }
     index_free(entry->index);
-    g_free(entry->path);
     g_free(entry->target);
     g_free(entry->damage);
+    if (entry->is_pooled)
+        return;
+    g_free(entry->path);
     g_free(entry);
 }
 

@@ -67,6 +67,7 @@ typedef struct {
     char file_type[3];     /* as ULTRIX's HDR2 has it, with no final NUL */
     guint recheck : 2;     /* a Recheck */
     guint is_member : 1;   /* of an archive: see members.h */
+    guint is_pooled : 1;   /* the catalog owns its memory and its path: see `pool` */
     guint has_aliases : 1; /* other names will need its bytes, as is known before they pass */
     guint has_labels : 1;
     guint has_checksum : 1;

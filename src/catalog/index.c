@@ -70,3 +70,9 @@ void index_find(Index *index, guint64 offset, Checkpoint *point)
     if (low)
         *point = g_array_index(index->points, Checkpoint, low - 1);
 }
+
+const Checkpoint *index_points(const Index *index, guint *count)
+{
+    *count = index ? index->points->len : 0;
+    return index ? (const Checkpoint *)index->points->data : NULL;
+}

@@ -31,3 +31,6 @@ void index_offer(Index **index, guint32 spacing, const Checkpoint *point);
 
 /* Moves `*point` to the last checkpoint at or before `offset`, if there is one. */
 void index_find(Index *index, guint64 offset, Checkpoint *point);
+
+/* The checkpoints, in order. No thread may be adding any. It accepts NULL. */
+const Checkpoint *index_points(const Index *index, guint *count);

@@ -44,6 +44,7 @@ _ltffs() {
         -d | --dialect) _ltffs_offer "$("$1" --words dialect)" "$word" ;;
         -c | --container | --source-container) _ltffs_offer "$("$1" --words container)" "$word" ;;
         -o | --options) _ltffs_options "$word" '' "${program[@]}" ;;
+        catalog) _ltffs_offer 'list find forget' "$word" ;;
         staged) _ltffs_offer 'list export discard' "$word" ;;
         export | discard) _ltffs_offer "$("$1" staged | grep -oE '^[0-9a-f]{16}')" "$word" ;;
         esac

@@ -145,7 +145,7 @@ int main(int argc, char **argv)
     if (!settings_parse(&settings, FOR_FSCK, argv[1], &error))
         return command_fail(error, FSCK_USAGE);
     VolumeOptions *volume_options = &settings.filesystem.volume;
-    volume_options->reads_all = TRUE;
+    volume_options->reads_all = volume_options->rescans = TRUE;
     repairs = repairs && !assume_no && !settings.read_only;
     volume_options->medium.access = repairs ? MEDIUM_APPEND : MEDIUM_READ;
     Volume *volume = settings_open_volume(&settings, argv[1], &error);

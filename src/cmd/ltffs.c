@@ -15,6 +15,7 @@ static const struct {
     {"labels", subcommand_labels, "Map a tape's labels, blocks and marks"},
     {"extract", subcommand_extract, "Copy the files out, without mounting"},
     {"copy", subcommand_copy, "Copy a tape block for block"},
+    {"catalog", subcommand_catalog, "List the tapes that are known, or find a file on them"},
     {"status", subcommand_status, "Show what a mount has staged"},
     {"commit", subcommand_commit, "Record what a mount has staged, without unmounting"},
     {"staged", subcommand_staged, "List, export or discard files that wait for a tape"},

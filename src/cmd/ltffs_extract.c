@@ -17,6 +17,8 @@ static int run(const ExtractOptions *options, Settings *settings, const char *so
     mallopt(M_TRIM_THRESHOLD, 64 * 1024 * 1024);
     if (!reading->medium.cache_directory)
         reading->medium.cache_directory = options->directory;
+    /* To take everything, the scan's one pass is the least. */
+    reading->rescans |= !*options->patterns;
     options->progress->second_signal_kills = !options->directory;
     progress_init_terminal(reading->progress = options->progress);
     /* A pass over the tape is worth more than its messages. */
@@ -51,6 +53,8 @@ int subcommand_extract(int argc, char **argv)
          "Write the contents to standard output, and take no DIR", NULL},
         {"overwrite", 'f', 0, G_OPTION_ARG_NONE, &extract.overwrite, "Replace files that exist",
          NULL},
+        {"first", 0, 0, G_OPTION_ARG_NONE, &extract.stops_at_first,
+         "Stop once each file that is named has been found", NULL},
         {"verbose", 'v', 0, G_OPTION_ARG_NONE, &extract.verbose, "Name each file", NULL},
         {0}};
     const Syntax syntax = {"ltffs extract", "SOURCE [DIR] [PATTERN...]",
@@ -61,6 +65,8 @@ int subcommand_extract(int argc, char **argv)
     g_autoptr(GError) error = NULL;
     if (!to_stdout && argc < 3)
         fail(&error, ERROR_USAGE, "give a directory to extract into, or --stdout");
+    else if (extract.stops_at_first && argc < (to_stdout ? 3 : 4))
+        fail(&error, ERROR_USAGE, "--first needs the names of the files to look for");
     if (error || !settings_parse(&settings, FOR_EXTRACT, argv[1], &error))
         return command_fail(error, EXIT_USAGE);
     extract.directory = to_stdout || strcmp(argv[2], "-") == 0 ? NULL : argv[2];

@@ -86,6 +86,7 @@ gboolean settings_parse(Settings *settings, Command command, const char *source,
     settings->strings = g_string_chunk_new(256);
     settings->filesystem.ownership = OWNERSHIP_AS_RECORDED;
     settings->filesystem.volume.medium.cache_size = command == FOR_MOUNT ? DEFAULT_CACHE_SIZE : 0;
+    settings->filesystem.volume.keeps_catalog = TRUE;
     g_auto(GStrv) tapes = volume_split_source(source);
     if (!command_check_outputs((const char *const *)tapes, NULL, error))
         return FALSE;

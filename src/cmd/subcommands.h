@@ -7,4 +7,5 @@ int subcommand_extract(int argc, char **argv);
 int subcommand_copy(int argc, char **argv);
 int subcommand_status(int argc, char **argv);
 int subcommand_commit(int argc, char **argv);
+int subcommand_catalog(int argc, char **argv);
 int subcommand_staged(int argc, char **argv);

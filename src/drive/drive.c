@@ -283,8 +283,7 @@ Drive *drive_open(const char *path, const MediumOptions *options, GError **error
     drive->device = device;
     drive->unflushed_from = NOWHERE;
     drive->salvages = options->salvages;
-    drive->head =
-        (Head){device, g_array_new(FALSE, FALSE, sizeof(Landmark)), .certainty = HEAD_LOST};
+    drive->head = (Head){device, landmarks_new((Region){0}), .certainty = HEAD_LOST};
     if (device->write_protected && options->access == MEDIUM_REPLACE)
         fail(error, ERROR_REFUSED, "%s: the tape is write-protected", path);
     else if (!head_move(&drive->head, 0))
@@ -298,7 +297,7 @@ Drive *drive_open(const char *path, const MediumOptions *options, GError **error
 gboolean drive_close(Drive *drive, gboolean eject, GError **error)
 {
     gboolean closed = device_close(drive->device, eject, error);
-    g_array_unref(drive->head.landmarks);
+    landmarks_free(drive->head.landmarks);
     g_free(drive);
     return closed;
 }

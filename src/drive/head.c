@@ -69,11 +69,14 @@ void head_passed_mark(Head *head, gboolean counted)
     gint64 start = landmarks_at(head->landmarks, file)->address;
     gint64 least = start + (gint64)drive_block_of(head->position) + 1;
     head->position = drive_file_start(file + 1);
-    /* Asking in the middle of a commit could make the drive flush, and so stop streaming. */
-    if (head->unflushed || landmarks_at(head->landmarks, file + 1)->address >= 0 ||
+    if (landmarks_at(head->landmarks, file + 1)->address >= 0 ||
         (head->last_addressed && file >= head->last_addressed))
         return;
-    gint64 address = ask_address(head);
+    /* Asking in the middle of a commit could make the drive flush, and so stop streaming. */
+    gboolean is_reckoned = head->unflushed;
+    if (is_reckoned && (head->addressing != ADDRESSES_TRUSTED || start < 0))
+        return;
+    gint64 address = is_reckoned ? least : ask_address(head);
     gboolean may_wrap = file && head->addressing == ADDRESSES_TRUSTED;
     if (may_wrap && (least >= G_MAXUINT32 || address == G_MAXUINT32 ||
                      (!counted && address >= 0 && address < least))) {
@@ -81,8 +84,9 @@ void head_passed_mark(Head *head, gboolean counted)
         return;
     }
     landmarks_at(head->landmarks, file + 1)->address = address;
-    head->last_sure =
-        counted && start >= 0 && head->last_sure >= file ? file + 1 : MIN(head->last_sure, file);
+    head->last_sure = counted && !is_reckoned && start >= 0 && head->last_sure >= file
+                          ? file + 1
+                          : MIN(head->last_sure, file);
     if (start < 0 || address < 0)
         return;
     if (counted ? address != least : address < least)
@@ -159,7 +163,7 @@ static Sighting read_landmark(Head *head, guint64 file, gboolean may_seek)
     if (!travel(head, drive_file_start(file), may_seek))
         return GMT_EOD(device_status(head->device).mt_gstat) ? LANDMARK_DIFFERENT
                                                              : LANDMARK_UNREADABLE;
-    for (guint32 i = 0; i < known.blocks; i++, head->position++) {
+    for (guint64 i = 0; i < known.blocks; i++, head->position++) {
         ReadResult result = device_read(head->device);
         if (result != READ_BLOCK) {
             head->certainty = result == READ_ERROR ? HEAD_NEARBY : HEAD_LOST;

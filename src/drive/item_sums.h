@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include "base/io.h"
+#include "base/pieces.h"
 #include "medium/medium.h"
 
 typedef struct ItemSums ItemSums;
@@ -19,3 +21,20 @@ void item_sums_confirm(ItemSums *sums, Position position, Item *item);
 
 /* Forgets what a write at `position` erases. */
 void item_sums_forget_from(ItemSums *sums, Position position);
+
+/* How many of a tape file's items, from its first on, have a sum. */
+guint64 item_sums_count(ItemSums *sums, guint64 file);
+
+/* Passes on the 8-byte sums of items in one tape file. FALSE if one is unseen or bad. */
+gboolean item_sums_give(ItemSums *sums, Position from, guint64 count, PieceConsumer consume,
+                        void *context);
+
+/* Sums as a saved catalog has them. */
+typedef struct {
+    Region starts; /* for each tape file and then the end: how many sums come before */
+    Region sums;
+    Position end;
+} SavedSums;
+
+/* Forgets all, and goes by these instead. They are read only as needed. */
+void item_sums_adopt(ItemSums *sums, SavedSums saved);

@@ -7,11 +7,63 @@ enum {
     LANDMARK_BLOCKS = 8
 };
 
+struct Landmarks {
+    Region saved;
+    guint64 saved_count;
+    GHashTable *changed; /* by tape file: copies of saved ones */
+    GArray *later;       /* those after the saved ones */
+};
+
+static const Landmark blank = {.address = -1};
+
+Landmarks *landmarks_new(Region saved)
+{
+    Landmarks landmarks = {saved, saved.length / sizeof(Landmark),
+                           g_hash_table_new_full(NULL, NULL, NULL, g_free),
+                           g_array_new(FALSE, FALSE, sizeof(Landmark))};
+    return g_memdup2(&landmarks, sizeof landmarks);
+}
+
+void landmarks_free(Landmarks *landmarks)
+{
+    g_hash_table_unref(landmarks->changed);
+    g_array_unref(landmarks->later);
+    g_free(landmarks);
+}
+
+static guint64 count(const Landmarks *landmarks)
+{
+    return landmarks->saved_count + landmarks->later->len;
+}
+
+static Landmark *in_memory(const Landmarks *landmarks, guint64 file)
+{
+    return file < landmarks->saved_count
+               ? g_hash_table_lookup(landmarks->changed, GUINT_TO_POINTER((guint)file))
+               : &g_array_index(landmarks->later, Landmark, file - landmarks->saved_count);
+}
+
+Landmark landmarks_get(const Landmarks *landmarks, guint64 file)
+{
+    const Landmark *known = file < count(landmarks) ? in_memory(landmarks, file) : &blank;
+    Landmark saved;
+    if (known)
+        return *known;
+    return region_read(&landmarks->saved, &saved, sizeof saved, file * sizeof saved) ? saved
+                                                                                     : blank;
+}
+
 Landmark *landmarks_at(Landmarks *landmarks, guint64 file)
 {
-    while (landmarks->len <= file)
-        g_array_append_vals(landmarks, &(Landmark){.address = -1}, 1);
-    return &g_array_index(landmarks, Landmark, file);
+    while (count(landmarks) <= file)
+        g_array_append_val(landmarks->later, blank);
+    Landmark *landmark = in_memory(landmarks, file);
+    if (!landmark) {
+        landmark = g_new(Landmark, 1);
+        *landmark = landmarks_get(landmarks, file);
+        g_hash_table_insert(landmarks->changed, GUINT_TO_POINTER((guint)file), landmark);
+    }
+    return landmark;
 }
 
 void landmarks_learn(Landmarks *landmarks, Position position, const guint8 *data, gsize length)
@@ -31,13 +83,15 @@ void landmarks_forget_from(Landmarks *landmarks, Position position)
         landmark->blocks = drive_block_of(position) ? 1 : 0;
         landmark->hash = landmark->first_hash;
     }
-    g_array_set_size(landmarks, (guint)drive_file_of(position) + 1);
+    guint64 kept = drive_file_of(position) + 1;
+    landmarks->saved_count = MIN(landmarks->saved_count, kept);
+    g_array_set_size(landmarks->later, (guint)(kept - landmarks->saved_count));
 }
 
 gint64 landmarks_first(const Landmarks *landmarks)
 {
-    for (guint file = 0; file < landmarks->len; file++) {
-        if (g_array_index(landmarks, Landmark, file).blocks)
+    for (guint file = 0; file < count(landmarks); file++) {
+        if (landmarks_get(landmarks, file).blocks)
             return file;
     }
     return -1;
@@ -45,8 +99,8 @@ gint64 landmarks_first(const Landmarks *landmarks)
 
 gint64 landmarks_before(const Landmarks *landmarks, guint64 file)
 {
-    for (file = MIN(file, landmarks->len); file-- > 0;) {
-        if (g_array_index(landmarks, Landmark, file).blocks)
+    for (file = MIN(file, count(landmarks)); file-- > 0;) {
+        if (landmarks_get(landmarks, file).blocks)
             return (gint64)file;
     }
     return -1;

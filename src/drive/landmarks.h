@@ -5,18 +5,27 @@
  */
 #pragma once
 
+#include "base/io.h"
 #include "drive/position.h"
 
+/* A saved catalog holds these as they are. */
 typedef struct {
     guint64 first_hash; /* of the first block alone */
     guint64 hash;       /* of `blocks` blocks */
     gint64 address;     /* as MTIOCPOS gave it, or -1 */
-    guint32 blocks;     /* 0 if none has passed the head */
+    guint64 blocks;     /* 0 if none has passed the head */
 } Landmark;
 
-typedef GArray Landmarks;
+typedef struct Landmarks Landmarks;
 
-/* The record of a tape file, made blank if there is none. It is valid until the next call. */
+/* `saved` has those of the first tape files, and may be empty. They are read only as needed. */
+Landmarks *landmarks_new(Region saved);
+void landmarks_free(Landmarks *landmarks);
+
+/* The record of a tape file, which is blank if there is none. */
+Landmark landmarks_get(const Landmarks *landmarks, guint64 file);
+
+/* The same, to be changed. It is valid until the next call. */
 Landmark *landmarks_at(Landmarks *landmarks, guint64 file);
 
 /* Takes note of a block that was read or written at `position`, if it is among its file's first. */

@@ -30,6 +30,7 @@ struct Scheduler {
     gboolean stopping;
     gboolean paused;
     gboolean moving;
+    gboolean is_recalled; /* no scan has read the tape, so no labels are in the cache */
 
     Position head;
     Position limit;       /* read-ahead ends here: no data is known beyond */
@@ -87,8 +88,12 @@ static gboolean choose(Scheduler *scheduler, Position *next, gint64 *deadline)
     Position head = scheduler->head;
     gboolean can_read_on = head < scheduler->limit && !block_cache_has(scheduler->cache, head);
     gboolean in_wanted_file = drive_file_of(head) == drive_file_of(scheduler->last_wanted);
+    /* Someone who has read only one file may want no other. */
+    gboolean may_want_next =
+        !scheduler->is_recalled ||
+        drive_file_of(scheduler->last_wanted) >= drive_file_of(scheduler->stream_from) + NEAR_FILES;
     *next = head;
-    if (can_read_on && scheduler->credit && (!waiter || in_wanted_file))
+    if (can_read_on && scheduler->credit && (in_wanted_file || (!waiter && may_want_next)))
         return TRUE;
     if (!waiter)
         return FALSE;
@@ -149,6 +154,8 @@ static void read_one(Scheduler *scheduler, Position position)
     g_mutex_lock(&scheduler->lock);
     scheduler->moving = FALSE;
     item_sums_confirm(scheduler->sums, position, &item);
+    if (item.kind == ITEM_FAILED && scheduler->is_recalled && scheduler->drive->head.other_tape)
+        item.fault = medium_not_as_saved;
 
     guint64 cost = item.length + ITEM_COST;
     scheduler->head = after;
@@ -270,4 +277,16 @@ void scheduler_note_written(Scheduler *scheduler, Position position, const Item 
 {
     HOLD_LOCK(&scheduler->lock);
     item_sums_learn(scheduler->sums, position, item);
+}
+
+ItemSums *scheduler_sums(const Scheduler *scheduler)
+{
+    return scheduler->sums;
+}
+
+void scheduler_note_recalled(Scheduler *scheduler, Position end)
+{
+    HOLD_LOCK(&scheduler->lock);
+    scheduler->limit = MAX(scheduler->limit, end);
+    scheduler->is_recalled = TRUE;
 }

@@ -27,3 +27,9 @@ CacheState scheduler_cache_state(Scheduler *scheduler);
 void scheduler_note_read(Scheduler *scheduler, Position position, const Item *item);
 void scheduler_forget_from(Scheduler *scheduler, Position position);
 void scheduler_note_written(Scheduler *scheduler, Position position, const Item *item);
+
+/* While it is paused, the caller may use its sums too. */
+ItemSums *scheduler_sums(const Scheduler *scheduler);
+
+/* Notes that a saved catalog has data up to `end`. */
+void scheduler_note_recalled(Scheduler *scheduler, Position end);

@@ -1,5 +1,6 @@
 #include "drive/streamer.h"
 
+#include "drive/memory.h"
 #include "drive/scheduler.h"
 
 typedef struct {
@@ -109,6 +110,26 @@ static void streamer_release(Medium *medium)
     Streamer *streamer = (Streamer *)medium;
     if (--streamer->claims == 0)
         scheduler_resume(streamer->scheduler, medium->position);
+}
+
+gboolean streamer_save_memory(Medium *medium, Position end, PieceConsumer consume, void *context)
+{
+    const Streamer *streamer = (Streamer *)medium;
+    return memory_save(streamer->drive, scheduler_sums(streamer->scheduler), end, consume, context);
+}
+
+guint64 streamer_hash_witnesses(Medium *medium, Position end)
+{
+    return memory_hash_witnesses(scheduler_sums(((Streamer *)medium)->scheduler), end);
+}
+
+gboolean streamer_recall(Medium *medium, Region saved, Position end)
+{
+    const Streamer *streamer = (Streamer *)medium;
+    if (!memory_recall(streamer->drive, scheduler_sums(streamer->scheduler), saved, end))
+        return FALSE;
+    scheduler_note_recalled(streamer->scheduler, end);
+    return TRUE;
 }
 
 static CacheState streamer_cache_state(Medium *medium)

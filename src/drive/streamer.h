@@ -5,8 +5,15 @@
  */
 #pragma once
 
+#include "base/io.h"
+#include "base/pieces.h"
 #include "medium/medium.h"
 
 extern const MediumFormat drive_format;
 
 Medium *streamer_open(const char *path, const MediumOptions *options, GError **error);
+
+/* These do for the claimed medium what drive/memory.h says. */
+gboolean streamer_save_memory(Medium *medium, Position end, PieceConsumer consume, void *context);
+guint64 streamer_hash_witnesses(Medium *medium, Position end);
+gboolean streamer_recall(Medium *medium, Region saved, Position end);

@@ -148,6 +148,21 @@ static void announce(const Delivery *delivery, const Link *link)
         report("%s", damage);
 }
 
+/* Checks a file that the scan spaced over. A drive should not pass twice, so it keeps the bytes. */
+static gboolean check_file(Delivery *delivery, Node *node, Draft **kept, GError **error)
+{
+    if (g_atomic_int_get(&node->entry->checked) || !delivery->drafts.is_precious)
+        return volume_check_entry(delivery->volume, node->entry, error);
+    g_autoptr(Draft) draft = draft_new(&delivery->drafts, NULL);
+    GError *failure = NULL;
+    if (fetch(delivery, node, draft_piece, draft, &failure) && !is_damaged(node))
+        g_hash_table_insert(delivery->waiting, node, *kept = g_steal_pointer(&draft));
+    gboolean is_checked = !failure || error_is(failure, ERROR_DAMAGED);
+    if (failure)
+        g_propagate_error(is_checked ? NULL : error, failure);
+    return is_checked;
+}
+
 /* FALSE if its bytes would have to be read again, and this is not the time for that. */
 static gboolean try_link(Delivery *delivery, Link *link)
 {
@@ -160,7 +175,7 @@ static gboolean try_link(Delivery *delivery, Link *link)
     if (needs_bytes && !job.draft && good_size(node)) {
         if (!delivery->is_ending || g_atomic_int_get(&delivery->receiver.has_stopped))
             return FALSE;
-        if (node->entry && !volume_check_entry(delivery->volume, node->entry, &error))
+        if (node->entry && !check_file(delivery, node, &job.draft, &error))
             note_failure(delivery, link, error);
     }
     /* What we have cut short ourselves must not replace a whole file, nor follow a failure. */

@@ -14,7 +14,8 @@ typedef struct {
     const char *const *patterns; /* empty for everything */
     gboolean overwrite;
     gboolean verbose;
-    gboolean durable; /* sync what was written before returning */
+    gboolean stops_at_first; /* once each pattern has met the one file that it names */
+    gboolean durable;        /* sync what was written before returning */
     /* Files that are never replaced, and directories never entered; or NULL. */
     const Sources *sources;
     Ownership ownership;

@@ -12,6 +12,7 @@ typedef struct {
     Delivery delivery;
     TreeBuilder builder;
     gboolean tree_has_failed;
+    GPtrArray *sought; /* with `stops_at_first`: the patterns that have not met their file */
 } Extraction;
 
 static gboolean wants(Receiver *receiver, const Entry *entry)
@@ -58,6 +59,19 @@ static void keep_draft(Delivery *delivery, const Link *link, Draft *offered)
         g_hash_table_insert(delivery->waiting, link->node, g_steal_pointer(&draft));
 }
 
+/* A member can be trusted only once its whole archive has passed. */
+static void note_found(Extraction *extraction, const Entry *entry, const Link *link)
+{
+    GPtrArray *sought = extraction->sought;
+    g_autofree char *path = link && !S_ISDIR(entry->info.mode) ? link_path(link) : NULL;
+    for (guint i = sought->len; path && i-- > 0;) {
+        if (patterns_names_only(sought->pdata[i], path))
+            g_ptr_array_remove_index_fast(sought, i);
+    }
+    if (!entry->is_member && !sought->len)
+        extraction->delivery.receiver.has_enough = TRUE;
+}
+
 static void add(Receiver *receiver, Entry *entry, Sink *bytes)
 {
     Extraction *extraction = (Extraction *)receiver;
@@ -67,12 +81,14 @@ static void add(Receiver *receiver, Entry *entry, Sink *bytes)
     Link *link = NULL;
     if (!entry->is_member)
         delivery->drafts.archive = NULL;
-    if (extraction->tree_has_failed ||
+    if (extraction->tree_has_failed || receiver->has_enough ||
         !tree_builder_add(&extraction->builder, entry, &link, &error)) {
         if (error)
             stop_growing(extraction, error);
         return;
     }
+    if (extraction->sought)
+        note_found(extraction, entry, link);
     if (link && draft)
         keep_draft(delivery, link, g_steal_pointer(&draft));
     if (link && entry->is_member && entry_as_member(entry)->brings_data)
@@ -143,7 +159,7 @@ gboolean extract_volume(Volume *volume, const ExtractOptions *options, guint *fa
 {
     g_autoptr(Tree) tree = tree_new();
     Extraction extraction = {.delivery = {{wants, open_sink, add, begin_archive, drop_archive,
-                                           rename_member, condemn_member, FALSE},
+                                           rename_member, condemn_member, FALSE, FALSE},
                                           options,
                                           tree,
                                           .volume = volume}};
@@ -151,6 +167,10 @@ gboolean extract_volume(Volume *volume, const ExtractOptions *options, guint *fa
     GError *failure = NULL;
     if (!delivery_open(delivery, error))
         return FALSE;
+    g_autoptr(GPtrArray) sought = extraction.sought =
+        options->stops_at_first ? g_ptr_array_new() : NULL;
+    for (gsize i = 0; sought && options->patterns[i]; i++)
+        g_ptr_array_add(sought, (gpointer)options->patterns[i]);
     tree->mover = delivery_move;
     tree->mover_context = delivery;
     tree_builder_init(&extraction.builder, tree);

@@ -19,6 +19,18 @@ gboolean patterns_select(const char *const *patterns, const char *path, gboolean
     return selected;
 }
 
+gboolean patterns_names_only(const char *pattern, const char *path)
+{
+    g_autofree char *clean = tree_clean_path(pattern);
+    const char *at = clean;
+    for (; *at && !strchr("*?[", *at); at++, path++) {
+        at += at[0] == '\\' && at[1];
+        if (*at != *path)
+            return FALSE;
+    }
+    return !*at && !*path;
+}
+
 guint patterns_report_unused(const char *const *patterns, const gboolean *used)
 {
     guint count = 0;

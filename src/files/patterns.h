@@ -6,6 +6,9 @@
 /* Whether a pattern matches the path or a directory above it. Sets `used[i]` for each that does. */
 gboolean patterns_select(const char *const *patterns, const char *path, gboolean *used);
 
+/* Whether the pattern spells out this path, with no wildcard. */
+gboolean patterns_names_only(const char *pattern, const char *path);
+
 /* Reports each pattern that has matched nothing, and returns how many there are. */
 guint patterns_report_unused(const char *const *patterns, const gboolean *used);
 

@@ -14,6 +14,11 @@ static const Dialect *const dialects[] = {
     &ansi_dialect,   &rt11_dialect,    &native_rt11_dialect, &cug_dialect,
 };
 
+const Dialect *dialect_at(guint index)
+{
+    return index < G_N_ELEMENTS(dialects) ? dialects[index] : NULL;
+}
+
 GStrv dialect_names(void)
 {
     g_autoptr(GStrvBuilder) names = g_strv_builder_new();

@@ -153,3 +153,6 @@ void dialect_warn_of_block(const Dialect *dialect, guint32 length);
 
 /* The most labels that a file at `path` can need. */
 guint dialect_label_limit(const char *path);
+
+/* Each dialect in turn, and then NULL. */
+const Dialect *dialect_at(guint index);

@@ -50,6 +50,11 @@ static const struct {
     {&osm, .in_unlabeled = {161, "\x07\x04\x60"}},
 };
 
+const Keeper *keeper_at(guint index)
+{
+    return index < G_N_ELEMENTS(signs) ? signs[index].keeper : NULL;
+}
+
 void first_block_keep(FirstBlock *first, const Item *item)
 {
     *first = (FirstBlock){.length = item->length};

@@ -22,6 +22,9 @@ typedef struct {
     gboolean is_raw; /* its users' files lie inside the runs, in a format of its own */
 } Keeper;
 
+/* Each keeper in turn, some more than once, and then NULL. */
+const Keeper *keeper_at(guint index);
+
 /* The start of a tape's first block, which is all that is needed of it. */
 typedef struct {
     guint8 bytes[256];

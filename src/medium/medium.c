@@ -1,5 +1,7 @@
 #include "medium/medium.h"
 
+const char medium_not_as_saved[] = "the tape differs here from its saved catalog";
+
 void medium_free(Medium *medium)
 {
     if (medium)

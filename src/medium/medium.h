@@ -37,6 +37,9 @@ typedef struct {
     const char *fault; /* a static text that says what is wrong; NULL if nothing is */
 } Item;
 
+/* The fault of an item that is not what the tape's saved catalog says. */
+extern const char medium_not_as_saved[];
+
 static inline gboolean item_is_last(const Item *item)
 {
     return item->kind >= ITEM_END;

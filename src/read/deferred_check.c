@@ -47,11 +47,27 @@ static DeferredCheck *find_unfinished(Volume *volume, Entry *entry, guint64 end)
     return deferred;
 }
 
+/* A saved catalog may be another tape's, and has only the labels of data that was spaced over. */
+static gboolean confirm_header(Volume *volume, const Entry *entry, Reader *reader, GError **error)
+{
+    const Section *section = &entry->section;
+    Medium *medium = reader_seek(volume, reader, section->reel, section->start, 1);
+    for (Item item; medium->position < section->data;) {
+        medium_read(medium, &item);
+        if (item.fault || item_is_last(&item))
+            return volume_fail_at_block(volume, entry, 1, item.fault, error);
+    }
+    return TRUE;
+}
+
 /* Checks as far as `end`, or completes the check if the data ends or fails before that. */
 static gboolean advance(Volume *volume, Entry *entry, DeferredCheck *deferred, Reader *reader,
                         guint64 end, GError **error)
 {
     DataCheck *check = deferred->check;
+    if (volume_is_recalled(volume) && deferred->position == entry->section.data &&
+        !confirm_header(volume, entry, reader, error))
+        return FALSE;
     gsize wanted = (gsize)(MIN(end, entry->info.size) - MIN(end, check_decoded_bytes(check)));
     Medium *medium =
         reader_seek(volume, reader, entry->section.reel, deferred->position, wanted + wanted / 8);
@@ -74,6 +90,8 @@ static gboolean advance(Volume *volume, Entry *entry, DeferredCheck *deferred, R
         if (entry->damage) /* the size cannot grow now, but reading must meet the error */
             entry->good_bytes = MIN(entry->good_bytes, entry->info.size - 1);
         g_atomic_int_set(&entry->checked, TRUE);
+        if (entry->damage && !item.fault)
+            volume_doubt_catalog(volume);
     }
     return TRUE;
 }

@@ -23,7 +23,8 @@ struct Receiver {
     void (*rename)(Receiver *receiver, const Member *member);
     void (*condemn)(Receiver *receiver, const Member *member);
 
-    gint has_stopped; /* it can take no more, so the scan is to end; read atomically */
+    gboolean has_enough; /* it needs no later tape file, so the scan is to end with no error */
+    gint has_stopped;    /* it can take no more, so the scan is to end; read atomically */
 };
 
 /* NULL if there is no receiver, or it does not want the bytes. */

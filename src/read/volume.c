@@ -21,12 +21,20 @@ char *volume_damage_message(const Volume *volume, const Entry *entry, const char
                            archive ? ", member " : "", archive ? entry->path : "", damage);
 }
 
+void volume_doubt_catalog(const Volume *volume)
+{
+    if (volume_is_recalled(volume))
+        volume->known->forget(volume->known);
+}
+
 gboolean volume_fail_at_block(const Volume *volume, const Entry *entry, guint64 block,
                               const char *fault, GError **error)
 {
     g_autofree char *what = g_strdup_printf("block %" G_GUINT64_FORMAT ": %s", block,
                                             fault ? fault : "the data ends before it should");
     g_autofree char *message = volume_damage_message(volume, entry, what);
+    if (fault == medium_not_as_saved)
+        volume_doubt_catalog(volume);
     return fail(error, ERROR_IO, "%s", message);
 }
 
@@ -78,6 +86,8 @@ gboolean volume_report_cut(const Volume *volume)
     const Catalog *catalog = &volume->catalog;
     const Entry *last =
         catalog->entries->len ? catalog->entries->pdata[catalog->entries->len - 1] : NULL;
+    if (catalog->is_partial)
+        return FALSE;
     if (last && last->torn && last->damage)
         report("volume %s stops inside file %u, so later files may be missing", volume_name(volume),
                last->number);

@@ -15,8 +15,17 @@ typedef struct {
     gboolean overwrite_tail; /* appending may erase what lies beyond the logical end */
     gboolean reads_all;      /* the scan spaces over no data */
     gboolean next_volume;    /* on a drive: at an EOV, unload the tape and wait for the next */
+    gboolean keeps_catalog;  /* a drive's catalog is saved, and used by later commands */
+    gboolean rescans;        /* it is saved, but not used */
     Progress *progress;
 } VolumeOptions;
+
+/* The volume's tie to the saved catalogs. known/ makes it, and has more behind it. */
+typedef struct Known Known;
+struct Known {
+    gboolean is_recalled; /* the catalog was loaded, and most of the tape has not been read */
+    void (*forget)(Known *known);
+};
 
 typedef struct {
     /* Fixed by volume_open(): */
@@ -26,6 +35,7 @@ typedef struct {
     Medium *last_reel;
 
     Catalog catalog;
+    Known *known;     /* NULL unless the source is a drive, and its catalog is kept */
     guint64 capacity; /* of the last reel, in bytes; 0 if unknown */
 
     /* What reading keeps between requests, under the lock. */
@@ -50,6 +60,15 @@ const char *volume_name(const Volume *volume);
 
 /* "volume X, file N (path): what is wrong" */
 char *volume_damage_message(const Volume *volume, const Entry *entry, const char *damage);
+
+/* Whether the catalog is a saved one. */
+static inline gboolean volume_is_recalled(const Volume *volume)
+{
+    return volume->known && volume->known->is_recalled;
+}
+
+/* The tape has contradicted the catalog. If that is a saved one, no later command will use it. */
+void volume_doubt_catalog(const Volume *volume);
 
 /* Fails with that message. A NULL `fault` says that the data ends too soon. */
 gboolean volume_fail_at_block(const Volume *volume, const Entry *entry, guint64 block,

@@ -217,7 +217,7 @@ static void check_wrapping(Scanner *scanner)
 /* Such a keeper's tape has no logical end: two marks in a row mean nothing there. */
 static void scan_runs(Scanner *scanner, Keeping keeping)
 {
-    gboolean lacks_trailer = FALSE;
+    gboolean lacks_trailer = keeping == KEEPS_RUNS_AND_LABELS && scanner->entry && !scanner->reel;
     while (!item_is_last(&scanner->item)) {
         if (scanner->item.kind == ITEM_MARK) {
             scanner_advance(scanner);

@@ -1,5 +1,7 @@
 #include "scan/scan.h"
 
+#include "known/known.h"
+#include "read/label_store.h"
 #include "scan/cug_archive.h"
 #include "scan/labeled.h"
 #include "scan/set.h"
@@ -59,10 +61,70 @@ static void check_not_blank(Scanner *scanner)
         scanner_fail(scanner, ERROR_BLANK, "the tape is blank; see mkfs.ltffs");
 }
 
+/* Gives the receiver the files of a saved catalog, without their bytes. */
+static void deliver_known(const Catalog *catalog, Receiver *receiver)
+{
+    for (guint i = 0; i < catalog->entries->len && !receiver->has_enough; i++) {
+        Entry *entry = catalog->entries->pdata[i];
+        const Archive *archive = member_store_archive(catalog->members, entry);
+        if (archive)
+            receiver->begin_archive(receiver, archive);
+        for (guint32 j = 0; archive && j < archive->member_count; j++)
+            receiver->add(receiver,
+                          &member_store_at(catalog->members, archive->first_member + j)->entry,
+                          NULL);
+        receiver->add(receiver, entry, NULL);
+    }
+}
+
+/* Makes the scanner as it was after the last file of a saved catalog, and goes on from there. */
+static void scan_after_known(Scanner *scanner)
+{
+    Catalog *catalog = scanner->catalog;
+    LabeledScan *labeled = &scanner->labeled;
+    const Entry *last_labeled = NULL;
+    for (guint i = 0; i < catalog->entries->len; i++) {
+        const Entry *entry = scanner->entry = catalog->entries->pdata[i];
+        last_labeled = entry->has_labels ? entry : last_labeled;
+        labeled->files_on_reel += entry->has_labels;
+        labeled->files_since_label = entry->has_labels ? 0 : labeled->files_since_label + 1;
+        labeled->irregular |= !entry->trailer_blocks;
+        if (entry->has_aliases)
+            g_hash_table_insert(labeled->first_names, GUINT_TO_POINTER(entry->sequence),
+                                GUINT_TO_POINTER(entry->number));
+    }
+    if (last_labeled)
+        label_store_load(scanner->volume, last_labeled, &labeled->labels, &labeled->previous);
+    labeled->no_label_after = G_MAXUINT64;
+    scanner->next_number = scanner->entry->number + 1;
+    scanner->fingerprint = scanner->entry->fingerprint;
+    if (scanner->receiver)
+        deliver_known(catalog, scanner->receiver);
+    start_reel(scanner, 0, catalog->tail.append_at, catalog->tail.used);
+    if (catalog->dialect)
+        scan_labeled_files(scanner);
+    else
+        scanner_take_numbered_files(scanner);
+}
+
+/* At the first item. Unless this returns TRUE, it is there again. */
+static gboolean scan_if_known(Scanner *scanner)
+{
+    known_start(scanner->volume, &scanner->item);
+    Recall recall = known_recall(scanner->volume);
+    if (recall == RECALL_DONE)
+        scan_after_known(scanner);
+    else if (recall == RECALL_FAILED)
+        start_reel(scanner, 0, 0, 0);
+    return recall == RECALL_DONE;
+}
+
 static void scan_reel(Scanner *scanner, guint reel)
 {
     Volume *volume = scanner->volume;
     start_reel(scanner, reel, 0, 0);
+    if (reel == 0 && scan_if_known(scanner))
+        return;
     if (scanner->item.kind == ITEM_FAILED) {
         scanner_fail(scanner, ERROR_IO, "no block can be read: %s", scanner->item.fault);
         return;
@@ -102,7 +164,8 @@ gboolean scan_volume(Volume *volume, Receiver *receiver, GError **error)
     for (guint i = 0; i < volume->reels->len; i++)
         total += ((const Medium *)volume->reels->pdata[i])->size;
     progress_begin(volume->options.progress, "scanning", total);
-    for (guint i = 0; i < volume->reels->len && !scanner->error; i++) {
+    for (guint i = 0; i < volume->reels->len && !scanner->error && !volume->catalog.is_partial;
+         i++) {
         Medium *medium = volume->reels->pdata[i];
         if (!medium_claim(medium, &scanner->error))
             break;
@@ -120,6 +183,12 @@ gboolean scan_volume(Volume *volume, Receiver *receiver, GError **error)
     }
     scan_end_of_set(scanner);
     withhold_repair(&volume->catalog);
+    if (volume->catalog.is_partial) /* the tape does not really end there */
+        g_ptr_array_set_size(volume->catalog.problems, (gint)scanner->real_problems);
+    if (!scanner->error && volume->known && medium_claim(volume->last_reel, NULL)) {
+        known_save(volume);
+        medium_release(volume->last_reel);
+    }
     progress_end(volume->options.progress);
     gboolean scanned = scanner->error == NULL;
     if (!scanned)

@@ -27,6 +27,13 @@ void scanner_advance(Scanner *scanner)
     GError *error = NULL;
     scanner->at = medium->position;
     scanner->used = medium_used(medium, scanner->at, scanner->used + scanner->item_cost);
+    if (scanner->receiver && scanner->receiver->has_enough) {
+        if (!scanner->catalog->is_partial)
+            scanner->real_problems = scanner->catalog->problems->len;
+        scanner->catalog->is_partial = TRUE;
+        scanner->item = (Item){.kind = ITEM_END};
+        return;
+    }
     medium_read(medium, &scanner->item);
     scanner->item_cost = medium_used(medium, medium->position - scanner->at, scanner->item.length);
     if (!progress_advance(scanner->volume->options.progress, scanner->item_cost, &error))
@@ -187,7 +194,8 @@ static gboolean is_at_rubbish(Scanner *scanner)
 
 void scanner_take_numbered_files(Scanner *scanner)
 {
-    for (guint marks = 0; scanner->item.kind != ITEM_END && scanner->item.kind != ITEM_FAILED;) {
+    for (guint marks = scanner->catalog->entries->len && !scanner->reel;
+         scanner->item.kind != ITEM_END && scanner->item.kind != ITEM_FAILED;) {
         if (scanner->item.kind == ITEM_MARK) {
             marks++;
             scanner->next_number += scanner->next_number < G_MAXUINT32 / 2;

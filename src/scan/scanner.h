@@ -43,6 +43,8 @@ typedef struct {
     gboolean reads_everything; /* it spaces over nothing, as when it reads back a failed commit */
     GError *error;             /* ends the scan: the item is ITEM_FAILED from then on */
 
+    guint real_problems; /* how many there were when the receiver had enough */
+
     /* Where it is. Only scanner_advance() moves these on. */
     Medium *medium;
     guint16 reel;

@@ -1,5 +1,6 @@
 #include "scan/volume_open.h"
 
+#include "known/known.h"
 #include "read/deferred_check.h"
 #include "scan/scan.h"
 #include "scan/torn_end.h"
@@ -95,6 +96,7 @@ gboolean volume_close(Volume *volume, gboolean eject, GError **error)
     g_ptr_array_unref(volume->reels);
     catalog_clear(&volume->catalog);
     scratch_clear(&volume->label_store);
+    known_free(volume->known);
     g_free(volume->source);
     g_free(volume);
     return closed;

@@ -1,6 +1,7 @@
 #include "write/append.h"
 
 #include "base/report.h"
+#include "known/known.h"
 #include "read/label_hash.h"
 #include "read/read.h"
 #include "scan/scan.h"
@@ -75,6 +76,8 @@ static gboolean check_same_medium(const Volume *volume, GError **error)
         same = label_hash_read(medium, tail->append_at,
                                volume->catalog.dialect->labeled ? G_MAXUINT : 1, &hash) &&
                hash == tail->closing_hash;
+    if (!same)
+        volume_doubt_catalog(volume);
     return same || fail(error, ERROR_CHANGED,
                         "%s is not the tape that was scanned, or its end cannot be read again",
                         medium->path);
@@ -297,6 +300,10 @@ gboolean volume_append(Volume *volume, NewFile *files, guint count, const Append
     progress_begin(options->progress, "committing", total);
     gboolean appended = append_claimed(writer, files, count, error);
     progress_end(options->progress);
+    /* New entries are as the default view has them. In another, the next mount scans those. */
+    if (!volume_needs_closing(volume) && volume->options.view.view == VIEW_AUTO &&
+        !(error && error_is(*error, ERROR_CHANGED)))
+        known_save(volume);
     medium_release(volume->last_reel);
     return appended;
 }

@@ -177,6 +177,9 @@ static gboolean fill_entry(Writer *writer, const NewFile *file, Entry *entry, GE
     entry->target = g_strdup(file->target);
     entry->section.block_count = description->block_count;
     entry->has_labels = TRUE;
+    volume->catalog.has_sound_header = TRUE;
+    if (entry->number == 1)
+        volume->catalog.first_block_length = description->block_length;
     entry->recheck = RECHECK_CONTENTS;
     entry->has_data = entry->info.size > 0;
     entry->checked = !entry->has_data || file->target;
