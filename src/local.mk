@@ -69,6 +69,7 @@ src_libltffs_a_SOURCES = \
 	src/files/handle.c src/files/handle.h \
 	src/files/maker.c src/files/maker.h \
 	src/files/patterns.c src/files/patterns.h \
+	src/files/supersede.c src/files/supersede.h \
 	src/fs/control.c src/fs/control.h \
 	src/fs/mount_table.c src/fs/mount_table.h \
 	src/fs/processes.c src/fs/processes.h \
@@ -147,6 +148,7 @@ src_libltffs_a_SOURCES = \
 	src/staging/match.c src/staging/match.h \
 	src/staging/recover.c src/staging/recover.h \
 	src/staging/status.c src/staging/status.h \
+	src/staging/versions.c src/staging/versions.h \
 	src/tape/copy.c src/tape/copy.h \
 	src/tape/medium_open.c src/tape/medium_open.h \
 	src/tape/resume.c src/tape/resume.h \

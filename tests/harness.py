@@ -137,6 +137,8 @@ class Case(unittest.TestCase):
         return self.call("bash", "-o", "pipefail", "-ec", command, **options)
 
     def mkfs(self, target="t.tap", *arguments):
+        if target.endswith(".drive"):
+            Path(target).touch()
         self.call("mkfs.ltffs", *arguments, target)
         return target
 

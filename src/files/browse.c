@@ -30,15 +30,20 @@ int filesystem_getattr(Filesystem *filesystem, guint64 inode, NodeStatus *status
     return 0;
 }
 
+static gboolean folds_names(const Filesystem *filesystem)
+{
+    return filesystem->writable && filesystem->volume->catalog.dialect->upper_case_names;
+}
+
 gboolean filesystem_is_steady(const Filesystem *filesystem)
 {
-    return !filesystem->writable || !filesystem->volume->catalog.dialect->upper_case_names;
+    return !folds_names(filesystem) && !(filesystem->writable && filesystem->options.supersedes);
 }
 
 Link *filesystem_find(const Filesystem *filesystem, const Node *parent, const char *name)
 {
     Link *link = tree_lookup(filesystem->tree, parent, name);
-    if (link || filesystem_is_steady(filesystem))
+    if (link || !folds_names(filesystem))
         return link;
     g_autofree char *upper = g_ascii_strup(name, -1);
     return tree_lookup(filesystem->tree, parent, upper);
@@ -52,6 +57,7 @@ int filesystem_lookup(Filesystem *filesystem, guint64 parent, const char *name, 
     const Link *link = filesystem_find(filesystem, tree_node(filesystem->tree, parent), name);
     if (!link)
         return ENOENT;
+    g_hash_table_remove(filesystem->stale_nodes, link->node);
     filesystem_stat(filesystem, link->node, status);
     return 0;
 }

@@ -8,7 +8,9 @@
 #include "base/report.h"
 #include "base/thread.h"
 #include "files/browse.h"
+#include "files/supersede.h"
 #include "staging/ledger.h"
+#include "staging/versions.h"
 #include "tree/build.h"
 #include "write/data_sum.h"
 
@@ -81,8 +83,12 @@ int edit_refuse_recorded(Filesystem *filesystem)
 {
     if (!filesystem->has_told_why_fixed)
         report("files that are recorded on volume %s cannot be changed, renamed or removed, since "
-               "writing on a tape erases all that follows; save a changed copy under a new name",
-               volume_name(filesystem->volume));
+               "writing on a tape erases all that follows; %s",
+               volume_name(filesystem->volume),
+               filesystem->options.supersedes
+                   ? "supersede only adds new versions of them"
+                   : "save a changed copy under a new name, or mount with the option supersede to "
+                     "add it as a new version");
     filesystem->has_told_why_fixed = TRUE;
     return EPERM;
 }
@@ -101,7 +107,9 @@ int edit_check_access(Filesystem *filesystem, guint64 inode, int mask)
         return 0;
     if (!filesystem->writable)
         return EROFS;
-    return S_ISREG(status.info.mode) && node->entry ? edit_refuse_recorded(filesystem) : 0;
+    return S_ISREG(status.info.mode) && node->entry && !supersede_is_allowed(filesystem, node)
+               ? edit_refuse_recorded(filesystem)
+               : 0;
 }
 
 /* Such a dialect leaves most directories implied, and a later mount takes only so many of those. */
@@ -222,9 +230,11 @@ int edit_remove_link(Filesystem *filesystem, Link *link)
         if (truncate(data, 0) == 0)
             status = area_log(filesystem->staging.area, records);
     }
-    if (!status)
-        forget_link(filesystem, link);
-    return status;
+    if (status)
+        return status;
+    forget_link(filesystem, link);
+    versions_restore(filesystem, path);
+    return 0;
 }
 
 int edit_remove(Filesystem *filesystem, guint64 parent, const char *name)
@@ -276,7 +286,10 @@ int edit_rename(Filesystem *filesystem, guint64 parent, const char *name, guint6
     Link *replaced = tree_lookup(filesystem->tree, place.parent, place.name);
     if (replaced && replaced->node == link->node)
         return 0;
-    if (replaced && (status = may_replace ? check_removable(filesystem, replaced) : EEXIST))
+    if (replaced && !may_replace)
+        return EEXIST;
+    gboolean supersedes = replaced && versions_may_supersede(filesystem, replaced);
+    if (replaced && !supersedes && (status = check_removable(filesystem, replaced)))
         return status;
 
     g_autofree char *old_path = link_path(link);
@@ -284,9 +297,12 @@ int edit_rename(Filesystem *filesystem, guint64 parent, const char *name, guint6
     journal_add_move(records, old_path, place.path);
     if ((status = log_change(filesystem, records, link->parent, place.parent)))
         return status;
-    if (replaced)
+    if (supersedes)
+        versions_set_aside(filesystem, replaced);
+    else if (replaced)
         forget_link(filesystem, replaced);
     tree_move(filesystem->tree, link, place.parent, place.name);
+    versions_restore(filesystem, old_path);
     recharge(filesystem, link);
     return 0;
 }
@@ -384,8 +400,8 @@ static int change_staged(Filesystem *filesystem, Node *node, guint flags, FileIn
     return ledger_log_node(filesystem, node, info);
 }
 
-int edit_attributes(Filesystem *filesystem, guint64 inode, guint flags, const FileInfo *values,
-                    NodeStatus *status)
+static int change_attributes(Filesystem *filesystem, guint64 inode, guint flags,
+                             const FileInfo *values)
 {
     HOLD_LOCK(&filesystem->lock);
     int result = ledger_wait(filesystem);
@@ -401,6 +417,30 @@ int edit_attributes(Filesystem *filesystem, guint64 inode, guint flags, const Fi
     if (result)
         return result;
     *node_own_info(node) = info;
-    filesystem_stat(filesystem, node, status);
     return 0;
+}
+
+/* Programs that copy a tree set attributes that are right already, which needs no new version. */
+static gboolean is_superfluous(Filesystem *filesystem, guint64 inode, guint flags,
+                               const FileInfo *values)
+{
+    HOLD_LOCK(&filesystem->lock);
+    const Node *node = tree_node(filesystem->tree, inode);
+    if (!node || flags & SET_SIZE || !supersede_is_allowed(filesystem, node))
+        return FALSE;
+    FileInfo before = tree_info(filesystem->tree, node),
+             after = changed_info(before, flags, values);
+    return file_info_equal(&before, &after);
+}
+
+int edit_attributes(Filesystem *filesystem, guint64 inode, guint flags, const FileInfo *values,
+                    NodeStatus *status)
+{
+    guint64 changed = inode;
+    int result = 0;
+    if (!is_superfluous(filesystem, inode, flags, values) &&
+        !(result = supersede(filesystem, inode, flags & SET_SIZE ? values->size : G_MAXUINT64,
+                             &changed)))
+        result = change_attributes(filesystem, changed, flags, values);
+    return result ? result : filesystem_getattr(filesystem, inode, status);
 }

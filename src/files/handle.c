@@ -9,6 +9,7 @@
 #include "base/thread.h"
 #include "files/browse.h"
 #include "files/edit.h"
+#include "files/supersede.h"
 #include "staging/ledger.h"
 #include "write/data_sum.h"
 
@@ -39,12 +40,27 @@ static int open_node(Filesystem *filesystem, Node *node, gboolean writes, Handle
     return 0;
 }
 
-int handle_open(Filesystem *filesystem, guint64 inode, gboolean writes, Handle **handle)
+static int open_inode(Filesystem *filesystem, guint64 inode, gboolean writes, Handle **handle)
 {
     HOLD_LOCK(&filesystem->lock);
     int status = writes ? ledger_wait(filesystem) : 0;
     Node *node = tree_node(filesystem->tree, inode);
     return status ? status : node ? open_node(filesystem, node, writes, handle) : ENOENT;
+}
+
+int handle_open(Filesystem *filesystem, guint64 inode, gboolean writes, gboolean truncates,
+                Handle **handle)
+{
+    guint64 copy = inode;
+    int status =
+        writes || truncates ? supersede(filesystem, inode, truncates ? 0 : G_MAXUINT64, &copy) : 0;
+    if (status || copy != inode) /* the kernel then looks the name up again, and opens the copy */
+        return status ? status : ESTALE;
+    if ((status = open_inode(filesystem, inode, writes, handle)) || !truncates)
+        return status;
+    if ((status = edit_attributes(filesystem, inode, SET_SIZE, &(FileInfo){0}, &(NodeStatus){0})))
+        handle_release(filesystem, *handle);
+    return status;
 }
 
 int handle_create(Filesystem *filesystem, guint64 parent, const char *name, const FileInfo *info,

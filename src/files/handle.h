@@ -7,8 +7,9 @@
 #include "files/browse.h"
 #include "read/read.h"
 
-/* A recorded file cannot be opened for writing: EPERM. */
-int handle_open(Filesystem *filesystem, guint64 inode, gboolean writes, Handle **handle);
+/* A recorded file cannot be opened for writing: EPERM, or ESTALE once a copy has its name. */
+int handle_open(Filesystem *filesystem, guint64 inode, gboolean writes, gboolean truncates,
+                Handle **handle);
 
 /* Makes and opens a staged file. `only_writes` lets its data bypass the kernel's page cache. */
 int handle_create(Filesystem *filesystem, guint64 parent, const char *name, const FileInfo *info,

@@ -96,12 +96,15 @@ static FileInfo new_info(fuse_req_t request, mode_t mode, dev_t device)
     return (FileInfo){.mode = mode, .uid = caller->uid, .gid = caller->gid, .device = device};
 }
 
-static void op_init(void *data G_GNUC_UNUSED, struct fuse_conn_info *connection)
+static void op_init(void *data, struct fuse_conn_info *connection)
 {
     /* Truncation and the clearing of set-id bits then arrive as setattr, like any other change. */
     connection->want &=
         ~(unsigned)(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_READDIRPLUS_AUTO |
                     FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_SPLICE_READ);
+    /* But to replace a recorded file, its data should not be fetched from the tape first. */
+    if (((const Filesystem *)data)->options.supersedes)
+        connection->want |= connection->capable & FUSE_CAP_ATOMIC_O_TRUNC;
     connection->want |= connection->capable & FUSE_CAP_CACHE_SYMLINKS;
     connection->max_background = connection->congestion_threshold = MOST_BACKGROUND_REQUESTS;
 }
@@ -119,6 +122,13 @@ static void op_getattr(fuse_req_t request, fuse_ino_t inode,
 {
     NodeStatus status;
     reply_attributes(request, filesystem_getattr(filesystem_of(request), inode, &status), &status);
+}
+
+/* Superseding a file reads it from the tape. */
+static void expect_copy(const Filesystem *filesystem)
+{
+    if (filesystem->options.supersedes)
+        loop_expect_wait();
 }
 
 static void op_setattr(fuse_req_t request, fuse_ino_t inode, struct stat *wanted, int mask,
@@ -140,6 +150,7 @@ static void op_setattr(fuse_req_t request, fuse_ino_t inode, struct stat *wanted
     for (gsize i = 0; i < G_N_ELEMENTS(bits); i++)
         flags |= mask & bits[i].fuse ? bits[i].ours : 0;
     NodeStatus status;
+    expect_copy(filesystem_of(request));
     reply_attributes(
         request, edit_attributes(filesystem_of(request), inode, flags, &values, &status), &status);
 }
@@ -206,8 +217,11 @@ static void op_open(fuse_req_t request, fuse_ino_t inode, struct fuse_file_info 
 {
     Filesystem *filesystem = filesystem_of(request);
     Handle *handle = NULL;
+    gboolean writes = (file->flags & O_ACCMODE) != O_RDONLY;
+    if (writes)
+        expect_copy(filesystem);
     if (is_refused(request,
-                   handle_open(filesystem, inode, (file->flags & O_ACCMODE) != O_RDONLY, &handle)))
+                   handle_open(filesystem, inode, writes, (file->flags & O_TRUNC) != 0, &handle)))
         return;
     attach(request, file, handle);
     if (fuse_reply_open(request, file) != 0)

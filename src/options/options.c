@@ -192,6 +192,8 @@ const Option options_all[] = {
      "Where new files wait, and temporary ones are kept"},
     {"blocksize", "SIZE", FOR_MOUNT, NEEDS_WRITING, set_block, MOUNT(write.block_length),
      "The block length of new files"},
+    {"supersede", NULL, FOR_MOUNT, NEEDS_WRITING, set_flag, MOUNT(supersedes),
+     "Let a change to a recorded file add a new version of it"},
     {"capacity", "SIZE", FOR_MOUNT, NEEDS_WRITING, set_size, MOUNT(capacity),
      "How much the tape may hold"},
     {"adopt", "AREA", FOR_MOUNT, NEEDS_WRITING, set_text, MOUNT(adopt),

@@ -6,6 +6,7 @@
 #include "base/thread.h"
 #include "scan/volume_open.h"
 #include "staging/ledger.h"
+#include "staging/versions.h"
 #include "tree/build.h"
 
 enum {
@@ -348,6 +349,7 @@ gboolean filesystem_commit(Filesystem *filesystem, Progress *progress, GError **
     g_array_set_clear_func(files, new_file_clear);
     Batch batch = {filesystem, files, names, data_ids, 0};
     gboolean committed = TRUE;
+    versions_drop_unchanged(filesystem);
     filesystem->committing = TRUE;
     for (gboolean again = TRUE; again;)
         committed = commit_batch(&batch, progress, &again, error);

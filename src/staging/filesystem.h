@@ -17,6 +17,7 @@ typedef struct {
     guint64 capacity;    /* 0 if unknown */
     Ownership ownership;
     gboolean hides_attribute_names;
+    gboolean supersedes; /* a staged file may take the name of a recorded one */
 } FilesystemOptions;
 
 /* Where staged files wait. ledger.c, recover.c and commit.c keep this. */
@@ -67,6 +68,8 @@ typedef struct {
     gboolean committing;         /* the lock is free meanwhile, but changes must wait */
     gboolean has_told_why_fixed; /* why recorded files cannot change */
     Tree *tree;
+    GHashTable *superseded;  /* by its true path: a recorded Link; see versions.h */
+    GHashTable *stale_nodes; /* those of them that the kernel knows only by their old names */
     Staging staging;
     TapeSpace space;
     Handles handles;

@@ -40,6 +40,8 @@ GPtrArray *filesystem_status(Filesystem *filesystem)
     g_ptr_array_add(lines, g_strdup_printf("dialect: %s", catalog_dialect_name(&volume->catalog)));
     if (volume->catalog.keeper)
         g_ptr_array_add(lines, g_strconcat("belongs to: ", volume->catalog.keeper->program, NULL));
+    if (volume_is_recalled(volume))
+        g_ptr_array_add(lines, g_strdup("catalog: saved by an earlier command"));
     g_ptr_array_add(lines, g_strconcat("state: ", state, reason ? ": " : NULL, reason, NULL));
     if (filesystem->staging.area)
         g_ptr_array_add(lines, g_strdup_printf("area: %s", filesystem->staging.area->path));

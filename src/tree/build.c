@@ -48,7 +48,7 @@ static void move(Tree *tree, Link *link, Node *parent, const char *name)
         tree_move(tree, link, parent, name);
 }
 
-static void displace(Tree *tree, Link *link)
+void tree_displace(Tree *tree, Link *link)
 {
     int stem = (int)strlen(link->name);
     g_autofree char *name = g_strdup_printf("%s.~%u~", link->name, link->number);
@@ -68,7 +68,7 @@ static Link *clear_name(Tree *tree, Node *parent, const char *name, gboolean mer
     Link *link = tree_lookup(tree, parent, name);
     if (!link || (merges && node_is_directory(link->node)))
         return link;
-    displace(tree, link);
+    tree_displace(tree, link);
     return NULL;
 }
 

@@ -56,6 +56,9 @@ char *tree_clean_path(const char *path);
 Node *tree_make_way(Tree *tree, Node *top, const char *path, gboolean merges, const FileInfo *like,
                     guint32 number, Link **existing);
 
+/* Gives a link the name of an earlier version, NAME.~NUMBER~. */
+void tree_displace(Tree *tree, Link *link);
+
 /* Gives a node attributes of its own, which may then be changed. */
 FileInfo *node_own_info(Node *node);
 

@@ -31,6 +31,8 @@ typedef struct {
     guint64 missing_from, missing_to;
     GMutex data_lock; /* keeps the data and its sum in step */
     guint64 data_sum;
+    const Node *copy_of; /* the recorded file that it began as, or NULL */
+    guint64 copied_sum;
 } Staged;
 
 /* Whether a write to the file has failed, and nothing has made up for it. */
