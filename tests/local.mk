@@ -27,7 +27,7 @@ command_tests = tests/test_round_trip.py tests/test_drive.py tests/test_drive_fa
 	tests/test_dialects.py tests/test_damage.py tests/test_writing.py tests/test_commit.py \
 	tests/test_routes.py tests/test_extract_ends.py tests/test_copy.py tests/test_spoiled_images.py \
 	tests/test_spoiled_archives.py tests/test_corners.py tests/test_threads.py tests/test_meetings.py \
-	tests/test_guards.py tests/test_keepers.py tests/test_large_blocks.py tests/test_syncs.py \
+	tests/test_guards.py tests/test_known.py tests/test_supersede.py tests/test_keepers.py tests/test_large_blocks.py tests/test_syncs.py \
 	tests/test_one_pass.py tests/test_habits.py tests/test_examples.py tests/test_unpack.py tests/test_images.py tests/test_old_readers.py tests/test_mount.py tests/test_tools.py tests/test_peers.py
 
 TESTS = $(command_tests) $(unit_tests)
@@ -43,21 +43,24 @@ check-threads:
 	$(MAKE) $(AM_MAKEFLAGS) check TESTS='tests/test_extract_ends.py tests/test_round_trip.py \
 	  tests/test_one_pass.py tests/test_commit.py tests/test_drive.py tests/test_writing.py \
 	  tests/test_threads.py tests/test_meetings.py tests/test_ultrix.py tests/test_syncs.py \
-	  tests/test_unpack.py'
+	  tests/test_unpack.py tests/test_supersede.py'
 
 check-mutations:
 	$(PYTHON) -B $(srcdir)/tests/mutations/run.py $(WORDS)
 
-EXTRA_PROGRAMS = tests/random-reads $(fuzzers)
+EXTRA_PROGRAMS = tests/random-reads tests/time-scan $(fuzzers)
 tests_random_reads_SOURCES = tests/bench/random_reads.c
+tests_time_scan_SOURCES = tests/bench/time_scan.c $(FAKES)
 
-bench: all tests/random-reads
+bench: all tests/random-reads tests/time-scan
 	$(BUILT_FIRST) $(PYTHON) -B $(srcdir)/tests/bench/bench.py $(WORKS)
 
 # These need clang, and -fsanitize=fuzzer-no-link in CFLAGS: see HACKING.
-fuzzers = tests/archive-fuzz tests/container-fuzz tests/label-fuzz tests/record-fuzz
+fuzzers = tests/archive-fuzz tests/catalog-fuzz tests/container-fuzz tests/label-fuzz tests/record-fuzz
 tests_archive_fuzz_SOURCES = tests/fuzz/archive_fuzz.c
 tests_archive_fuzz_LDFLAGS = -fsanitize=fuzzer
+tests_catalog_fuzz_SOURCES = tests/fuzz/catalog_fuzz.c
+tests_catalog_fuzz_LDFLAGS = -fsanitize=fuzzer
 tests_container_fuzz_SOURCES = tests/fuzz/container_fuzz.c tests/fuzz/fuzz.h tests/fuzz/volume.h
 tests_container_fuzz_LDFLAGS = -fsanitize=fuzzer
 tests_label_fuzz_SOURCES = tests/fuzz/label_fuzz.c
@@ -67,14 +70,14 @@ tests_record_fuzz_LDFLAGS = -fsanitize=fuzzer
 
 FUZZ_FLAGS = -seed=1 -runs=50000
 
-fuzz-seeds:
+fuzz-seeds: tests/fake-ltffs
 	$(PYTHON) -B $(srcdir)/tests/fuzz/seeds.py corpus
 
-fuzz-archive fuzz-container fuzz-label fuzz-record: $(fuzzers) fuzz-seeds
+fuzz-archive fuzz-catalog fuzz-container fuzz-label fuzz-record: $(fuzzers) fuzz-seeds
 	target=`echo $@ | cut -d- -f2`; \
 	tests/$$target-fuzz -timeout=10 -malloc_limit_mb=256 $(FUZZ_FLAGS) corpus/$$target
 
-.PHONY: bench check-mutations check-threads fuzz-seeds fuzz-archive fuzz-container fuzz-label fuzz-record
+.PHONY: bench check-mutations check-threads fuzz-seeds fuzz-archive fuzz-catalog fuzz-container fuzz-label fuzz-record
 CLEANFILES = $(EXTRA_PROGRAMS)
 EXTRA_DIST += $(command_tests) tests/archives.py tests/harness.py tests/keepers.py tests/routes.py tests/samples.py tests/tapes.py \
 	tests/bench/bench.py tests/fake/glib_locks.c tests/mutations/list tests/mutations/run.py tests/fuzz/seeds.py tests/system/test_install.py \

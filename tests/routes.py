@@ -253,6 +253,19 @@ class Routes(Case):
                 self.differ(route, [f"status {status}: {said.strip()}"])
         return statuses
 
+    def compare_known(self, drive, options, tree, order, pattern_lists):
+        """The same tape once its catalog is saved, as it is unless something on it is damaged."""
+        self.fsck(drive, "-o", options, status=None)
+        self.knows_tapes = True
+        try:
+            if self.listed(drive, options) != order:
+                self.differ("list of a known tape", ["its paths differ"])
+            self.compare_mount(drive, options + NO_CACHE, tree)
+            for patterns in pattern_lists:
+                self.compare_extract(drive, options, tree, tree, order, patterns)
+        finally:
+            self.knows_tapes = False
+
     def compare_routes(self, image, drive, options, *, known=None, choose=lambda tree: []):
         """`drive` holds the same tape, or is None. `known` has bytes that a sound tape must give.
 
@@ -280,5 +293,7 @@ class Routes(Case):
                     "status",
                     [f"{status} from {route}" for route, status in statuses.items() if status],
                 )
+        if drive and not salvages(options) and not any(node.damage for node in tree.values()):
+            self.compare_known(drive, options, tree, order, choose(tree))
         if self.found:
             self.fail("the routes differ\n" + "\n".join(self.found[:30]))

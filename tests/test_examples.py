@@ -16,6 +16,8 @@ SOURCE = Path(__file__).resolve().parents[1]
 # /dev/nst0 is the fake drive, and plain umount would need the helper to be installed.
 PRELUDE = """umount() { umount.ltffs "$@"; }
 ltffs() { fake-ltffs "${@/#\\/dev\\/nst0/t.drive}"; }
+mkfs.ltffs() { fake-mkfs.ltffs "${@/#\\/dev\\/nst0/t.drive}"; }
+mount.ltffs() { fake-mount.ltffs "${@/#\\/dev\\/nst0/t.drive}"; }
 """
 
 
@@ -31,6 +33,8 @@ def plain(text):
 
 
 class Examples(Case):
+    knows_tapes = True
+
     def on_terminal(self, command):
         master, slave = pty.openpty()
         status = subprocess.call(
@@ -51,7 +55,7 @@ class Examples(Case):
         self.need_fuse()
         self.sh(
             f"{SOURCE}/build-aux/sample-tapes; cp vms.tap t.drive; echo '      END' >hello.for;"
-            " echo '//MY JOB' >my.jcl"
+            " echo '//MY JOB' >my.jcl; mkdir lab; echo started >lab/run.log"
         )
         found = list(steps(blocks))
         self.assertGreaterEqual(len(found), least)
@@ -67,7 +71,8 @@ class Examples(Case):
     def check_page(self, name, least):
         self.check(
             re.findall(
-                r"(?ms)^\.Bd -literal[^\n]*\n(.*?)^\.Ed", (SOURCE / "man" / name).read_text()
+                r"(?ms)^\.Bd -literal[^\n]*\n(.*?)^\.Ed",
+                (SOURCE / "man" / name).read_text().replace("\\&", ""),
             ),
             least,
         )

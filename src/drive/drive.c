@@ -284,12 +284,10 @@ Drive *drive_open(const char *path, const MediumOptions *options, GError **error
     drive->unflushed_from = NOWHERE;
     drive->salvages = options->salvages;
     drive->head = (Head){device, landmarks_new((Region){0}), .certainty = HEAD_LOST};
-    if (device->write_protected && options->access == MEDIUM_REPLACE)
-        fail(error, ERROR_REFUSED, "%s: the tape is write-protected", path);
-    else if (!head_move(&drive->head, 0))
-        fail_errno(error, "%s: cannot rewind", path);
-    else
+    head_note_rewound(&drive->head);
+    if (!device->write_protected || options->access != MEDIUM_REPLACE)
         return drive;
+    fail(error, ERROR_REFUSED, "%s: the tape is write-protected", path);
     drive_close(drive, FALSE, NULL);
     return NULL;
 }

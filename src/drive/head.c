@@ -95,15 +95,22 @@ void head_passed_mark(Head *head, gboolean counted)
         head->addressing = ADDRESSES_TRUSTED;
 }
 
+void head_note_rewound(Head *head)
+{
+    head->position = 0;
+    head->certainty = HEAD_KNOWN;
+    if (landmarks_at(head->landmarks, 0)->address < 0) {
+        gint64 address = ask_address(head);
+        landmarks_at(head->landmarks, 0)->address = address;
+    }
+}
+
 static gboolean rewind_tape(Head *head)
 {
     if (!(head->certainty == HEAD_LOST ? device_rewind(head->device)
                                        : device_operate(head->device, MTREW, 1)))
         return FALSE;
-    if (landmarks_at(head->landmarks, 0)->address < 0) {
-        gint64 address = ask_address(head);
-        landmarks_at(head->landmarks, 0)->address = address;
-    }
+    head_note_rewound(head);
     return TRUE;
 }
 

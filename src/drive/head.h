@@ -46,6 +46,9 @@ gboolean head_move(Head *head, Position target);
 /* Goes to `target` by reading a landmark close to it and spacing from there, as writing demands. */
 gboolean head_prove(Head *head, Position target);
 
+/* Notes that the tape has just been rewound. */
+void head_note_rewound(Head *head);
+
 /* Notes that the head has passed a block, whose bytes may be unknown (NULL). */
 void head_passed_block(Head *head, const guint8 *data, gsize length);
 

@@ -4,7 +4,8 @@
 
 enum {
     /* Enough for the labels that tell one tape from another. */
-    WITNESSES_A_SIDE = 8
+    WITNESSES_AT_START = 4,
+    WITNESSES_AT_END = 8,
 };
 
 /* The landmarks follow this, then the two parts of a SavedSums. */
@@ -48,8 +49,8 @@ static gboolean find_witnesses(ItemSums *sums, Position end, Witnesses sides[2])
     guint64 last_file = drive_file_of(end) - 1;
     guint64 first = item_sums_count(sums, 0), last = item_sums_count(sums, last_file);
     /* The first mark says nothing, and passing it would cost two commands. */
-    sides[0] = (Witnesses){0, CLAMP(first, 2, WITNESSES_A_SIDE + 1) - 1};
-    sides[1].count = MIN(last, WITNESSES_A_SIDE);
+    sides[0] = (Witnesses){0, CLAMP(first, 2, WITNESSES_AT_START + 1) - 1};
+    sides[1].count = MIN(last, WITNESSES_AT_END);
     sides[1].from = drive_file_start(last_file) + last - sides[1].count;
     return first && last;
 }

@@ -1,6 +1,7 @@
 #include "known/known.h"
 
 #include <errno.h>
+#include <unistd.h>
 
 #include "base/checksum.h"
 #include "base/report.h"
@@ -123,9 +124,10 @@ Recall known_recall(Volume *volume)
             continue;
         if ((tie->known.is_recalled = load(volume, summary, parts))) {
             tie->summary = *summary;
-            report_detail(
-                "volume %s is known from its saved catalog; the option rescan reads it all again",
-                volume_name(volume));
+            if (isatty(STDERR_FILENO))
+                report("volume %s is known from its saved catalog; the option rescan reads it all "
+                       "again",
+                       volume_name(volume));
             return RECALL_DONE;
         }
         tries++;

@@ -450,6 +450,27 @@ def many_files():
     verdict("memory a file, less its name", "", memory[1] / 1000000 - name, 400, "B")
 
 
+def catalog():
+    image = tree_tape(1000000, 100)
+    os.link(image, "known.drive")
+    os.environ["XDG_CACHE_HOME"] = os.path.abspath("cache")
+    sh("time-scan known.drive && sync")
+    runs = [
+        [sh(f"time-scan {source}").split() for source in ("known.drive", image)] for _ in range(3)
+    ]
+    assert {count for run in runs for _, _, count in run} == {"1000000"}
+    for field, name, unit, limit in (0, "time", "s", 0.33), (1, "memory", "B", 1):
+        loaded, scanned = (sorted(float(run[side][field]) for run in runs)[1] for side in (0, 1))
+        verdict(
+            f"saved catalog of 1,000,000 / scan: {name}",
+            f"{loaded:.3g} / {scanned:.3g} {unit}",
+            loaded / scanned,
+            limit,
+        )
+    print("the catalog takes", sh("du -sh cache").split()[0])
+    sh("rm -r cache known.drive")
+
+
 WORKS = {
     "binary": lambda: cat("binary", False, 1.0),
     "text": lambda: cat("text", True, 1.5),
@@ -461,6 +482,7 @@ WORKS = {
     "links": links,
     "unpack": unpack,
     "many": many_files,
+    "catalog": catalog,
     "large": large_file,
 }
 

@@ -3,7 +3,10 @@
 """
 import os
 import struct
+import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 import archives  # noqa: E402
@@ -12,6 +15,20 @@ import samples  # noqa: E402
 import tapes  # noqa: E402
 
 FRAMINGS = {"U": [0], "F": [1], "D": [2, 5], "S": [3], "V": [4]}
+
+
+def catalogs(items):
+    """The first part of each catalog that tests/fake-ltffs saves of the tape."""
+    with tempfile.TemporaryDirectory() as top:
+        drive = tapes.write(top + "/t.drive", items)
+        for options in "ro", "unpack":
+            subprocess.run(
+                ["tests/fake-ltffs", "list", "-o", options, drive],
+                env=dict(os.environ, XDG_CACHE_HOME=top),
+                capture_output=True,
+            )
+        for saved in sorted(map(Path.read_bytes, Path(top).glob("ltffs/*")), key=len):
+            yield saved[168 : 168 + struct.unpack_from("Q", saved, 112)[0]]
 
 
 def main(top):
@@ -44,6 +61,11 @@ def main(top):
             name,
             b"\0" + b"".join(struct.pack("<H", len(block)) + block for block in blocks),
         )
+    known = {name: archives.labeled(blocks) for name, (blocks, _) in archives.SAMPLES.items()}
+    known["large"] = tapes.ultrix_tape([("text", b"line\n" * 200000, {"kind": "asc"})])
+    for name, items in {**known, **samples.TAPES, "enstore": keepers.enstore_cpio()}.items():
+        for number, saved in enumerate(catalogs(items)):
+            put("catalog", f"{name}.{number}", saved)
     put("container", "cpio", samples.CPIO)
     for name, (_, items, _) in keepers.SAMPLES.items():
         put("container", name, b"".join(map(tapes.simh_frame, items)))

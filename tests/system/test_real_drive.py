@@ -13,6 +13,7 @@ import harness
 import routes
 import samples
 import tapes
+import test_known
 import test_one_pass
 import test_routes
 from harness import Case, snapshot
@@ -26,6 +27,7 @@ class Guest(Case):
     def setUp(self):
         super().setUp()
         self.call("make", "-C", BUILD, "install", f"DESTDIR={self.top}/root")
+        self.env["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME", "")  # which has the rig
         self.env["PATH"] = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:" + os.environ["PATH"]
 
     def guest(self, script, *options):
@@ -388,6 +390,30 @@ class OnePass(Guest):
                     test_one_pass.regular(snapshot("out")),
                     {middle: files[middle]} if name == "one file" else files,
                 )
+
+    def test_a_known_tape(self):
+        self.knows_tapes = True
+        data = random.Random(1).randbytes(512 << 10)
+        files = {f"f{number}": data[number:] + data[:number] for number in range(200)}
+        self.put({"new": data[:100000]}, ".")
+        mount = "mount.ltffs /dev/nst0 /mnt/tape -o cache_size=2M"
+        for kind in "IBM", "ours":
+            if kind == "IBM":
+                tapes.write("tape", test_known.ibm(files, block=32760))
+            else:
+                self.add(files, self.mkfs("tape", "--force"))
+            for name, job in [
+                ("scan", "ltffs list /dev/nst0"),
+                ("fetch", f"{mount}; cp /mnt/tape/f100 .; umount /mnt/tape"),
+                ("append", f"{mount}; cp new /mnt/tape; umount /mnt/tape"),
+            ]:
+                self.guest(f"export XDG_CACHE_HOME=$PWD/cache; {job}", "--motion", "motion")
+                *_, commands, read = map(int, re.findall(r"\d+", Path("motion").read_text()))
+                share = read / os.path.getsize("tape")
+                print(f"# {kind}, {name}: {commands} commands, {share:.2%} of the tape read")
+                self.assertTrue(name == "scan" or (commands <= 300 and share <= 0.03))
+            self.assertEqual(Path("f100").read_bytes(), files["f100"])
+            self.assert_same(self.tree("tape"), {**files, "new": data[:100000]})
 
     def test_a_set_in_one_drive(self):
         reels, files = test_one_pass.three_volumes()
