@@ -66,8 +66,28 @@ class Changes(Superseding):
         with open("mnt/data", "rb") as old, open("mnt/data", "r+b") as new:
             new.write(b"new")
             new.flush()
-            self.assertEqual(old.read(), DATA)
+            self.assertEqual(old.read(), b"new" + DATA[3:])
         self.finish({"data": b"new" + DATA[3:], "data.~2~": DATA}, "t.drive")
+
+    def test_an_open_file_stays_the_same_file(self):
+        self.start()
+        with open("mnt/log", "rb") as file:
+            inode = os.stat("mnt/log").st_ino
+            os.fchmod(file.fileno(), 0o600)
+            os.utime(file.fileno(), (5, 5))
+            self.assertEqual(os.fstat(file.fileno())[:2], (0o100600, inode))
+            self.call("ltffs", "commit", "mnt")
+            Path(f"/proc/self/fd/{file.fileno()}").write_bytes(b"two\n")
+            self.assertEqual(file.read(), b"two\n")
+        self.finish({"log": b"two\n", "log.~1~": b"one\n", "log.~3~": b"one\n"})
+
+    def test_the_old_file_comes_back_in_a_later_mount_too(self):
+        self.start()
+        self.sh("echo two >>mnt/log")
+        self.umount("--keep-staged")
+        self.mount()
+        os.unlink("mnt/log")
+        self.finish({})
 
     def test_replacing_does_not_fetch(self):
         self.start(source="t.drive")
@@ -153,6 +173,11 @@ class Refusals(Superseding):
         with self.mounted("t.drive", "supersede,cache_size=0"), self.fails_with(errno.EIO):
             os.truncate("mnt/data", 5)
         self.assertEqual((Path("t.drive").read_bytes(), self.areas()), (image, []))
+
+    def test_what_a_view_shows_is_not_copied(self):
+        self.add({"log": b"one\n"}, self.mkfs())
+        with self.mounted(options="supersede,view=raw"), self.fails_with(errno.EPERM):
+            os.chmod("mnt/log", 0o600)
 
     def test_a_copy_that_does_not_fit(self):
         self.add({"data": DATA}, self.mkfs())

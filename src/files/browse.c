@@ -57,7 +57,6 @@ int filesystem_lookup(Filesystem *filesystem, guint64 parent, const char *name, 
     const Link *link = filesystem_find(filesystem, tree_node(filesystem->tree, parent), name);
     if (!link)
         return ENOENT;
-    g_hash_table_remove(filesystem->stale_nodes, link->node);
     filesystem_stat(filesystem, link->node, status);
     return 0;
 }

@@ -436,11 +436,9 @@ static gboolean is_superfluous(Filesystem *filesystem, guint64 inode, guint flag
 int edit_attributes(Filesystem *filesystem, guint64 inode, guint flags, const FileInfo *values,
                     NodeStatus *status)
 {
-    guint64 changed = inode;
     int result = 0;
     if (!is_superfluous(filesystem, inode, flags, values) &&
-        !(result = supersede(filesystem, inode, flags & SET_SIZE ? values->size : G_MAXUINT64,
-                             &changed)))
-        result = change_attributes(filesystem, changed, flags, values);
+        !(result = supersede(filesystem, inode, flags & SET_SIZE ? values->size : G_MAXUINT64)))
+        result = change_attributes(filesystem, inode, flags, values);
     return result ? result : filesystem_getattr(filesystem, inode, status);
 }

@@ -98,7 +98,6 @@ Filesystem *filesystem_open(const char *source, const FilesystemOptions *options
     filesystem->staging.lost_records = g_string_new(NULL);
     filesystem->staging.lost_ids = g_array_new(FALSE, FALSE, sizeof(guint64));
     filesystem->superseded = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    filesystem->stale_nodes = g_hash_table_new(NULL, NULL);
     filesystem->handles.open = g_hash_table_new(NULL, NULL);
     if (prepare(filesystem, error))
         return filesystem;
@@ -114,7 +113,6 @@ gboolean filesystem_close(Filesystem *filesystem, gboolean eject, GError **error
     gboolean closed = volume_close(filesystem->volume, eject, error);
     g_clear_pointer(&filesystem->tree, tree_free);
     g_hash_table_unref(filesystem->handles.open);
-    g_hash_table_unref(filesystem->stale_nodes);
     g_hash_table_unref(filesystem->superseded);
     g_array_unref(filesystem->staging.lost_ids);
     g_string_free(filesystem->staging.lost_records, TRUE);

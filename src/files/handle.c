@@ -51,12 +51,9 @@ static int open_inode(Filesystem *filesystem, guint64 inode, gboolean writes, Ha
 int handle_open(Filesystem *filesystem, guint64 inode, gboolean writes, gboolean truncates,
                 Handle **handle)
 {
-    guint64 copy = inode;
     int status =
-        writes || truncates ? supersede(filesystem, inode, truncates ? 0 : G_MAXUINT64, &copy) : 0;
-    if (status || copy != inode) /* the kernel then looks the name up again, and opens the copy */
-        return status ? status : ESTALE;
-    if ((status = open_inode(filesystem, inode, writes, handle)) || !truncates)
+        writes || truncates ? supersede(filesystem, inode, truncates ? 0 : G_MAXUINT64) : 0;
+    if (status || (status = open_inode(filesystem, inode, writes, handle)) || !truncates)
         return status;
     if ((status = edit_attributes(filesystem, inode, SET_SIZE, &(FileInfo){0}, &(NodeStatus){0})))
         handle_release(filesystem, *handle);
@@ -81,11 +78,11 @@ int handle_create(Filesystem *filesystem, guint64 parent, const char *name, cons
     return 0;
 }
 
-int handle_read_recorded(Filesystem *filesystem, Handle *handle, guint64 offset, gsize size,
-                         Slice *slice)
+int handle_read_recorded(Filesystem *filesystem, Handle *handle, Entry *entry, guint64 offset,
+                         gsize size, Slice *slice)
 {
     g_autoptr(GError) error = NULL;
-    if (volume_read(filesystem->volume, handle->entry, offset, size, slice, &error))
+    if (volume_read(filesystem->volume, entry, offset, size, slice, &error))
         return 0;
     if (g_atomic_int_compare_and_exchange(&handle->reported, FALSE, TRUE))
         report("%s", error->message);
@@ -173,7 +170,7 @@ int handle_flush(Filesystem *filesystem, Handle *handle)
 
 int handle_sync(Filesystem *filesystem, Handle *handle)
 {
-    if (handle->fd < 0)
+    if (g_atomic_pointer_get(&handle->entry))
         return 0;
     if (fdatasync(handle->fd) != 0)
         return errno;

@@ -7,7 +7,7 @@
 #include "files/browse.h"
 #include "read/read.h"
 
-/* A recorded file cannot be opened for writing: EPERM, or ESTALE once a copy has its name. */
+/* A recorded file is superseded if that is allowed, and otherwise cannot be changed: EPERM. */
 int handle_open(Filesystem *filesystem, guint64 inode, gboolean writes, gboolean truncates,
                 Handle **handle);
 
@@ -16,8 +16,8 @@ int handle_create(Filesystem *filesystem, guint64 parent, const char *name, cons
                   gboolean only_writes, NodeStatus *status, Handle **handle);
 
 /* For a recorded file. After success the slice must go to volume_release(). */
-int handle_read_recorded(Filesystem *filesystem, Handle *handle, guint64 offset, gsize size,
-                         Slice *slice);
+int handle_read_recorded(Filesystem *filesystem, Handle *handle, Entry *entry, guint64 offset,
+                         gsize size, Slice *slice);
 
 /* Writes all of the data or none. A file to which a write fails stays unfinished. */
 int handle_write(Filesystem *filesystem, Handle *handle, const void *data, gsize size,

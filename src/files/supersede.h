@@ -1,6 +1,6 @@
 /*
- * Changing a recorded file, under the supersede option. A staged copy takes over its names, and the
- * change is made to that. The recorded file keeps its inode, so whoever has it open reads on.
+ * Changing a recorded file, under the supersede option. Its inode becomes a staged copy, so to
+ * programs the file changes as any other would. The recorded version gets a new inode.
  */
 #pragma once
 
@@ -10,8 +10,7 @@
 gboolean supersede_is_allowed(const Filesystem *filesystem, const Node *node);
 
 /*
- * Stages the copy, with the first `size` bytes of the data, and gives its inode in `*copy`. If the
- * node is not one to be superseded, that is its own. Gives 0 or an errno, which is ESTALE if it has
- * just been superseded. It may wait for the tape, and takes the lock itself.
+ * Makes it that copy, with the first `size` bytes of the data, if it is a file to be superseded.
+ * Gives 0 or an errno. It may wait for the tape, and takes the lock itself.
  */
-int supersede(Filesystem *filesystem, guint64 inode, guint64 size, guint64 *copy);
+int supersede(Filesystem *filesystem, guint64 inode, guint64 size);

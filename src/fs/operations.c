@@ -251,7 +251,8 @@ static void op_read(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, size_t s
 {
     Filesystem *filesystem = filesystem_of(request);
     Handle *handle = handle_of(file);
-    if (!handle->entry) {
+    Entry *entry = g_atomic_pointer_get(&handle->entry);
+    if (!entry) {
         struct fuse_bufvec staged = FUSE_BUFVEC_INIT(size);
         staged.buf[0].flags = FUSE_BUF_IS_FD | FUSE_BUF_FD_SEEK | FUSE_BUF_FD_RETRY;
         staged.buf[0].fd = handle->fd;
@@ -265,7 +266,7 @@ static void op_read(fuse_req_t request, fuse_ino_t inode G_GNUC_UNUSED, size_t s
         loop_expect_work();
     Slice slice;
     if (is_refused(request,
-                   handle_read_recorded(filesystem, handle, (guint64)offset, size, &slice)))
+                   handle_read_recorded(filesystem, handle, entry, (guint64)offset, size, &slice)))
         return;
     /*
      * The page cache takes a short reply for the end of the file, and fills the page with zeros.

@@ -42,7 +42,7 @@ typedef struct {
 /* An open file. handle.c keeps these. */
 typedef struct {
     Node *node;
-    Entry *entry; /* if it was recorded when it was opened */
+    Entry *entry; /* if it was recorded when it was opened, until it is superseded; atomic */
     int fd;       /* else its staged data */
     gboolean writes;
     gboolean created;
@@ -68,8 +68,7 @@ typedef struct {
     gboolean committing;         /* the lock is free meanwhile, but changes must wait */
     gboolean has_told_why_fixed; /* why recorded files cannot change */
     Tree *tree;
-    GHashTable *superseded;  /* by its true path: a recorded Link; see versions.h */
-    GHashTable *stale_nodes; /* those of them that the kernel knows only by their old names */
+    GHashTable *superseded; /* by its true path: a recorded Link; see versions.h */
     Staging staging;
     TapeSpace space;
     Handles handles;

@@ -2,6 +2,7 @@
 
 #include "base/report.h"
 #include "staging/ledger.h"
+#include "staging/versions.h"
 #include "tree/build.h"
 
 Link *recover_name(Tree *tree, const JournalName *name, const char *path, GHashTable *nodes)
@@ -92,6 +93,11 @@ static void place(Filesystem *filesystem, GHashTable *waiting, const char *path,
     if (parent)
         place(filesystem, waiting, parent, nodes);
     g_autofree char *clean = tree_clean_path(path);
+    const Node *directory = tree_resolve(filesystem->tree, parent ? parent : "");
+    Link *old =
+        directory ? tree_lookup(filesystem->tree, directory, slash ? slash + 1 : path) : NULL;
+    if (old && versions_is_newest(filesystem, old))
+        versions_set_aside(filesystem, old);
     Link *link = recover_name(filesystem->tree, name, clean, nodes);
     if (link)
         ledger_charge(filesystem, link);

@@ -5,7 +5,12 @@
 
 gboolean versions_may_supersede(const Filesystem *filesystem, const Link *link)
 {
-    if (!filesystem->options.supersedes || !link->recorded || node_is_directory(link->node))
+    return filesystem->options.supersedes && versions_is_newest(filesystem, link);
+}
+
+gboolean versions_is_newest(const Filesystem *filesystem, const Link *link)
+{
+    if (!link->recorded || node_is_directory(link->node))
         return FALSE;
     g_autofree char *true_path =
         tree_path_of(filesystem->volume->catalog.entries->pdata[link->number - 1]);
@@ -16,7 +21,6 @@ gboolean versions_may_supersede(const Filesystem *filesystem, const Link *link)
 void versions_set_aside(Filesystem *filesystem, Link *link)
 {
     g_hash_table_insert(filesystem->superseded, link_path(link), link);
-    g_hash_table_add(filesystem->stale_nodes, link->node);
     tree_displace(filesystem->tree, link);
 }
 

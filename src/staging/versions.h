@@ -7,7 +7,8 @@
 
 #include "staging/filesystem.h"
 
-/* Whether a new file may take this name. Not if the file has lost its true name to a later one. */
+/* Whether it is the true name of a recorded file; and whether a new file may then take it. */
+gboolean versions_is_newest(const Filesystem *filesystem, const Link *link);
 gboolean versions_may_supersede(const Filesystem *filesystem, const Link *link);
 
 /* Moves a recorded name aside. */

@@ -118,6 +118,17 @@ Node *tree_add_node(Tree *tree, Entry *entry, const FileInfo *info)
     return node;
 }
 
+Node *tree_split_node(Tree *tree, Node *node)
+{
+    Node *recorded = tree_add_node(tree, g_steal_pointer(&node->entry), node->info);
+    recorded->links = g_steal_pointer(&node->links);
+    recorded->link_count = node->link_count;
+    node->link_count = 0;
+    for (Link *link = recorded->links; link; link = link->next_of_node)
+        link->node = recorded;
+    return recorded;
+}
+
 static void enter_parent(Link *link, Node *parent)
 {
     link->parent = parent;

@@ -110,6 +110,9 @@ Node *tree_resolve(const Tree *tree, const char *path);
 /* The node refers to `entry`'s attributes if that is given, and else to a copy of `info`. */
 Node *tree_add_node(Tree *tree, Entry *entry, const FileInfo *info);
 
+/* Moves a recorded file, with all its names, to a new node. The old one is left with neither. */
+Node *tree_split_node(Tree *tree, Node *node);
+
 /* Unless `borrowed`, the name is copied. */
 Link *tree_link(Tree *tree, Node *parent, const char *name, gboolean borrowed, Node *node);
 void tree_unlink(Tree *tree, Link *link);
