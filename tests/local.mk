@@ -43,7 +43,7 @@ check-threads:
 	$(MAKE) $(AM_MAKEFLAGS) check TESTS='tests/test_extract_ends.py tests/test_round_trip.py \
 	  tests/test_one_pass.py tests/test_commit.py tests/test_drive.py tests/test_writing.py \
 	  tests/test_threads.py tests/test_meetings.py tests/test_ultrix.py tests/test_syncs.py \
-	  tests/test_unpack.py tests/test_supersede.py'
+	  tests/test_unpack.py tests/test_supersede.py tests/test_known.py'
 
 check-mutations:
 	$(PYTHON) -B $(srcdir)/tests/mutations/run.py $(WORDS)

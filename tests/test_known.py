@@ -220,6 +220,27 @@ class Changed(Known):
             self.assert_fetched(False, "f39", files=files)
         self.assertIn("several", self.call("ltffs", "catalog", "forget", "known", status=1).stderr)
 
+    def test_many_tapes_with_one_volume_label(self):
+        for scans in True, False:
+            for number in range(6):
+                tapes.write("t.drive", ibm({f"first{number}": b"1" * 99, **FILES}))
+                self.assert_fetched(scans)
+
+    def test_a_mount_whose_catalog_is_wrong_commits_nothing(self):
+        self.learn(ibm())
+        other = ibm({**FILES, "f20": FILES["f0"]})
+        self.mount(tapes.write("t.drive", other), SMALL)
+        self.put({"new": b"1"})
+        self.read_damaged("mnt/f20")
+        self.assertIn("wrong", self.call("ltffs", "status", "mnt").stdout)
+        self.assertIn("adopt=", self.umount("--force", status=32))
+        self.assertEqual(tapes.read_simh("t.drive"), other)
+
+    def test_who_finds_nothing_hears_of_the_catalog(self):
+        self.learn(ibm())
+        for command in ["list", "t.drive"], ["extract", "t.drive", "out"]:
+            self.assertIn("rescan", self.call("ltffs", *command, "g1", status=1).stderr)
+
     def test_a_block_that_has_gone_bad_is_no_other_tape(self):
         items = ibm()
         self.learn(items)
@@ -254,6 +275,15 @@ class Writing(Known):
                 self.call("ltffs", "list", "-j", "-o", "rescan", "t.drive").stdout, saved
             )
             self.assertIn("43 with checksums: clean", self.fsck("t.drive"))
+
+    def test_reading_goes_on_while_a_commit_saves_the_catalog(self):
+        self.add(FILES, self.mkfs("t.drive"), SMALL)
+        with self.mounted("t.drive", SMALL):
+            self.sh(
+                "cat mnt/f* >all & for n in 1 2 3; do echo >mnt/n$n; ltffs commit mnt; done; wait $!"
+            )
+        self.assertEqual(Path("all").read_bytes(), b"".join(FILES[name] for name in sorted(FILES)))
+        self.assertEqual(self.known()[0]["files"], 43)
 
     def test_a_commit_in_another_view(self):
         self.add(FILES, self.mkfs("t.drive"), SMALL)
@@ -307,12 +337,12 @@ class Files(Known):
             with self.subTest(number):
                 shutil.rmtree(self.catalogs)
                 self.put({path.name: bad}, self.catalogs)
-                self.assertIn(
-                    self.call("ltffs", "catalog", "find", "f1", status=None).returncode, (0, 1)
-                )
+                found = self.call("ltffs", "catalog", "find", "f1", status=None)
+                self.assertTrue(found.returncode == 0 or "damaged" in found.stderr)
                 self.assert_fetched(True)
                 self.assertNotIn("catalog", self.said)
                 self.assert_fetched(False)
+                self.assertEqual(len(os.listdir(self.catalogs)), 1)
 
     def test_it_is_private(self):
         self.learn(ibm())

@@ -237,6 +237,11 @@ int subcommand_catalog(int argc, char **argv)
     if (error)
         return command_fail(error, EXIT_FAILURE);
     g_autoptr(GArray) saved = job.saved = saved_list(directory, NULL);
+    guint unusable = saved_sweep(directory, NULL);
+    if (unusable)
+        report("%u catalog%s left out, being damaged or of another release; listing a tape makes a "
+               "new one",
+               unusable, unusable == 1 ? " is" : "s are");
     if (strcmp(action, "list") == 0 && argc <= 2)
         return list_tapes(&job);
     if (strcmp(action, "find") == 0 && argc > 2)

@@ -29,6 +29,8 @@ static int run(const ExtractOptions *options, Settings *settings, const char *so
     guint failures = 0;
     if (extract_volume(volume, options, &failures, &error))
         settings_warn(settings, volume->last_reel, volume, FALSE);
+    if (failures)
+        volume_mention_catalog(volume);
     /* Damage has been reported as it was reached, unless salvage read it without an error. */
     failures += volume_report_structure(volume, G_MAXUINT);
     failures += !error && volume_report_cut(volume);

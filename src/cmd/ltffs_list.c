@@ -267,6 +267,8 @@ int subcommand_list(int argc, char **argv)
     volume_report_problems(volume, G_MAXUINT);
     volume_suggest_more(volume);
     int status = patterns_report_unused(patterns, used) ? EXIT_FAILURE : EXIT_SUCCESS;
+    if (status != EXIT_SUCCESS)
+        volume_mention_catalog(volume);
     return volume_close(g_steal_pointer(&volume), settings.eject, &error)
                ? status
                : command_fail(error, EXIT_FAILURE);

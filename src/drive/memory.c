@@ -102,12 +102,14 @@ static gboolean reads_as_saved(Drive *drive, ItemSums *sums, Position from, Posi
     return !item.fault && !item_is_last(&item);
 }
 
-gboolean memory_recall(Drive *drive, ItemSums *sums, Region saved, Position end)
+gboolean memory_recall(Drive *drive, ItemSums *sums, Region saved, Position end, guint *journeys)
 {
     Witnesses sides[2];
     adopt(&drive->head, sums, saved, end);
-    if (find_witnesses(sums, end, sides) && reads_as_saved(drive, sums, 1, sides[0].count) &&
-        reads_as_saved(drive, sums, sides[1].from, sides[1].from + sides[1].count) &&
+    gboolean starts_so =
+        find_witnesses(sums, end, sides) && reads_as_saved(drive, sums, 1, sides[0].count);
+    *journeys += starts_so ? 1 : 0;
+    if (starts_so && reads_as_saved(drive, sums, sides[1].from, sides[1].from + sides[1].count) &&
         drive->head.position == end)
         return TRUE;
     adopt(&drive->head, sums, (Region){0}, 0);

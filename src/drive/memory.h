@@ -20,5 +20,6 @@ guint64 memory_hash_witnesses(ItemSums *sums, Position end);
 /*
  * Takes up what memory_save() gave, if the witnesses read as it says, and leaves the head at `end`.
  * Otherwise the drive has forgotten all. Its first item must be the one that was saved.
+ * It adds to `*journeys` if the start agrees, so that it has to go to the end.
  */
-gboolean memory_recall(Drive *drive, ItemSums *sums, Region saved, Position end);
+gboolean memory_recall(Drive *drive, ItemSums *sums, Region saved, Position end, guint *journeys);

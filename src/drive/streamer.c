@@ -123,10 +123,10 @@ guint64 streamer_hash_witnesses(Medium *medium, Position end)
     return memory_hash_witnesses(scheduler_sums(((Streamer *)medium)->scheduler), end);
 }
 
-gboolean streamer_recall(Medium *medium, Region saved, Position end)
+gboolean streamer_recall(Medium *medium, Region saved, Position end, guint *journeys)
 {
     const Streamer *streamer = (Streamer *)medium;
-    if (!memory_recall(streamer->drive, scheduler_sums(streamer->scheduler), saved, end))
+    if (!memory_recall(streamer->drive, scheduler_sums(streamer->scheduler), saved, end, journeys))
         return FALSE;
     scheduler_note_recalled(streamer->scheduler, end);
     return TRUE;

@@ -16,4 +16,4 @@ Medium *streamer_open(const char *path, const MediumOptions *options, GError **e
 /* These do for the claimed medium what drive/memory.h says. */
 gboolean streamer_save_memory(Medium *medium, Position end, PieceConsumer consume, void *context);
 guint64 streamer_hash_witnesses(Medium *medium, Position end);
-gboolean streamer_recall(Medium *medium, Region saved, Position end);
+gboolean streamer_recall(Medium *medium, Region saved, Position end, guint *journeys);

@@ -10,8 +10,8 @@
 #include "known/saved.h"
 
 enum {
-    /* Each try of another tape with the same first block costs a journey to its end. */
-    MOST_TRIES = 4,
+    /* Each try of another tape with the same start costs a journey to its end. */
+    MOST_JOURNEYS = 4,
     PIECE = 64 * 1024,
 };
 
@@ -21,7 +21,6 @@ typedef struct {
     int directory; /* open from the start, since the mount may come to hide it */
     int file;      /* that was recalled; labels and sums are read from it as they are needed */
     Summary summary;
-    gint is_forgotten;
 } Tie;
 
 static Tie *tie_of(const Volume *volume)
@@ -32,7 +31,7 @@ static Tie *tie_of(const Volume *volume)
 static void forget(Known *known)
 {
     Tie *tie = (Tie *)known;
-    if (!g_atomic_int_compare_and_exchange(&tie->is_forgotten, FALSE, TRUE))
+    if (!g_atomic_int_compare_and_exchange(&known->is_forgotten, FALSE, TRUE))
         return;
     g_autoptr(GArray) all = saved_list(tie->directory, &tie->summary.first_item);
     for (guint i = 0; i < all->len; i++) {
@@ -52,7 +51,7 @@ void known_start(Volume *volume, const Item *first)
         !medium_is_slow(volume->last_reel) || first->fault || item_is_last(first))
         return;
     g_autoptr(GError) error = NULL;
-    Tie tie = {{FALSE, forget},
+    Tie tie = {{.forget = forget},
                volume,
                saved_open_directory(TRUE, &error),
                -1,
@@ -86,13 +85,13 @@ static guint64 hash_options(const VolumeOptions *options, gboolean lacks_formats
     return checksum_chain(0, text, strlen(text));
 }
 
-static gboolean load(Volume *volume, const Summary *summary, Region *parts)
+static gboolean load(Volume *volume, const Summary *summary, Region *parts, guint *journeys)
 {
     const char *scratch_directory = volume->options.medium.cache_directory;
     g_autofree Catalog *catalog = g_new0(Catalog, 1);
     catalog_init(catalog, volume->options.unpack ? member_store_new(scratch_directory) : NULL);
     if (!codec_read(catalog, parts[PART_CATALOG], scratch_directory) ||
-        !streamer_recall(volume->last_reel, parts[PART_DRIVE], summary->end)) {
+        !streamer_recall(volume->last_reel, parts[PART_DRIVE], summary->end, journeys)) {
         catalog_clear(catalog);
         return FALSE;
     }
@@ -115,14 +114,14 @@ Recall known_recall(Volume *volume)
     if (!tie || volume->options.rescans)
         return RECALL_UNTRIED;
     g_autoptr(GArray) all = saved_list(tie->directory, &tie->summary.first_item);
-    guint tries = 0;
-    for (guint i = 0; i < all->len && tries < MOST_TRIES; i++) {
+    guint tries = 0, journeys = 0;
+    for (guint i = 0; i < all->len && journeys < MOST_JOURNEYS; i++) {
         const Summary *summary = &g_array_index(all, Summary, i);
         Region parts[PART_COUNT];
         if (!is_worth_trying(&volume->options, summary) ||
             (tie->file = saved_open(tie->directory, summary, PART_COUNT, parts)) < 0)
             continue;
-        if ((tie->known.is_recalled = load(volume, summary, parts))) {
+        if ((tie->known.is_recalled = load(volume, summary, parts, &journeys))) {
             tie->summary = *summary;
             if (isatty(STDERR_FILENO))
                 report("volume %s is known from its saved catalog; the option rescan reads it all "
@@ -222,7 +221,7 @@ static guint64 look_through_old(Volume *volume, gboolean is_damaged)
 void known_save(Volume *volume)
 {
     Tie *tie = tie_of(volume);
-    if (!tie || g_atomic_int_get(&tie->is_forgotten) || volume->reels->len > 1 ||
+    if (!tie || volume_is_contradicted(volume) || volume->reels->len > 1 ||
         !volume->catalog.entries->len || volume->catalog.is_partial ||
         tie->summary.end == volume->catalog.tail.append_at)
         return;
@@ -232,6 +231,7 @@ void known_save(Volume *volume)
     if (is_damaged)
         return;
     Summary summary = summarize(volume);
+    saved_sweep(tie->directory, &summary.first_item);
     summary.tape_id = tie->summary.tape_id ? tie->summary.tape_id
                       : tape_id            ? tape_id
                                            : checksum_random_id();

@@ -103,22 +103,40 @@ static gint compare_newest_first(gconstpointer a, gconstpointer b)
     return (left < right) - (left > right);
 }
 
-GArray *saved_list(int directory, const guint64 *first_item)
+/* Adds the sound summaries, and the names of the other catalogs. */
+static void look_through(int directory, const guint64 *first_item, GArray *sound, GPtrArray *others)
 {
-    GArray *summaries = g_array_new(FALSE, FALSE, sizeof(Summary));
     g_autofree char *prefix = first_item ? g_strdup_printf(HEX, *first_item) : g_strdup("");
     DIR *listing = fdopendir(openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     for (const struct dirent *file; listing && (file = readdir(listing));) {
+        const char *name = file->d_name;
+        if (!g_str_has_prefix(name, prefix) || name[strspn(name, "0123456789abcdef-")])
+            continue;
         Summary summary;
-        g_auto(Fd) fd = g_str_has_prefix(file->d_name, prefix)
-                            ? open_sound(directory, file->d_name, &summary)
-                            : -1;
-        if (fd >= 0)
-            g_array_append_val(summaries, summary);
+        g_auto(Fd) fd = open_sound(directory, name, &summary);
+        if (fd >= 0 && sound)
+            g_array_append_val(sound, summary);
+        else if (fd < 0 && others)
+            g_ptr_array_add(others, g_strdup(name));
     }
     g_clear_pointer(&listing, closedir);
+}
+
+GArray *saved_list(int directory, const guint64 *first_item)
+{
+    GArray *summaries = g_array_new(FALSE, FALSE, sizeof(Summary));
+    look_through(directory, first_item, summaries, NULL);
     g_array_sort(summaries, compare_newest_first);
     return summaries;
+}
+
+guint saved_sweep(int directory, const guint64 *first_item)
+{
+    g_autoptr(GPtrArray) names = g_ptr_array_new_with_free_func(g_free);
+    look_through(directory, first_item, NULL, names);
+    for (guint i = 0; first_item && i < names->len; i++)
+        unlinkat(directory, names->pdata[i], 0);
+    return names->len;
 }
 
 static gboolean has_sum(Region part, guint64 sum)

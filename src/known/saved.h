@@ -48,6 +48,9 @@ int saved_open_directory(gboolean makes, GError **error);
 /* The sound summaries, newest first; only those with this `first_item` if it is given. */
 GArray *saved_list(int directory, const guint64 *first_item);
 
+/* How many catalogs are damaged or of another format. With a `first_item`, it removes its ones. */
+guint saved_sweep(int directory, const guint64 *first_item);
+
 /* Gives the file's descriptor and its first `count` parts, or -1 if any of those is not sound. */
 int saved_open(int directory, const Summary *summary, guint count, Region *parts);
 

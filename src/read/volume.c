@@ -21,6 +21,14 @@ char *volume_damage_message(const Volume *volume, const Entry *entry, const char
                            archive ? ", member " : "", archive ? entry->path : "", damage);
 }
 
+void volume_mention_catalog(const Volume *volume)
+{
+    if (volume_is_recalled(volume) && !volume_is_contradicted(volume))
+        report("the names come from the saved catalog of volume %s; if the tape has been "
+               "rewritten, -o rescan reads it again",
+               volume_name(volume));
+}
+
 void volume_doubt_catalog(const Volume *volume)
 {
     if (volume_is_recalled(volume))

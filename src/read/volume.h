@@ -24,6 +24,7 @@ typedef struct {
 typedef struct Known Known;
 struct Known {
     gboolean is_recalled; /* the catalog was loaded, and most of the tape has not been read */
+    gint is_forgotten;    /* the tape has contradicted that; atomic */
     void (*forget)(Known *known);
 };
 
@@ -66,6 +67,14 @@ static inline gboolean volume_is_recalled(const Volume *volume)
 {
     return volume->known && volume->known->is_recalled;
 }
+
+static inline gboolean volume_is_contradicted(const Volume *volume)
+{
+    return volume->known && g_atomic_int_get(&volume->known->is_forgotten);
+}
+
+/* Says so if the files come from a saved catalog, for someone who has not found one of them. */
+void volume_mention_catalog(const Volume *volume);
 
 /* The tape has contradicted the catalog. If that is a saved one, no later command will use it. */
 void volume_doubt_catalog(const Volume *volume);

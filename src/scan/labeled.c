@@ -242,7 +242,7 @@ static void scan_runs(Scanner *scanner, Keeping keeping)
 
 static void scan_sections(Scanner *scanner)
 {
-    gboolean told = FALSE;
+    gboolean told = volume_is_recalled(scanner->volume) && scanner->labeled.irregular;
     scanner->labeled.beyond_end = scanner->labeled.after_empty_volume = FALSE;
     scanner->labeled.last_header = scanner->labeled.framed_up_to = scanner->at;
     while (!is_after_eov(scanner) && (look_for_header(scanner), !item_is_last(&scanner->item))) {

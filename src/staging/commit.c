@@ -269,6 +269,12 @@ static gboolean append(Batch *batch, Progress *progress, GError **error)
     Medium *medium = filesystem->volume->last_reel;
     g_autoptr(GString) records = g_string_new(NULL);
     g_assert(filesystem->writable);
+    if (volume_is_contradicted(filesystem->volume))
+        return fail(error, ERROR_CHANGED,
+                    "the tape is not as its saved catalog said, so this mount cannot write to it. "
+                    "Run 'umount.ltffs --keep-staged', and mount it again. If the staged files do "
+                    "not come back by themselves, mount it with -o adopt=%s",
+                    filesystem->staging.area->name);
     journal_add_begun(records, filesystem->volume->options.overwrite_tail);
     errno = area_log(filesystem->staging.area, records);
     if (errno)

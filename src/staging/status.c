@@ -41,7 +41,11 @@ GPtrArray *filesystem_status(Filesystem *filesystem)
     if (volume->catalog.keeper)
         g_ptr_array_add(lines, g_strconcat("belongs to: ", volume->catalog.keeper->program, NULL));
     if (volume_is_recalled(volume))
-        g_ptr_array_add(lines, g_strdup("catalog: saved by an earlier command"));
+        g_ptr_array_add(
+            lines,
+            g_strconcat("catalog: saved by an earlier command",
+                        volume_is_contradicted(volume) ? ", and wrong; mount the tape again" : "",
+                        NULL));
     g_ptr_array_add(lines, g_strconcat("state: ", state, reason ? ": " : NULL, reason, NULL));
     if (filesystem->staging.area)
         g_ptr_array_add(lines, g_strdup_printf("area: %s", filesystem->staging.area->path));

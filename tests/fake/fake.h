@@ -1,7 +1,7 @@
 /*
  * A stand-in for src/medium/syscalls.c. A path that ends in ".drive" is a tape drive that behaves
  * as Linux's st does, with its tape in that file as a SIMH image; blocks flagged there are
- * unreadable.
+ * unreadable. A process can have only one open.
  *
  * $FAKE_DRIVE is a comma-separated list of: empty, protected, rewinding, fixed (block mode is left
  * on), noseek, notell, stays (before a bad block), closefails, limit=BYTES (the largest read),
