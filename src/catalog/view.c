@@ -86,6 +86,22 @@ static gboolean find_codepage(const Description *file, const char *first, const 
     return *codepage || !file->ebcdic;
 }
 
+/* Only blocks of one length, whose bytes are shown as they are, tell what a lost one held. */
+static void plan_for_losses(const Description *file, Decoding *decoding)
+{
+    gboolean is_even = file->layout == 'F' || (file->layout == 'U' && file->commit_id);
+    guint32 length = file->first_block_length ? file->first_block_length
+                     : is_even                ? file->block_length
+                                              : 0;
+    if (!decoding->salvage || decoding->output != OUTPUT_BYTES || decoding->only_printable ||
+        length > MEDIUM_MAX_BLOCK)
+        return;
+    length -= MIN(length, decoding->buffer_offset);
+    decoding->lost_length =
+        length -
+        (decoding->padded && decoding->record_length ? length % decoding->record_length : 0);
+}
+
 gboolean view_plan(const Description *described, const ViewOptions *options,
                    const guint8 *first_block, gsize length, ViewPlan *plan, GError **error)
 {
@@ -127,5 +143,7 @@ gboolean view_plan(const Description *described, const ViewOptions *options,
         plan_auto(file, raw, records, text, plan);
     else
         plan->shown = view == VIEW_RAW ? raw : view == VIEW_RECORDS ? records : text;
+    plan_for_losses(file, &plan->shown.decoding);
+    plan_for_losses(file, &plan->fallback.decoding);
     return TRUE;
 }

@@ -1,5 +1,7 @@
 #include "read/pipeline.h"
 
+#include "catalog/members.h"
+
 void pipeline_start(Pipeline *pipeline, const Reading *reading, const Checkpoint *from)
 {
     *pipeline = (Pipeline){*reading, pipeline->decoder, .offset = from ? from->offset : 0};
@@ -29,6 +31,12 @@ static void hand_on_settled(Pipeline *pipeline)
     buffer_consume(out, settled);
 }
 
+static void hand_on_zeros(Pipeline *pipeline)
+{
+    for (gsize count; pipeline->zeros_due; pipeline->zeros_due -= count)
+        hand_on(pipeline, member_zeros(), count = (gsize)MIN(pipeline->zeros_due, HOLE_CHUNK));
+}
+
 static gboolean changes_nothing(const Decoding *decoding)
 {
     return decoding->output == OUTPUT_BYTES && !decoding->buffer_offset && !decoding->codepage &&
@@ -49,14 +57,17 @@ const char *pipeline_feed(Pipeline *pipeline, const Checkpoint *place, const Ite
 {
     Decoder *decoder = &pipeline->decoder;
     const Decoding *decoding = decoder->decoding;
-    if (pipeline->index)
+    if (pipeline->index && !pipeline->zeros_due)
         index_offer(pipeline->index, pipeline->spacing,
                     &(Checkpoint){pipeline->offset + decoder->out.length, place->position,
                                   decoder->state, place->section, place->block});
     if (pipeline_is_noise(decoding, item))
         return NULL;
-    if (item->fault && !(decoding->salvage && item->length))
+    if (item->fault && !(decoding->salvage && item->length)) {
+        pipeline->zeros_due += item->kind == ITEM_BAD ? decoding->lost_length : 0;
         return item->fault;
+    }
+    hand_on_zeros(pipeline);
     const guint8 *data = decoding->swaps ? swap_pairs(item, &decoder->scratch) : item->data;
     if (changes_nothing(decoding)) {
         hand_on(pipeline, data, item->length);
@@ -70,6 +81,8 @@ const char *pipeline_feed(Pipeline *pipeline, const Checkpoint *place, const Ite
 const char *pipeline_finish(Pipeline *pipeline)
 {
     const char *fault = decode_finish(&pipeline->decoder);
+    if (pipeline->reading.limit != SIZE_UNLIMITED)
+        hand_on_zeros(pipeline);
     hand_on_settled(pipeline);
     return fault;
 }

@@ -127,7 +127,9 @@ static gboolean decode(Volume *volume, Source source, Reader *reader, guint64 un
         blocks.section = blocks.section->next;
     blocks.wanted = (gsize)(until - MIN(until, blocks.place.offset));
     blocks.wanted += blocks.wanted / (source.decoding->output == OUTPUT_BYTES ? 128 : 8) + 2048;
-    pipeline_start(&reader->pipeline, &(Reading){*source.decoding, SIZE_UNLIMITED}, &blocks.place);
+    /* The check has settled the size, and so how much a lost last block comes to. */
+    guint64 limit = source.decoding->lost_length ? source.entry->info.size : SIZE_UNLIMITED;
+    pipeline_start(&reader->pipeline, &(Reading){*source.decoding, limit}, &blocks.place);
     reader->pipeline.sink = &reader->range.sink;
     if (source.entry->is_member)
         reader_aim(blocks.window = reader_borrow(volume), 0, 0);
