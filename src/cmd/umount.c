@@ -76,7 +76,8 @@ int main(int argc, char **argv)
         {"force", 'f', 0, G_OPTION_ARG_NONE, &manner.force,
          "Unmount even if the commit fails, leaving the rest staged", NULL},
         {"lazy", 'l', 0, G_OPTION_ARG_NONE, &manner.lazy, "Detach even if the mount is busy", NULL},
-        {"verbose", 'v', 0, G_OPTION_ARG_NONE, &verbose, "Say when it is done", NULL},
+        {"verbose", 'v', 0, G_OPTION_ARG_NONE, &verbose,
+         "Say what was recorded, and when it is done", NULL},
         {"no-mtab", 'n', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
         {"read-only", 'r', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_NONE, &ignored, NULL, NULL},
         {"types", 't', G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &type, NULL, NULL},
@@ -87,6 +88,8 @@ int main(int argc, char **argv)
     if (!command_parse(&syntax, &argc, &argv, NULL))
         return UMOUNT_USAGE;
 
+    if (verbose)
+        control_show_details();
     g_autoptr(GError) error = NULL;
     g_auto(MountInfo) mount = {0};
     if (!mount_table_find(argv[1], &mount, &error))

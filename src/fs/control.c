@@ -106,13 +106,20 @@ static void interrupt_poll(int signal_number G_GNUC_UNUSED)
 {
 }
 
+static gboolean shows_details;
+
+void control_show_details(void)
+{
+    shows_details = TRUE;
+}
+
 static void show(const char *line)
 {
     if (*line == REPLY_OUTPUT)
         puts(line + 1);
     else if (*line == REPLY_PROGRESS)
         report_transient(line[1] ? line + 1 : NULL);
-    else if (line[1] && (*line != REPLY_DETAIL || isatty(STDERR_FILENO)))
+    else if (line[1] && (*line != REPLY_DETAIL || shows_details || isatty(STDERR_FILENO)))
         report_escaped(line + 1);
 }
 

@@ -23,7 +23,7 @@
 typedef enum {
     REPLY_OUTPUT = 'o',
     REPLY_MESSAGE = 'm',
-    REPLY_DETAIL = 'd', /* shown only on a terminal */
+    REPLY_DETAIL = 'd', /* shown only on a terminal, or if asked for */
     REPLY_PROGRESS = 'p',
     REPLY_SUCCESS = '+',
     REPLY_FAILURE = '-',
@@ -43,6 +43,9 @@ char *control_receive(int fd);
 
 /* Connects to the mount's daemon. Fails with ERROR_CHANGED if that has died. */
 int control_connect(const MountInfo *mount, GError **error);
+
+/* From now on, details are shown even where there is no terminal. */
+void control_show_details(void);
 
 /*
  * Sends a request and shows the replies. SIGINT and SIGTERM meanwhile cancel it. A dying daemon may
