@@ -68,6 +68,7 @@ src_libltffs_a_SOURCES = \
 	src/files/filesystem_open.c src/files/filesystem_open.h \
 	src/files/handle.c src/files/handle.h \
 	src/files/maker.c src/files/maker.h \
+	src/files/manifest.c src/files/manifest.h \
 	src/files/patterns.c src/files/patterns.h \
 	src/files/supersede.c src/files/supersede.h \
 	src/fs/control.c src/fs/control.h \
@@ -127,6 +128,10 @@ src_libltffs_a_SOURCES = \
 	src/record/running.c src/record/running.h \
 	src/record/short_lines.h \
 	src/record/text_profile.c src/record/text_profile.h \
+	src/rescue/align.c src/rescue/align.h \
+	src/rescue/inventory.c src/rescue/inventory.h \
+	src/rescue/mend.c src/rescue/mend.h \
+	src/rescue/record.c src/rescue/record.h \
 	src/scan/cug_archive.c src/scan/cug_archive.h \
 	src/scan/doubts.c src/scan/doubts.h \
 	src/scan/label_group.c src/scan/label_group.h \

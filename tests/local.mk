@@ -27,7 +27,7 @@ command_tests = tests/test_round_trip.py tests/test_drive.py tests/test_drive_fa
 	tests/test_dialects.py tests/test_damage.py tests/test_writing.py tests/test_commit.py \
 	tests/test_routes.py tests/test_extract_ends.py tests/test_copy.py tests/test_spoiled_images.py \
 	tests/test_spoiled_archives.py tests/test_corners.py tests/test_threads.py tests/test_meetings.py \
-	tests/test_guards.py tests/test_known.py tests/test_supersede.py tests/test_keepers.py tests/test_large_blocks.py tests/test_syncs.py \
+	tests/test_guards.py tests/test_mend.py tests/test_rescue.py tests/test_known.py tests/test_supersede.py tests/test_keepers.py tests/test_large_blocks.py tests/test_syncs.py \
 	tests/test_one_pass.py tests/test_habits.py tests/test_examples.py tests/test_unpack.py tests/test_images.py tests/test_old_readers.py tests/test_mount.py tests/test_tools.py tests/test_peers.py
 
 TESTS = $(command_tests) $(unit_tests)

@@ -15,7 +15,8 @@ SOURCE = Path(__file__).resolve().parents[1]
 
 # /dev/nst0 is the fake drive, and plain umount would need the helper to be installed.
 PRELUDE = """umount() { umount.ltffs "$@"; }
-ltffs() { fake-ltffs "${@/#\\/dev\\/nst0/t.drive}"; }
+# The reel of the example has a bad block on its first day.
+ltffs() { FAKE_DRIVE=$([[ $* != 'copy /dev/nst0 worn.tap' ]] || echo bad=13) fake-ltffs "${@/#\\/dev\\/nst0/t.drive}"; }
 mkfs.ltffs() { fake-mkfs.ltffs "${@/#\\/dev\\/nst0/t.drive}"; }
 mount.ltffs() { fake-mount.ltffs "${@/#\\/dev\\/nst0/t.drive}"; }
 """

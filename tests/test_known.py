@@ -73,7 +73,10 @@ class Recall(Known):
     def test_list_and_extract(self):
         for build in ibm, ultrix:
             first = self.call("ltffs", "list", "-j", tapes.write("t.drive", build())).stdout
-            self.assertEqual(self.call("ltffs", "list", "-j", "t.drive").stdout, first)
+            self.assertEqual(
+                self.call("ltffs", "list", "-j", "t.drive").stdout,
+                first.replace('"clean"', '"unchecked"'),
+            )
             self.assertLess(self.motion().bytes_read, 5000)
             self.call("ltffs", "extract", "t.drive", build.__name__, "f3", "f30")
             self.assertEqual(snapshot(build.__name__), {"f3": FILES["f3"], "f30": FILES["f30"]})
@@ -105,7 +108,10 @@ class Recall(Known):
                 tree = self.tree("t.drive", "nocatalog,ro", *METADATA)
                 second = self.call("ltffs", "list", "-j", "t.drive")
                 self.assertTrue(self.motion().seeks)
-                self.assertEqual((second.stdout, second.stderr), (first.stdout, first.stderr))
+                self.assertEqual(
+                    (second.stdout, second.stderr),
+                    (first.stdout.replace('"clean"', '"unchecked"'), first.stderr),
+                )
                 self.assertEqual(self.tree("t.drive", "cache_size=0,ro", *METADATA), tree)
 
     def test_a_tape_that_fits_the_cache_is_scanned(self):

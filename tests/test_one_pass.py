@@ -2,6 +2,7 @@
 """
 import os
 import random
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -309,7 +310,9 @@ class Resume(Case):
                 status=int(suffix == "tap"),
             ).stdout
             self.assertEqual(target.read_bytes(), image)
-            self.assertEqual(again.splitlines()[1:3], whole.splitlines()[1:3])
+            self.assertEqual(
+                *(re.findall("(?m)^(?:errors|sha256: .*SIMH).*", out) for out in (again, whole))
+            )
             self.assertLess(self.motion().bytes_read, len(image) / 4)
 
     def test_a_real_interrupt(self):

@@ -168,6 +168,8 @@ void member_hole(Collector *collector, guint64 length)
         return;
     }
     store->hole_bytes += length;
+    if (collector->member && length)
+        collector->member->entry.is_sparse = TRUE;
     for (gsize count; length; length -= count) {
         count = (gsize)MIN(length, HOLE_CHUNK);
         member_chunk(collector, IN_HOLE, member_zeros(), count);

@@ -85,3 +85,33 @@ gsize escape_percent_length(const char *text)
         length += is_plain(*text) ? 1 : 3;
     return length;
 }
+
+void json_add_key(GString *object, const char *name)
+{
+    gboolean is_first = !object->len || strchr("{\n", object->str[object->len - 1]);
+    g_string_append_printf(object, "%s\"%s\": ", is_first ? "" : ", ", name);
+}
+
+void json_add_text(GString *object, const char *name, const char *text)
+{
+    if (!text)
+        return;
+    json_add_key(object, name);
+    escape_append_json(object, text, -1);
+}
+
+void json_add_number(GString *object, const char *name, guint64 number)
+{
+    json_add_key(object, name);
+    g_string_append_printf(object, "%" G_GUINT64_FORMAT, number);
+}
+
+void json_add_path(GString *object, const char *path)
+{
+    json_add_text(object, "path", path);
+    if (g_utf8_validate(path, -1, NULL))
+        return;
+    g_autoptr(GString) exact = g_string_new(NULL);
+    escape_append_percent(exact, path);
+    json_add_text(object, "path_percent", exact->str);
+}

@@ -5,6 +5,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/buffer.h"
+
+enum {
+    PAGE = 4096
+};
+
 void io_close(Fd fd)
 {
     int cause = errno;
@@ -50,6 +56,24 @@ gboolean io_write(int fd, const void *data, gsize length)
             return FALSE;
     }
     return TRUE;
+}
+
+gboolean io_write_sparse(int fd, const void *data, gsize length)
+{
+    const guint8 *bytes = data;
+    off_t start = lseek(fd, 0, SEEK_CUR);
+    gsize unwritten = 0;
+    for (gsize at = 0, count; start >= 0 && at < length; at += count) {
+        count = MIN(length - at, PAGE - (gsize)(((guint64)start + at) % PAGE));
+        if (!bytes_are_zero(bytes + at, count))
+            continue;
+        if (!io_write_at(fd, bytes + unwritten, at - unwritten, (guint64)start + unwritten))
+            return FALSE;
+        unwritten = at + count;
+    }
+    return start >= 0 &&
+           io_write_at(fd, bytes + unwritten, length - unwritten, (guint64)start + unwritten) &&
+           ftruncate(fd, lseek(fd, start + (off_t)length, SEEK_SET)) == 0;
 }
 
 gboolean io_sync_path(const char *path)

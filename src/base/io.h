@@ -16,6 +16,9 @@ gssize io_read_at(int fd, void *data, gsize length, guint64 offset);
 gboolean io_write_at(int fd, const void *data, gsize length, guint64 offset);
 gboolean io_write(int fd, const void *data, gsize length);
 
+/* The same at the end of a file, but each page of zeros becomes a hole. */
+gboolean io_write_sparse(int fd, const void *data, gsize length);
+
 /* Makes a file or directory durable; or the name that leads to it, by syncing its directory. */
 gboolean io_sync_path(const char *path);
 gboolean io_sync_name(const char *path);

@@ -121,3 +121,10 @@ gboolean pieces_read(int fd, guint64 size, PieceConsumer consume, void *context,
     }
     return TRUE;
 }
+
+gboolean pieces_add_to_sum(const guint8 *data, gsize length, void *sum,
+                           GError **error G_GNUC_UNUSED)
+{
+    g_checksum_update(sum, data, (gssize)length);
+    return TRUE;
+}

@@ -32,3 +32,6 @@ guint8 *prefetcher_take(Prefetcher *prefetcher, gsize *length);
  */
 typedef gboolean (*PieceConsumer)(const guint8 *data, gsize length, void *context, GError **error);
 gboolean pieces_read(int fd, guint64 size, PieceConsumer consume, void *context, GError **error);
+
+/* A PieceConsumer that adds to a GChecksum. */
+gboolean pieces_add_to_sum(const guint8 *data, gsize length, void *sum, GError **error);

@@ -66,6 +66,7 @@ typedef struct {
     char set_id[7];      /* for the next file */
     Tail tail;
     gboolean has_sound_header;        /* without one, nothing shows whose tape it is */
+    gboolean has_bad_block;           /* with more of the tape after it */
     gboolean ends_unreadable;         /* the scan stopped at an I/O error */
     guint32 first_block_length;       /* as the first file's HDR2 gives it, or 0 */
     gboolean has_protected_file;      /* by a password, on an IBM volume */

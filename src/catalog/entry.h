@@ -69,6 +69,7 @@ typedef struct {
     guint is_member : 1;   /* of an archive: see members.h */
     guint is_pooled : 1;   /* the catalog owns its memory and its path: see `pool` */
     guint has_aliases : 1; /* other names will need its bytes, as is known before they pass */
+    guint is_sparse : 1;   /* a member with holes, from when its first is met */
     guint has_labels : 1;
     guint has_checksum : 1;
     guint has_data : 1; /* at least one readable block */

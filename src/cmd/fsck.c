@@ -82,27 +82,47 @@ static int repair(Volume *volume, gboolean assume_yes)
     return volume_count_damage(volume) ? FSCK_CORRECTED | FSCK_UNCORRECTED : FSCK_CORRECTED;
 }
 
+static void suggest_reading_again(const Volume *volume)
+{
+    const Catalog *catalog = &volume->catalog;
+    const Medium *medium = volume->last_reel;
+    const Entry *last =
+        catalog->entries->len ? catalog->entries->pdata[catalog->entries->len - 1] : NULL;
+    gboolean stops_early = (last && last->torn) || catalog->tail.state == TAIL_TORN ||
+                           catalog->tail.state == TAIL_UNCLOSED;
+    if (catalog->has_bad_block && medium->is_drive)
+        command_print("Make an image with 'ltffs copy'. On another day, 'ltffs copy --mend' may "
+                      "get its bad blocks.");
+    else if (catalog->has_bad_block && medium->format->flags_bad_blocks)
+        command_print("With the tape or another image of it, 'ltffs copy --mend SOURCE IMAGE' may "
+                      "replace the bad blocks.");
+    if (stops_early && medium_has_bytes(medium) && !medium->format->unframed)
+        command_print("If the image is a copy that stopped early, 'ltffs copy --resume SOURCE "
+                      "IMAGE' finishes it.");
+}
+
 static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
 {
-    guint faults = volume_report_problems(volume, G_MAXUINT), checked = 0;
-    if (volume->catalog.tail.state == TAIL_UNCLOSED && !faults++)
+    gboolean is_damaged = volume_is_damaged(volume);
+    guint checked = 0;
+    if (!volume_report_problems(volume, G_MAXUINT) && volume->catalog.tail.state == TAIL_UNCLOSED)
         report("volume %s: its closing tape marks are missing", volume_name(volume));
     for (guint i = 0; i < volume->catalog.entries->len; i++)
         checked += ((const Entry *)volume->catalog.entries->pdata[i])->has_checksum;
     guint repaired = volume->catalog.members ? volume->catalog.members->repairs : 0;
-    faults += repaired;
     command_print("volume %s: %u file%s, %u with checksums: %s", volume_name(volume),
                   volume->catalog.entries->len, plural(volume->catalog.entries->len), checked,
-                  faults ? "damaged" : "clean");
+                  is_damaged ? "damaged" : "clean");
     if (volume->options.unpack && volume->catalog.members)
         command_print("archives: %u, members: %u, blocks repaired while reading: %u",
                       g_hash_table_size(volume->catalog.members->archives),
                       volume->catalog.members->count, repaired);
     if (volume->catalog.keeper)
         command_print("It belongs to %s, and only that may %s.", volume->catalog.keeper->program,
-                      faults ? "repair it" : "write on it");
-    if (!faults)
+                      is_damaged ? "repair it" : "write on it");
+    if (!is_damaged)
         return FSCK_CLEAN;
+    suggest_reading_again(volume);
     if (volume->catalog.keeper)
         return FSCK_UNCORRECTED;
     if (repairs && medium_is_slow(volume->last_reel))
@@ -148,7 +168,7 @@ int main(int argc, char **argv)
     volume_options->reads_all = volume_options->rescans = TRUE;
     repairs = repairs && !assume_no && !settings.read_only;
     volume_options->medium.access = repairs ? MEDIUM_APPEND : MEDIUM_READ;
-    Volume *volume = settings_open_volume(&settings, argv[1], &error);
+    Volume *volume = settings_open_volume(&settings, argv[1], NULL, &error);
     if (!volume)
         return command_fail(error, error_is(error, ERROR_CANCELLED) ? FSCK_CANCELLED : FSCK_FAILED);
     int status = check(volume, repairs, assume_yes);

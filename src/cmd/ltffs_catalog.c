@@ -101,20 +101,15 @@ static void print_file(Job *job, const Summary *summary, Entry *entry, const cha
         return;
     }
     g_autoptr(GString) object = begin_object(job, summary);
-    g_string_append(object, ", \"path\": ");
-    escape_append_json(object, path, -1);
-    if (!g_utf8_validate(path, -1, NULL)) {
-        g_string_append(object, ", \"path_percent\": \"");
-        escape_append_percent(object, path);
-        g_string_append_c(object, '"');
-    }
+    json_add_path(object, path);
     printf("%s, \"position\": %u, \"size\": %" G_GUINT64_FORMAT ", \"mtime\": %" G_GINT64_FORMAT
            ", \"date\": \"%s\"}",
            object->str, position, size, entry->info.mtime, date);
 }
 
 /* Whoever searches may not know the directory, so a pattern may start at any level. */
-static gboolean matches_at_any_level(const char *const *patterns, const char *path, gboolean *used)
+static gboolean matches_at_any_level(const char *const *patterns, const char *path,
+                                     PatternUse *used)
 {
     gboolean matches = patterns_select(patterns, path, used);
     for (const char *slash = path; (slash = strchr(slash, '/'));)
@@ -123,7 +118,7 @@ static gboolean matches_at_any_level(const char *const *patterns, const char *pa
 }
 
 /* An earlier version of a file is found by the name that it had then, too. */
-static gboolean is_sought(const char *const *patterns, const char *path, gboolean *used)
+static gboolean is_sought(const char *const *patterns, const char *path, PatternUse *used)
 {
     g_autofree char *original = g_strdup(path);
     char *suffix = g_str_has_suffix(path, "~") ? g_strrstr(original, ".~") : NULL;
@@ -136,7 +131,7 @@ static gboolean is_sought(const char *const *patterns, const char *path, gboolea
 /* `shown` has the paths that other catalogs of the tape have given. FALSE if this one is damaged.
  */
 static gboolean find_in(Job *job, const Summary *summary, const char *const *patterns,
-                        gboolean *used, GHashTable *shown)
+                        PatternUse *used, GHashTable *shown)
 {
     Region part;
     g_auto(Fd) fd = saved_open(job->directory, summary, PART_CATALOG + 1, &part);
@@ -166,7 +161,7 @@ static gboolean find_in(Job *job, const Summary *summary, const char *const *pat
 
 static int find_files(Job *job, const char *const *patterns)
 {
-    g_autofree gboolean *used = g_new0(gboolean, g_strv_length((GStrv)patterns));
+    g_autofree PatternUse *used = g_new0(PatternUse, g_strv_length((GStrv)patterns));
     guint failures = 0;
     fputs(job->json ? "{\"files\": [" : "", stdout);
     for (guint first = 0; first < job->saved->len; first++) {

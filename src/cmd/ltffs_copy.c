@@ -1,5 +1,6 @@
 /* ltffs copy */
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -13,9 +14,8 @@
 #include "cmd/subcommands.h"
 #include "container/container.h"
 #include "medium/syscalls.h"
-#include "tape/copy.h"
+#include "rescue/record.h"
 #include "tape/medium_open.h"
-#include "tape/resume.h"
 #include "write/format.h"
 
 enum {
@@ -30,20 +30,23 @@ typedef struct {
     gboolean force;
     gboolean verify;
     gboolean resume;
+    gboolean mend;
+    gboolean json;
     gboolean quick;
     gboolean salvage;
     gboolean to_output;
     const Settings *settings;
     MediumOptions source;
     CopyOptions options;
-    CopySummary summary;
-    Comparison comparison;
+    Record record;
+    gboolean has_record; /* there is something to report, whatever has failed since */
 } Job;
 
 static void job_clear(Job *job)
 {
     g_free(job->container);
     g_free(job->source_container);
+    record_clear(&job->record);
 }
 
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Job, job_clear)
@@ -99,12 +102,12 @@ static Medium *open_unfinished_target(Job *job, Medium *source, GError **error)
 
 static const char *verdict(const Job *job)
 {
-    if (!copy_is_complete(&job->summary))
+    if (!copy_is_complete(&job->record.summary))
         return "the target reads back as it was written, but is not a full copy";
-    if (job->comparison.wound_over || job->comparison.bad)
+    if (job->record.comparison.wound_over || job->record.comparison.bad)
         return "the target reads back as it was written, but not all of it was compared with the "
                "source";
-    if (!job->summary.blocks)
+    if (!job->record.summary.blocks)
         return "the target reads back as it was written, but holds no block";
     return "verified";
 }
@@ -118,63 +121,39 @@ static gboolean verify(Job *job, Medium *target, GError **error)
     progress_begin(options.progress, "verifying", 0);
     gboolean read = copy_medium(target, NULL, &options, &again, error);
     progress_end(options.progress);
-    if (read && strcmp(again.sha256, job->summary.sha256) != 0)
+    if (read && strcmp(again.sha256, job->record.summary.sha256) != 0)
         return fail(error, ERROR_DAMAGED,
                     "verification failed: %s does not read back as it was written", target->path);
-    if (read)
-        command_print("%s", verdict(job));
+    job->record.verdict = read ? verdict(job) : NULL;
     return read;
 }
 
-static void print_summary(const Job *job)
-{
-    const CopySummary *summary = &job->summary;
-    g_autofree char *rate = progress_summary(job->options.progress);
-    command_print("copied: %" G_GUINT64_FORMAT " block%s and %" G_GUINT64_FORMAT " mark%s, %s",
-                  summary->blocks, plural(summary->blocks), summary->marks, plural(summary->marks),
-                  rate);
-    command_print("errors: %" G_GUINT64_FORMAT " bad block%s, %" G_GUINT64_FORMAT
-                  " read on a retry%s%s",
-                  summary->bad_blocks, plural(summary->bad_blocks), summary->recovered_blocks,
-                  summary->early_end ? "; the copy ends early: " : "",
-                  summary->early_end ? summary->early_end : "");
-    if (summary->extras_dropped)
-        command_print("descriptions and private records left out: %" G_GUINT64_FORMAT,
-                      summary->extras_dropped);
-    command_print("sha256: %s (the tape, as a SIMH image)", summary->sha256);
-}
-
-static gboolean sum_piece(const guint8 *data, gsize length, void *sum, GError **error G_GNUC_UNUSED)
-{
-    g_checksum_update(sum, data, (gssize)length);
-    return TRUE;
-}
-
 /* For a container other than SIMH, the sum that sha256sum would give as well. */
-static gboolean print_file_sum(const Medium *target, GError **error)
+static gboolean sum_file(Job *job, const Medium *target, guint64 size, GError **error)
 {
     if (target->is_drive || target->format == &simh_container.format)
         return TRUE;
     g_autoptr(GChecksum) sum = g_checksum_new(G_CHECKSUM_SHA256);
     g_auto(Fd) fd = open(target->path, O_RDONLY | O_CLOEXEC);
-    if (!pieces_read(fd, target->position, sum_piece, sum, error))
+    if (!pieces_read(fd, size, pieces_add_to_sum, sum, error))
         return FALSE;
-    command_print("sha256: %s (%s)", g_checksum_get_string(sum), target->path);
+    job->record.file_sum = g_strdup(g_checksum_get_string(sum));
     return TRUE;
 }
 
-static void print_comparison(const Comparison *comparison)
+static void choose_image_for_names(Record *record, const Medium *source, const Medium *target)
 {
-    if (!comparison->equal)
-        return;
-    command_print("resumed: %" G_GUINT64_FORMAT " earlier block%s compared with the source",
-                  comparison->equal, plural(comparison->equal));
-    if (comparison->wound_over)
-        command_print("not compared: %" G_GUINT64_FORMAT " block%s that --quick wound over",
-                      comparison->wound_over, plural(comparison->wound_over));
-    if (comparison->bad)
-        command_print("not compared: %" G_GUINT64_FORMAT " bad block%s", comparison->bad,
-                      plural(comparison->bad));
+    record->image_is_source = !medium_has_bytes(target) || !target->format->flags_bad_blocks;
+    const Medium *image = record->image_is_source ? source : target;
+    if (record->image_is_source &&
+        (source->is_drive || !g_file_test(source->path, G_FILE_TEST_IS_REGULAR))) {
+        record->image_is_source = FALSE;
+        image = target;
+    }
+    if (medium_has_bytes(image)) {
+        record->image = record->image_is_source ? record->source : record->target;
+        record->image_container = image->format->name;
+    }
 }
 
 static gboolean has_no_more(Medium *target)
@@ -186,13 +165,13 @@ static gboolean has_no_more(Medium *target)
 
 static gboolean copy_claimed(Job *job, Medium *source, Medium *target, GError **error)
 {
-    if (job->options.resumes &&
-        !resume_find_join(source, target, &job->options, job->quick, &job->comparison, error))
+    if (job->options.resumes && !resume_find_join(source, target, &job->options, job->quick,
+                                                  &job->record.comparison, error))
         return FALSE;
     progress_begin(job->options.progress, "copying", source->size);
-    gboolean copied = copy_medium(source, target, &job->options, &job->summary, error);
+    gboolean copied = copy_medium(source, target, &job->options, &job->record.summary, error);
     progress_end(job->options.progress);
-    if (!copied && !job->summary.is_begun)
+    if (!copied && !job->record.summary.is_begun)
         return FALSE;
     if (!copied) {
         /* What was read may not be readable a second time. */
@@ -204,15 +183,67 @@ static gboolean copy_claimed(Job *job, Medium *source, Medium *target, GError **
                        target->path);
         return FALSE;
     }
-    if (job->options.resumes && target->position < target->size && !job->summary.early_end &&
+    if (job->options.resumes && target->position < target->size && !job->record.summary.early_end &&
         !has_no_more(target))
         return fail(error, ERROR_REFUSED, "%s holds more than %s does", target->path, source->path);
-    job->summary.extras_dropped += job->comparison.extras_dropped;
-    print_summary(job);
-    if (!job->to_output && !print_file_sum(target, error))
+    job->record.summary.extras_dropped += job->record.comparison.extras_dropped;
+    job->record.rate = progress_summary(job->options.progress);
+    job->has_record = TRUE;
+    choose_image_for_names(&job->record, source, target);
+    if (!job->to_output && !sum_file(job, target, target->position, error))
         return FALSE;
-    print_comparison(&job->comparison);
     return !job->verify || verify(job, target, error);
+}
+
+static Medium *open_image_to_mend(const Job *job, MediumAccess access, GError **error)
+{
+    MediumOptions options = {
+        .access = access, .container = job->container, .never_expands = TRUE, .shows_extras = TRUE};
+    g_autoptr(Medium) image = medium_open(job->target_path, &options, error);
+    if (image && image->why_unwritable)
+        fail(error, ERROR_REFUSED, "%s cannot be mended, since %s", image->path,
+             image->why_unwritable);
+    else if (image && !image->format->flags_bad_blocks)
+        fail(error, ERROR_REFUSED,
+             "%s cannot be mended, since only a SIMH or E11 image flags its bad blocks; copy it to "
+             "one first",
+             image->path);
+    else if (image && medium_claim(image, error))
+        return g_steal_pointer(&image);
+    return NULL;
+}
+
+static gboolean mend(Job *job, Medium *source, GError **error)
+{
+    Record *record = &job->record;
+    if (source->damage)
+        return fail(error, ERROR_REFUSED,
+                    "no block of a damaged compressed image is sure enough to mend with");
+    record->mend_notes = g_array_new(FALSE, FALSE, sizeof(MendNote));
+    Medium *old = open_image_to_mend(job, MEDIUM_APPEND, error);
+    gboolean mended = old && mend_image(source, old, &job->options, record->mend_notes,
+                                        &record->mend_stop, error);
+    medium_free(old);
+    /* The report is of the image as it now reads, even after an interruption. */
+    g_autoptr(Medium) image = mended ? open_image_to_mend(job, MEDIUM_READ, error) : NULL;
+    if (!image || !copy_medium(image, NULL, &(CopyOptions){.bad_blocks = record->bad_blocks},
+                               &record->summary, error))
+        return FALSE;
+    job->has_record = TRUE;
+    choose_image_for_names(record, source, image);
+    return sum_file(job, image, image->size, error);
+}
+
+static void print_record(const Job *job)
+{
+    if (job->json) {
+        g_autofree char *json = record_as_json(&job->record);
+        fprintf(job->to_output ? stderr : stdout, "%s\n", json);
+        return;
+    }
+    g_autoptr(GPtrArray) lines = record_as_lines(&job->record);
+    for (guint i = 0; i < lines->len; i++)
+        command_print("%s", (const char *)lines->pdata[i]);
 }
 
 static gboolean run(Job *job, GError **error)
@@ -223,6 +254,11 @@ static gboolean run(Job *job, GError **error)
     if (job->resume && (job->force || job->to_output || sys_is_device(job->target_path)))
         return fail(error, ERROR_USAGE,
                     "--resume needs an image file for a target, and no --force");
+    if (job->mend && (job->force || job->resume || job->verify || job->to_output ||
+                      sys_is_device(job->target_path)))
+        return fail(
+            error, ERROR_USAGE,
+            "--mend needs an image file for a target, and no --force, --resume or --verify");
     if (job->quick && !job->resume)
         return fail(error, ERROR_USAGE, "--quick goes only with --resume");
     struct stat status;
@@ -237,6 +273,9 @@ static gboolean run(Job *job, GError **error)
     if (!source || !medium_claim(source, error))
         return FALSE;
     settings_warn(job->settings, source, NULL, FALSE);
+    job->record.drive = source->model;
+    if (job->mend)
+        return mend(job, source, error);
     if (source->damage)
         report("%s: %s, so any block of the copy may be wrong, with no flag to show it",
                source->path, source->damage);
@@ -244,9 +283,10 @@ static gboolean run(Job *job, GError **error)
                                           : open_target(job, source, error);
     if (!target)
         return FALSE;
+    job->record.drive = source->model ? source->model : target->model;
     gboolean copied = medium_claim(target, error) && copy_claimed(job, source, target, error);
     /* An empty file would pass for the image of a tape. */
-    if (is_new && !job->summary.is_begun && !target->size)
+    if (is_new && !job->record.summary.is_begun && !target->size)
         unlink(job->target_path);
     return medium_close(target, FALSE, copied ? error : NULL) && copied;
 }
@@ -265,6 +305,9 @@ int subcommand_copy(int argc, char **argv)
         {"verify", 0, 0, G_OPTION_ARG_NONE, &job.verify, "Read the target back and compare", NULL},
         {"resume", 0, 0, G_OPTION_ARG_NONE, &job.resume, "Go on with an image that was interrupted",
          NULL},
+        {"mend", 0, 0, G_OPTION_ARG_NONE, &job.mend,
+         "Replace the bad blocks of the image TARGET with good ones from SOURCE", NULL},
+        {"json", 'j', 0, G_OPTION_ARG_NONE, &job.json, "Give the report as JSON", NULL},
         {"quick", 0, 0, G_OPTION_ARG_NONE, &job.quick,
          "With --resume, compare only the start and the end of the image with the tape", NULL},
         {"salvage", 0, 0, G_OPTION_ARG_NONE, &job.salvage,
@@ -290,11 +333,16 @@ int subcommand_copy(int argc, char **argv)
     job.source.salvages = job.salvage;
     job.to_output = strcmp(argv[2], "-") == 0;
     job.settings = &settings;
-    job.source_path = argv[1];
-    job.target_path = argv[2];
+    job.source_path = job.record.source = argv[1];
+    job.target_path = job.record.target = argv[2];
+    job.record.started = g_get_real_time() / G_USEC_PER_SEC;
+    job.options.bad_blocks = job.record.bad_blocks = g_array_new(FALSE, FALSE, sizeof(BadBlock));
     job.options.retries = (guint)MAX(retries, 0);
     job.options.progress = &settings.progress;
-    if (!run(&job, &error))
+    gboolean done = run(&job, &error);
+    if (job.has_record)
+        print_record(&job);
+    if (!done)
         return command_fail(error, error_is(error, ERROR_USAGE) ? EXIT_USAGE : EXIT_FAILURE);
-    return copy_is_complete(&job.summary) && !job.comparison.bad ? EXIT_SUCCESS : EXIT_FAILURE;
+    return record_is_success(&job.record) ? EXIT_SUCCESS : EXIT_FAILURE;
 }

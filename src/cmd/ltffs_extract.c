@@ -50,11 +50,14 @@ int subcommand_extract(int argc, char **argv)
     g_auto(Settings) settings = {0};
     ExtractOptions extract = {0};
     gboolean to_stdout = FALSE;
+    g_autofree char *manifest = NULL;
     const GOptionEntry options[] = {
         {"stdout", 'O', 0, G_OPTION_ARG_NONE, &to_stdout,
          "Write the contents to standard output, and take no DIR", NULL},
         {"overwrite", 'f', 0, G_OPTION_ARG_NONE, &extract.overwrite, "Replace files that exist",
          NULL},
+        {"manifest", 0, 0, G_OPTION_ARG_FILENAME, &manifest,
+         "Write the SHA-256 of each whole file to FILE, for sha256sum -c", "FILE"},
         {"first", 0, 0, G_OPTION_ARG_NONE, &extract.stops_at_first,
          "Stop once each file that is named has been found", NULL},
         {"verbose", 'v', 0, G_OPTION_ARG_NONE, &extract.verbose, "Name each file", NULL},
@@ -69,10 +72,13 @@ int subcommand_extract(int argc, char **argv)
         fail(&error, ERROR_USAGE, "give a directory to extract into, or --stdout");
     else if (extract.stops_at_first && argc < (to_stdout ? 3 : 4))
         fail(&error, ERROR_USAGE, "--first needs the names of the files to look for");
+    else if (manifest && (to_stdout || strcmp(argv[2], "-") == 0))
+        fail(&error, ERROR_USAGE, "--manifest needs a directory to extract into");
     if (error || !settings_parse(&settings, FOR_EXTRACT, argv[1], &error))
         return command_fail(error, EXIT_USAGE);
     extract.directory = to_stdout || strcmp(argv[2], "-") == 0 ? NULL : argv[2];
     extract.patterns = (const char *const *)argv + (to_stdout ? 2 : 3);
+    extract.manifest = manifest;
     extract.ownership = settings.filesystem.ownership;
     extract.progress = &settings.progress;
     g_auto(GStrv) tapes = volume_split_source(argv[1]);

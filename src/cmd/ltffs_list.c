@@ -10,6 +10,7 @@
 #include "cmd/subcommands.h"
 #include "files/patterns.h"
 #include "read/fields.h"
+#include "rescue/inventory.h"
 #include "tree/build.h"
 
 typedef struct {
@@ -38,6 +39,7 @@ typedef struct {
     char *path;
     char *first_name; /* if it is a hard link to an earlier file */
     char date[32];
+    const char *sha256; /* or NULL */
 } Row;
 
 static void row_clear(Row *row)
@@ -134,15 +136,10 @@ typedef struct {
     GString *labels;
 } Object;
 
-static void add_key(GString *members, const char *name)
-{
-    g_string_append_printf(members, "%s\"%s\": ", members->len ? ", " : "", name);
-}
-
 static void add_field(const char *name, const char *text, gint64 number, void *context)
 {
     GString *fields = ((Object *)context)->fields;
-    add_key(fields, name);
+    json_add_key(fields, name);
     if (text)
         escape_append_json(fields, text, -1);
     else
@@ -155,7 +152,7 @@ static void add_label(const char *name, const Label *label, void *context)
     g_autoptr(GString) text = g_string_sized_new(LABEL_SIZE);
     for (gsize i = 0; i < LABEL_SIZE; i++)
         g_string_append_unichar(text, (guchar)label->text[i]);
-    add_key(labels, name);
+    json_add_key(labels, name);
     escape_append_json(labels, text->str, (gssize)text->len);
 }
 
@@ -163,12 +160,7 @@ static void add_row(const Row *row, Object *object)
 {
     char mode[8];
     g_snprintf(mode, sizeof mode, "%04o", row->info.mode & 07777);
-    add_field("path", row->path, 0, object);
-    if (!g_utf8_validate(row->path, -1, NULL)) {
-        g_autoptr(GString) exact = g_string_new(NULL);
-        escape_append_percent(exact, row->path);
-        add_field("path_percent", exact->str, 0, object);
-    }
+    json_add_path(object->fields, row->path);
     add_field("type", kind_of(row->info.mode)->name, 0, object);
     add_field("mode", mode, 0, object);
     add_field("uid", NULL, row->info.uid, object);
@@ -183,6 +175,7 @@ static void add_row(const Row *row, Object *object)
         add_field("target", row->entry->target, 0, object);
     if (row->first_name)
         add_field("hard_link_to", row->first_name, 0, object);
+    json_add_text(object->fields, "sha256", row->sha256);
 }
 
 /* Prints the row's object, or with no row the volume's. */
@@ -201,9 +194,20 @@ static void print_object(Volume *volume, const Row *row)
     printf("{%s, \"labels\": {%s}}", fields->str, labels->str);
 }
 
-static void print_heading(Volume *volume, gboolean json)
+static void print_unreadable(Inventory *inventory, const GError *error)
 {
-    if (!json) {
+    g_autoptr(GString) object = g_string_new("{");
+    inventory_describe(inventory, NULL, object);
+    json_add_text(object, "cause", error->message);
+    g_string_append(object, ",\n\"volume\": null,\n\"problems\": [");
+    escape_append_json(object, error->message, -1);
+    printf("%s],\n\"files\": []}\n", object->str);
+}
+
+/* `inventory` is NULL unless the listing is JSON. */
+static void print_heading(Volume *volume, Inventory *inventory)
+{
+    if (!inventory) {
         const Keeper *keeper = volume->catalog.keeper;
         command_print("volume %s: %s, %s, %u file%s%s%s", volume_name(volume),
                       catalog_dialect_name(&volume->catalog), volume->last_reel->format->name,
@@ -219,7 +223,9 @@ static void print_heading(Volume *volume, gboolean json)
         escape_append_json(problems, ((const Problem *)volume->catalog.problems->pdata[i])->text,
                            -1);
     }
-    fputs("{\"volume\": ", stdout);
+    g_autoptr(GString) start = g_string_new("{");
+    inventory_describe(inventory, volume, start);
+    printf("%s,\n\"volume\": ", start->str);
     print_object(volume, NULL);
     printf(",\n\"problems\": [%s],\n\"files\": [", problems->str);
 }
@@ -227,9 +233,11 @@ static void print_heading(Volume *volume, gboolean json)
 int subcommand_list(int argc, char **argv)
 {
     g_auto(Settings) settings = {0};
-    gboolean json = FALSE;
+    gboolean json = FALSE, sums = FALSE;
     const GOptionEntry options[] = {
         {"json", 'j', 0, G_OPTION_ARG_NONE, &json, "Give every field and label, as JSON", NULL},
+        {"sums", 0, 0, G_OPTION_ARG_NONE, &sums,
+         "The same, but read everything, and give SHA-256 sums", NULL},
         {0}};
     const Syntax syntax = {"ltffs list", "SOURCE [PATTERN...]", "List a volume and its files.",
                            options, FOR_LIST};
@@ -238,23 +246,33 @@ int subcommand_list(int argc, char **argv)
     g_autoptr(GError) error = NULL;
     if (!settings_parse(&settings, FOR_LIST, argv[1], &error))
         return command_fail(error, EXIT_USAGE);
-    g_autoptr(Volume) volume = settings_open_volume(&settings, argv[1], &error);
+    json |= sums;
+    g_autoptr(Inventory) inventory =
+        json ? inventory_new(argv[1], sums, &settings.filesystem.volume) : NULL;
+    g_autoptr(Volume) volume = settings_open_volume(
+        &settings, argv[1], json ? inventory_receiver(inventory) : NULL, &error);
     g_autoptr(GArray) placed = g_array_new(FALSE, FALSE, sizeof(Placed));
     g_autoptr(Tree) tree = volume ? tree_build(volume, placed, &error) : NULL;
+    if (!tree && json && !error_is(error, ERROR_CANCELLED))
+        print_unreadable(inventory, error);
     if (!tree)
         return command_fail(error, EXIT_FAILURE);
 
     g_autoptr(GHashTable) first_names = g_hash_table_new(NULL, NULL);
-    print_heading(volume, json);
+    print_heading(volume, inventory);
     const char *const *patterns = (const char *const *)argv + 2;
-    g_autofree gboolean *used = g_new0(gboolean, (gsize)argc);
+    g_autofree PatternUse *used = g_new0(PatternUse, (gsize)argc);
     for (guint i = 0, printed = 0; i < placed->len; i++) {
         g_auto(Row) row = {0};
-        make_row(volume, tree, &g_array_index(placed, Placed, i), first_names, &settings.filesystem,
-                 &row);
+        const Placed *file = &g_array_index(placed, Placed, i);
+        make_row(volume, tree, file, first_names, &settings.filesystem, &row);
         if (!patterns_select(patterns, row.path, used))
             continue;
         if (json) {
+            /* Of a member's names, only one has the bytes. */
+            const Entry *holder =
+                file->link && row.entry->is_member ? file->link->node->entry : row.entry;
+            row.sha256 = S_ISREG(row.info.mode) ? inventory_sum_of(inventory, holder) : NULL;
             fputs(printed++ ? ",\n" : "\n", stdout);
             print_object(volume, &row);
         } else {

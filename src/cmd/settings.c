@@ -193,12 +193,13 @@ void settings_warn(const Settings *settings, const Medium *medium, const Volume 
     }
 }
 
-Volume *settings_open_volume(Settings *settings, const char *source, GError **error)
+Volume *settings_open_volume(Settings *settings, const char *source, Receiver *receiver,
+                             GError **error)
 {
     VolumeOptions *options = &settings->filesystem.volume;
     progress_init_terminal(&settings->progress);
     options->progress = &settings->progress;
-    Volume *volume = volume_open(source, options, error);
+    Volume *volume = volume_open_for(source, options, receiver, error);
     signal(SIGINT, SIG_DFL);
     signal(SIGTERM, SIG_DFL);
     if (signal(SIGHUP, SIG_IGN) != SIG_IGN)

@@ -17,4 +17,5 @@ void settings_warn(const Settings *settings, const Medium *medium, const Volume 
                    gboolean writable);
 
 /* Scans `source` as the settings say, showing progress on a terminal. */
-Volume *settings_open_volume(Settings *settings, const char *source, GError **error);
+Volume *settings_open_volume(Settings *settings, const char *source, Receiver *receiver,
+                             GError **error);

@@ -2,6 +2,7 @@
 
 #include "drive/memory.h"
 #include "drive/scheduler.h"
+#include "medium/syscalls.h"
 
 typedef struct {
     Medium medium;
@@ -176,6 +177,8 @@ Medium *streamer_open(const char *path, const MediumOptions *options, GError **e
         .ops = &ops, .format = &streamer->format, .path = g_strdup(path), .is_drive = TRUE};
     if (options->access != MEDIUM_READ && drive->device->write_protected)
         streamer->medium.why_unwritable = "the tape is write-protected";
+    g_autofree char *model = sys_tape_model(drive->device->fd);
+    streamer->medium.model = g_intern_string(model);
     streamer->drive = drive;
     streamer->scheduler = scheduler_new(drive, cache, item_sums_new(options->cache_directory));
     return &streamer->medium;

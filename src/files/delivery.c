@@ -18,10 +18,11 @@ enum {
 enum {
     UNTRIED,
     TRIED,
+    KEPT, /* what has the name on disk is better */
     REMOVED,
 };
 
-static gboolean is_selected(const Delivery *delivery, const Link *link, gboolean *used)
+static gboolean is_selected(const Delivery *delivery, const Link *link, PatternUse *used)
 {
     const char *const *patterns = delivery->options->patterns;
     g_autofree char *path = link->extraction != REMOVED && *patterns ? link_path(link) : NULL;
@@ -109,9 +110,10 @@ static gboolean put_out(Delivery *delivery, Job job, gboolean lacks_bytes, GErro
                          : !lacks_bytes || fetch(delivery, node, print_piece, delivery, error);
     if (!lacks_bytes)
         return maker_make(&delivery->maker.cursor, &job, error);
-    g_autoptr(Draft) draft = job.draft = draft_new(&delivery->drafts, NULL);
+    g_autoptr(Draft) draft = job.draft = draft_new(&delivery->drafts, node->entry);
     return maker_check_name(&delivery->maker, job.link, error) &&
            fetch(delivery, node, draft_piece, draft, error) &&
+           (!delivery->manifest || manifest_note(delivery->manifest, node, draft, error)) &&
            maker_make(&delivery->maker.cursor, &job, error);
 }
 
@@ -153,7 +155,7 @@ static gboolean check_file(Delivery *delivery, Node *node, Draft **kept, GError 
 {
     if (g_atomic_int_get(&node->entry->checked) || !delivery->drafts.is_precious)
         return volume_check_entry(delivery->volume, node->entry, error);
-    g_autoptr(Draft) draft = draft_new(&delivery->drafts, NULL);
+    g_autoptr(Draft) draft = draft_new(&delivery->drafts, node->entry);
     GError *failure = NULL;
     if (fetch(delivery, node, draft_piece, draft, &failure) && !is_damaged(node))
         g_hash_table_insert(delivery->waiting, node, *kept = g_steal_pointer(&draft));
@@ -161,6 +163,66 @@ static gboolean check_file(Delivery *delivery, Node *node, Draft **kept, GError 
     if (failure)
         g_propagate_error(is_checked ? NULL : error, failure);
     return is_checked;
+}
+
+/* Opens the regular file that --overwrite would replace with the link, or gives -1. */
+static int open_replaced(Delivery *delivery, const Link *link, guint64 *size)
+{
+    struct stat status;
+    if (!delivery->options->overwrite || !delivery->options->directory ||
+        !S_ISREG(link->node->info->mode))
+        return -1;
+    g_auto(Fd) parent = destination_find(&delivery->destination, link->parent);
+    if (fstatat(parent, link->name, &status, AT_SYMLINK_NOFOLLOW) != 0 || !S_ISREG(status.st_mode))
+        return -1;
+    *size = (guint64)status.st_size;
+    return openat(parent, link->name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+}
+
+static gboolean compare_piece(const guint8 *data, gsize length, void *context,
+                              GError **error G_GNUC_UNUSED)
+{
+    Region piece = region_take(context, length);
+    g_autofree guint8 *old = g_malloc(length + 1);
+    return region_read(&piece, old, length, 0) && (!length || memcmp(old, data, length) == 0);
+}
+
+typedef enum {
+    REPLACE_NOW,
+    REPLACE_LATER,
+    REPLACE_NEVER,
+} Replacing;
+
+/* An earlier read of the tape may have given the whole of a file that is damaged now. */
+static Replacing weigh_replaced(Delivery *delivery, const Job *job)
+{
+    const Node *node = job->link->node;
+    /* The end of its archive may yet show that a member is damaged. */
+    gboolean is_unsettled = node->entry && node->entry->is_member && !delivery->is_ending;
+    Region old = {-1, 0, 0};
+    if (is_unsettled || (node->entry && node->entry->damage))
+        old.fd = open_replaced(delivery, job->link, &old.length);
+    g_auto(Fd) fd = old.fd;
+    if (fd >= 0 && is_unsettled)
+        return REPLACE_LATER;
+    if (fd < 0 || old.length <= good_size(node))
+        return REPLACE_NOW;
+    if (!job->draft && good_size(node) && !delivery->is_ending)
+        return REPLACE_LATER;
+    return (job->draft ? draft_read(job->draft, compare_piece, &old, NULL)
+                       : fetch(delivery, node, compare_piece, &old, NULL))
+               ? REPLACE_NEVER
+               : REPLACE_NOW;
+}
+
+static void keep_replaced(Delivery *delivery, Link *link)
+{
+    g_autofree char *path = link_path(link);
+    report("%s is left as it is: the tape's damaged file has only its first %" G_GUINT64_FORMAT
+           " bytes",
+           path, good_size(link->node));
+    link->extraction = KEPT;
+    g_hash_table_remove(delivery->waiting, link->node);
 }
 
 /* FALSE if its bytes would have to be read again, and this is not the time for that. */
@@ -183,9 +245,21 @@ static gboolean try_link(Delivery *delivery, Link *link)
         delivery->destination.overwrite = FALSE;
     else if (is_damaged(node) && g_atomic_int_get(&delivery->receiver.has_stopped))
         return FALSE;
+    Replacing replacing = error ? REPLACE_NOW : weigh_replaced(delivery, &job);
+    if (replacing == REPLACE_LATER)
+        return FALSE;
     if (link->extraction == UNTRIED)
         announce(delivery, link);
     link->extraction = TRIED;
+    if (replacing == REPLACE_NEVER) {
+        keep_replaced(delivery, link);
+        return TRUE;
+    }
+    if (job.draft && delivery->manifest &&
+        !manifest_note(delivery->manifest, node, job.draft, &error)) {
+        note_failure(delivery, link, error);
+        return TRUE;
+    }
     ownership_apply(&delivery->options->ownership, &job.info);
     if (job.draft && job.draft->fd < 0 && !delivery->drafts.is_precious &&
         !delivery->options->overwrite) {
@@ -270,6 +344,8 @@ void delivery_move(void *context, Link *link, Node *parent, const char *name)
     cursor_leave(&delivery->maker.cursor);
     g_auto(Fd) old_parent = destination_find(&delivery->destination, link->parent);
     g_autofree char *old_name = g_strdup(link->name);
+    if (link->extraction == KEPT)
+        link->extraction = TRIED;
     if (parent)
         tree_move(delivery->tree, link, parent, name);
     else
@@ -304,6 +380,9 @@ gboolean delivery_open(Delivery *delivery, GError **error)
                                  .guards_directories = delivery->area != NULL};
     if (directory && !destination_check_not_source(destination, root, ""))
         return fail(error, ERROR_REFUSED, "%s is the source itself", directory);
+    if (options->manifest &&
+        !(delivery->manifest = manifest_open(options->manifest, options->sources, error)))
+        return FALSE;
     if (directory)
         drafts_clear_old(root);
     const Volume *volume = delivery->volume;
@@ -342,7 +421,7 @@ static void finish_directory(Delivery *delivery, const Node *directory, int fd)
 gboolean delivery_close(Delivery *delivery, guint *failures, GError **error)
 {
     const ExtractOptions *options = delivery->options;
-    g_autofree gboolean *used = g_new0(gboolean, g_strv_length((GStrv)options->patterns) + 1);
+    g_autofree PatternUse *used = g_new0(PatternUse, g_strv_length((GStrv)options->patterns) + 1);
     guint left_out = 0;
     maker_end(&delivery->maker);
     delivery->is_ending = TRUE;
@@ -351,7 +430,8 @@ gboolean delivery_close(Delivery *delivery, guint *failures, GError **error)
         Link *link = tree_link_at(delivery->tree, i);
         if (!is_selected(delivery, link, used))
             continue;
-        if (options->directory ? !link->is_on_disk : i >= delivery->next_link)
+        if (options->directory ? !link->is_on_disk && link->extraction != KEPT
+                               : i >= delivery->next_link)
             left_out += try_link(delivery, link) ? 0 : 1;
         *failures += is_hurt(link->node) ? 1 : 0;
     }
@@ -363,6 +443,9 @@ gboolean delivery_close(Delivery *delivery, guint *failures, GError **error)
     g_auto(Fd) root = delivery->destination.root;
     if (options->directory)
         finish_directory(delivery, tree_node(delivery->tree, TREE_ROOT), root);
+    GError *failure = NULL;
+    if (delivery->manifest && !manifest_close(delivery->manifest, delivery->tree, &failure))
+        delivery_stop(delivery, failure);
     *failures += (guint)delivery->failures;
     if (left_out)
         report("%u of the files so far %s not extracted", left_out, left_out == 1 ? "is" : "are");

@@ -6,12 +6,14 @@
 #pragma once
 
 #include "files/maker.h"
+#include "files/manifest.h"
 #include "read/volume.h"
 #include "staging/area.h"
 
 typedef struct {
     const char *directory;       /* NULL for the contents of the files on standard output */
     const char *const *patterns; /* empty for everything */
+    const char *manifest;        /* its path, or NULL */
     gboolean overwrite;
     gboolean verbose;
     gboolean stops_at_first; /* once each pattern has met the one file that it names */
@@ -31,6 +33,7 @@ typedef struct {
     Destination destination;
     Drafts drafts;
     Maker maker;
+    Manifest *manifest;  /* or NULL */
     GHashTable *waiting; /* by Node: the Draft of a file that is not out yet */
     GHashTable *names;   /* by Node: a Link that is on disk, for a file that has several */
     gsize next_link;     /* the first that delivery_catch_up() has not seen */

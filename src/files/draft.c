@@ -47,13 +47,18 @@ static int open_hidden(Draft *draft)
     return fd;
 }
 
+gboolean draft_write(const Draft *draft, int fd, const guint8 *data, gsize length)
+{
+    return (draft->entry && draft->entry->is_sparse ? io_write_sparse : io_write)(fd, data, length);
+}
+
 static gboolean flush(Draft *draft)
 {
     if (draft->fd < 0 && (draft->fd = open_hidden(draft)) < 0)
         draft->fd = io_open_scratch(draft->drafts->shelf.directory);
     gsize length = draft->recent.length;
     draft->recent.length = 0;
-    return draft->fd >= 0 && io_write(draft->fd, draft->recent.data, length);
+    return draft->fd >= 0 && draft_write(draft, draft->fd, draft->recent.data, length);
 }
 
 static void put(Sink *sink, guint64 offset G_GNUC_UNUSED, const guint8 *data, gsize length)

@@ -36,6 +36,9 @@ Draft *draft_new(Drafts *drafts, const Entry *entry);
 void draft_free(Draft *draft);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Draft, draft_free)
 
+/* Writes some of the draft's bytes at the end of a file, with holes if they are a sparse one's. */
+gboolean draft_write(const Draft *draft, int fd, const guint8 *data, gsize length);
+
 /* Makes the draft's file hold just its good bytes. Failure leaves its cause in errno. */
 gboolean draft_store(Draft *draft);
 

@@ -159,7 +159,7 @@ gboolean extract_volume(Volume *volume, const ExtractOptions *options, guint *fa
 {
     g_autoptr(Tree) tree = tree_new();
     Extraction extraction = {.delivery = {{wants, open_sink, add, begin_archive, drop_archive,
-                                           rename_member, condemn_member, FALSE, FALSE},
+                                           rename_member, .condemn = condemn_member},
                                           options,
                                           tree,
                                           .volume = volume}};

@@ -14,9 +14,16 @@ enum {
     MOST_QUEUED_BYTES = 4 * 1024 * 1024,
 };
 
-static gboolean write_piece(const guint8 *data, gsize length, void *fd, GError **error)
+typedef struct {
+    const Draft *draft;
+    int fd;
+} Filling;
+
+static gboolean write_piece(const guint8 *data, gsize length, void *context, GError **error)
 {
-    return io_write(*(int *)fd, data, length) || fail_errno(error, "cannot write");
+    const Filling *filling = context;
+    return draft_write(filling->draft, filling->fd, data, length) ||
+           fail_errno(error, "cannot write");
 }
 
 /* `*fd` is left open for a regular file. */
@@ -49,7 +56,8 @@ static gboolean fail_to_make(const char *action, GError **error)
 static gboolean fill(const Cursor *cursor, const Job *job, int fd, gboolean is_filled,
                      GError **error)
 {
-    gboolean written = is_filled || draft_read(job->draft, write_piece, &fd, error);
+    gboolean written =
+        is_filled || draft_read(job->draft, write_piece, &(Filling){job->draft, fd}, error);
     gboolean done = written && (destination_set_attributes(fd, &job->info) ||
                                 fail_errno(error, "cannot set its attributes"));
     if (close(fd) != 0 && done)

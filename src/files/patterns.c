@@ -5,16 +5,16 @@
 #include "base/report.h"
 #include "tree/build.h"
 
-gboolean patterns_select(const char *const *patterns, const char *path, gboolean *used)
+gboolean patterns_select(const char *const *patterns, const char *path, PatternUse *used)
 {
     gboolean selected = !patterns || !*patterns;
     for (gsize i = 0; patterns && patterns[i]; i++) {
         g_autofree char *pattern = tree_clean_path(patterns[i]);
-        if (*pattern && fnmatch(pattern, path, FNM_LEADING_DIR) != 0)
-            continue;
-        selected = TRUE;
-        if (used)
-            used[i] = TRUE;
+        gboolean matches = !*pattern || fnmatch(pattern, path, FNM_LEADING_DIR) == 0;
+        selected |= matches;
+        if (used && !(used[i].has_matched |= matches) && !*used[i].near &&
+            fnmatch(pattern, path, FNM_LEADING_DIR | FNM_CASEFOLD) == 0)
+            g_strlcpy(used[i].near, path, sizeof used[i].near);
     }
     return selected;
 }
@@ -31,13 +31,16 @@ gboolean patterns_names_only(const char *pattern, const char *path)
     return !*at && !*path;
 }
 
-guint patterns_report_unused(const char *const *patterns, const gboolean *used)
+guint patterns_report_unused(const char *const *patterns, const PatternUse *used)
 {
     guint count = 0;
     for (gsize i = 0; patterns && patterns[i]; i++) {
-        if (!used[i])
-            report("nothing matches '%s'", patterns[i]);
-        count += used[i] ? 0 : 1;
+        if (used[i].has_matched)
+            continue;
+        report("nothing matches '%s'%s%s", patterns[i],
+               *used[i].near ? "; but for upper and lower case, it would match " : "",
+               used[i].near);
+        count++;
     }
     return count;
 }

@@ -17,19 +17,21 @@ enum {
 
 typedef struct {
     int fd;
-    Progress *progress;
+    const MediumOptions *options;
 } Pipe;
 
 static gssize read_pipe(void *context, guint8 *data, gsize size, GError **error)
 {
     const Pipe *pipe = context;
     while (poll(&(struct pollfd){.fd = pipe->fd, .events = POLLIN}, 1, PIPE_PATIENCE) <= 0) {
-        if (!progress_advance(pipe->progress, 0, error))
+        if (!progress_advance(pipe->options->progress, 0, error))
             return -1;
     }
     gssize count = read(pipe->fd, data, size);
     if (count < 0)
         fail_errno(error, "cannot read");
+    else if (pipe->options->see_piped)
+        pipe->options->see_piped(pipe->options->context, data, (gsize)count);
     return count;
 }
 
@@ -52,7 +54,7 @@ static gboolean expand(Expansion *expansion, gboolean is_pipe, const MediumOptio
     SpoolBudget budget = {options, G_MAXINT64, 0};
     if (is_pipe) {
         g_auto(Fd) pipe = expansion->fd;
-        expansion->fd = spool_fill(&budget, 0, read_pipe, &(Pipe){pipe, options->progress}, error);
+        expansion->fd = spool_fill(&budget, 0, read_pipe, &(Pipe){pipe, options}, error);
         if (expansion->fd < 0)
             return FALSE;
     }

@@ -113,6 +113,7 @@ static void code_entry(Coder *coder, Entry *entry)
     CODE(entry->trailer_blocks, G_MAXUINT16);
     CODE(entry->sequence, G_MAXUINT16);
     CODE(entry->has_aliases, 1);
+    CODE(entry->is_sparse, 1);
     CODE(entry->has_labels, 1);
     CODE(entry->has_checksum, 1);
     CODE(entry->has_data, 1);

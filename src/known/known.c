@@ -239,7 +239,7 @@ void known_save(Volume *volume)
         tie->summary.end = summary.end;
         if (!tie->summary.tape_id)
             tie->summary.tape_id = summary.tape_id;
-    } else if (errno) {
+    } else if (errno && errno != ENOENT) { /* the user may have emptied the cache */
         report("the catalog of volume %s cannot be saved: %s", volume_name(volume),
                g_strerror(errno));
     }

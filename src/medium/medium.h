@@ -110,6 +110,7 @@ struct Medium {
     const char *left_out;
     /* What was wrong with the file that it was expanded from; then no byte is sure. Or NULL. */
     char *damage;
+    const char *model;    /* a drive's make and model, or NULL */
     gboolean is_expanded; /* from a compressed file or a pipe, into a temporary file */
     gboolean is_drive;    /* for words and options; the questions below tell what follows */
     gboolean is_ours;  /* no other program has put a file on it, so its container is what we made */
@@ -143,6 +144,9 @@ typedef struct {
     gboolean salvages;
     gboolean shows_extras;
     gboolean waits_for_tape; /* an empty drive is no error: someone is about to load it */
+    /* Optional: gets the bytes of a pipe, as they come. */
+    void (*see_piped)(void *context, const guint8 *data, gsize length);
+    void *context;
 } MediumOptions;
 
 /* Whether reading anything a second time, or out of order, takes long and wears a tape. */

@@ -74,16 +74,29 @@ int sys_tape_close(int fd)
     return close(fd);
 }
 
-guint32 sys_tape_options(int fd)
+/* What sysfs says of an open device, without the blanks around it; or NULL. */
+static char *read_attribute(int fd, const char *name)
 {
     struct stat status;
-    g_autofree char *text = NULL;
+    char *text = NULL;
     if (fstat(fd, &status) != 0)
-        return G_MAXUINT32;
-    g_autofree char *path = g_strdup_printf("/sys/dev/char/%u:%u/options", major(status.st_rdev),
-                                            minor(status.st_rdev));
-    return g_file_get_contents(path, &text, NULL, NULL) ? (guint32)g_ascii_strtoull(text, NULL, 16)
-                                                        : G_MAXUINT32;
+        return NULL;
+    g_autofree char *path = g_strdup_printf("/sys/dev/char/%u:%u/%s", major(status.st_rdev),
+                                            minor(status.st_rdev), name);
+    return g_file_get_contents(path, &text, NULL, NULL) ? g_strstrip(text) : NULL;
+}
+
+guint32 sys_tape_options(int fd)
+{
+    g_autofree char *text = read_attribute(fd, "options");
+    return text ? (guint32)g_ascii_strtoull(text, NULL, 16) : G_MAXUINT32;
+}
+
+char *sys_tape_model(int fd)
+{
+    g_autofree char *make = read_attribute(fd, "device/vendor");
+    g_autofree char *model = read_attribute(fd, "device/model");
+    return make && model ? g_strjoin(" ", make, model, NULL) : NULL;
 }
 
 /* The watcher's whole life. It keeps no descriptor but the socket, and no signal ends it early. */

@@ -21,6 +21,9 @@ int sys_tape_close(int fd);
 /* st's MT_ST_ options for an open drive. If they cannot be learnt, every bit is set. */
 guint32 sys_tape_options(int fd);
 
+/* The make and model of an open drive, or NULL. */
+char *sys_tape_model(int fd);
+
 /*
  * st leaves a door locked when the program that locked it dies. This starts a process that unlocks
  * it then, unless sys_door_unwatch() is given the result first.

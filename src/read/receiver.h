@@ -23,6 +23,9 @@ struct Receiver {
     void (*rename)(Receiver *receiver, const Member *member);
     void (*condemn)(Receiver *receiver, const Member *member);
 
+    /* Optional: gets each item that the scan has just read at `at`, some of them twice. */
+    void (*see)(Receiver *receiver, const Medium *medium, Position at, const Item *item);
+
     gboolean has_enough; /* it needs no later tape file, so the scan is to end with no error */
     gint has_stopped;    /* it can take no more, so the scan is to end; read atomically */
 };

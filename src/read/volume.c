@@ -113,6 +113,13 @@ guint volume_count_damage(const Volume *volume)
     return volume_report_problems(volume, 0);
 }
 
+gboolean volume_is_damaged(const Volume *volume)
+{
+    const Catalog *catalog = &volume->catalog;
+    return volume_count_damage(volume) || catalog->tail.state == TAIL_UNCLOSED ||
+           (catalog->members && catalog->members->repairs);
+}
+
 void volume_suggest_more(const Volume *volume)
 {
     const GPtrArray *kinds = volume->catalog.unopened;

@@ -92,6 +92,9 @@ guint volume_report_structure(const Volume *volume, guint most);
 guint volume_report_problems(const Volume *volume, guint most);
 guint volume_count_damage(const Volume *volume);
 
+/* Whether fsck calls it damaged, going by what has been read. */
+gboolean volume_is_damaged(const Volume *volume);
+
 /* Says so, and returns TRUE, if the tape stops before the volume's end. */
 gboolean volume_report_cut(const Volume *volume);
 

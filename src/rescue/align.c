@@ -7,6 +7,7 @@
 
 enum {
     LABEL_LENGTH = 80,
+    NEARBY = 16,
     /* The search for an anchor ends after this many items, or this many that the image lacks. */
     MOST_BETWEEN_ANCHORS = 1024 * 1024,
     MOST_STRANGERS = 4096,
@@ -143,11 +144,11 @@ typedef struct {
     Span span;
 } Gap;
 
-static void add_finding(Aligner *aligner, FindingKind kind, Gap gap)
+static void add_finding(Aligner *aligner, FindingKind kind, Gap gap, gboolean may_miscount)
 {
     GArray *taken = aligner->alignment->taken;
-    Finding finding = {kind, (guint)(gap.image - aligner->image), gap.span.image, taken->len,
-                       kind == FINDING_MEND ? gap.span.source : 0};
+    Finding finding = {kind,       (guint)(gap.image - aligner->image),        gap.span.image,
+                       taken->len, kind == FINDING_MEND ? gap.span.source : 0, may_miscount};
     g_array_append_vals(taken, gap.source, finding.taken_count);
     g_array_append_val(aligner->alignment->findings, finding);
 }
@@ -176,18 +177,54 @@ static void note_agreement(Aligner *aligner, const Token *token)
     aligner->agreeing[token->length != LABEL_LENGTH] += token->kind == TOKEN_BLOCK;
 }
 
+/* Whether the image's good block, which the source has bad, may be the same as another of those. */
+static gboolean may_be_shifted(Gap gap, guint index)
+{
+    for (guint i = index - MIN(index, NEARBY); i < MIN(gap.span.image, index + NEARBY); i++) {
+        if (gap.image[i].kind == TOKEN_BAD && is_same(&gap.source[i], &gap.image[index]))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+/* If both reads are bad in a gap, a split or a join in each would leave them out of step there. */
+static gboolean stays_in_step(Gap gap)
+{
+    for (guint i = 0; i < gap.span.image; i++) {
+        const Token *ours = &gap.image[i], *theirs = &gap.source[i];
+        gboolean may_be_piece =
+            theirs->kind == TOKEN_BAD && ((i && theirs[-1].kind == TOKEN_BAD) ||
+                                          (i + 1 < gap.span.source && theirs[1].kind == TOKEN_BAD));
+        gboolean lengths_are_known = (ours->length || ours->kind == TOKEN_MARK) &&
+                                     (theirs->length || theirs->kind == TOKEN_MARK);
+        if ((lengths_are_known && ours->length != theirs->length) ||
+            (may_be_piece && may_be_shifted(gap, i)))
+            return FALSE;
+    }
+    return TRUE;
+}
+
 /* With as many items in both reads, each stands for the one opposite, unless two good ones differ.
  */
 static gboolean take_one_for_one(Aligner *aligner, Gap gap)
 {
+    gboolean has_bad_source = FALSE;
     for (guint i = 0; i < gap.span.image; i++) {
-        if (gap.image[i].kind != TOKEN_BAD && gap.source[i].kind != TOKEN_BAD &&
-            !is_same(&gap.image[i], &gap.source[i]))
+        const Token *ours = &gap.image[i], *theirs = &gap.source[i];
+        if (ours->kind != TOKEN_BAD && theirs->kind != TOKEN_BAD && !is_same(ours, theirs))
             return FALSE;
+        /* So long a one is two that are joined, of which the source has lost one. */
+        if (theirs->kind != TOKEN_BAD &&
+            ours->length > theirs->length * 3U / 2 + MEDIUM_SHORTEST_BLOCK)
+            return FALSE;
+        has_bad_source |= theirs->kind == TOKEN_BAD;
     }
+    if (has_bad_source && !stays_in_step(gap))
+        return FALSE;
     for (guint i = 0; i < gap.span.image; i++) {
         if (gap.image[i].kind == TOKEN_BAD && gap.source[i].kind != TOKEN_BAD)
-            add_finding(aligner, FINDING_MEND, (Gap){gap.image + i, gap.source + i, {1, 1}});
+            add_finding(aligner, FINDING_MEND, (Gap){gap.image + i, gap.source + i, {1, 1}},
+                        has_bad_source);
         else if (is_same(&gap.image[i], &gap.source[i]))
             note_agreement(aligner, &gap.image[i]);
     }
@@ -221,20 +258,21 @@ static void note_difference(Aligner *aligner, Gap gap, const Tally *image, const
     guint in_image = gap.span.image - image->bad, in_source = gap.span.source - source->bad;
     gboolean is_only_split = !image->bad && !source->bad && !image->marks && !source->marks &&
                              image->bytes == source->bytes && image->crc == source->crc;
+    if (!is_only_split && gap.image == aligner->image && in_image && in_source &&
+        gap.image->kind == TOKEN_BLOCK && gap.source->kind == TOKEN_BLOCK &&
+        !find_in_image(aligner, gap.source))
+        aligner->alignment->is_other_tape = TRUE; /* most likely its volume label differs */
     /* The bad items of one read may hide the good ones of the other. */
     gboolean source_has_more = in_source && !image->bad, image_has_more = in_image && !source->bad;
     if (is_only_split || (!source_has_more && !image_has_more))
         return;
     if (!source_has_more && (!in_source || gap.span.image > gap.span.source)) {
-        add_finding(aligner, FINDING_LACKS, gap);
+        add_finding(aligner, FINDING_LACKS, gap, FALSE);
         return;
     }
-    add_finding(aligner, FINDING_DIFFERS, gap);
+    add_finding(aligner, FINDING_DIFFERS, gap, FALSE);
     for (gsize i = 0; i < G_N_ELEMENTS(aligner->differing); i++)
         aligner->differing[i] += MIN(image->blocks[i], source->blocks[i]);
-    if (gap.image == aligner->image && gap.span.image && gap.image->kind == TOKEN_BLOCK &&
-        gap.source->kind == TOKEN_BLOCK)
-        aligner->alignment->is_other_tape = TRUE; /* most likely its volume label differs */
 }
 
 static void settle(Aligner *aligner, Gap gap)
@@ -249,7 +287,7 @@ static void settle(Aligner *aligner, Gap gap)
     if (!gap.span.image || image.bad < gap.span.image || source.bad)
         note_difference(aligner, gap, &image, &source);
     else if (may_stand_for(aligner, gap, &image, &source))
-        add_finding(aligner, FINDING_MEND, gap);
+        add_finding(aligner, FINDING_MEND, gap, TRUE);
 }
 
 static void advance(Aligner *aligner, Span span)
@@ -272,7 +310,7 @@ static void give_up(Aligner *aligner, Span rest)
             continue;
         aligner->differing[ours->length != LABEL_LENGTH]++;
         if (!differing++)
-            add_finding(aligner, FINDING_DIFFERS, (Gap){ours, theirs, {1, 1}});
+            add_finding(aligner, FINDING_DIFFERS, (Gap){ours, theirs, {1, 1}}, FALSE);
     }
 }
 

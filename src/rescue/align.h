@@ -45,6 +45,8 @@ typedef struct {
     FindingKind kind;
     guint first, count;             /* of the image's tokens */
     guint first_taken, taken_count; /* in the alignment's `taken` */
+    gboolean may_miscount; /* a mend that the reads alone cannot show to have as many blocks as the
+                              tape */
 } Finding;
 
 typedef struct {

@@ -127,8 +127,7 @@ static guint32 count_in_trailer(Mender *mender, const Walk *walk, const Token *t
 
 /*
  * Two bad blocks and one good one may be a block that was split, or the source may have lost one.
- * Where a trailer counts the file's blocks, it has the last word on a mend that changes their
- * number.
+ * Where a trailer counts the file's blocks, it has the last word on such a mend.
  */
 static void ask_the_trailers(Mender *mender)
 {
@@ -146,7 +145,7 @@ static void ask_the_trailers(Mender *mender)
             blocks = 0;
             has_bad = FALSE;
         }
-        if (walk.from && walk.from->count != walk.from->taken_count)
+        if (walk.from && walk.from->may_miscount)
             g_ptr_array_add(uneven, walk.from);
         blocks += token->kind != TOKEN_MARK;
         has_bad |= token->kind == TOKEN_BAD;

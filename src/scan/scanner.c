@@ -34,7 +34,11 @@ void scanner_advance(Scanner *scanner)
         scanner->item = (Item){.kind = ITEM_END};
         return;
     }
+    gboolean was_bad = scanner->item.kind == ITEM_BAD || scanner->item.kind == ITEM_LOST;
     medium_read(medium, &scanner->item);
+    scanner->catalog->has_bad_block |= was_bad && !item_is_last(&scanner->item);
+    if (scanner->receiver && scanner->receiver->see)
+        scanner->receiver->see(scanner->receiver, medium, scanner->at, &scanner->item);
     scanner->item_cost = medium_used(medium, medium->position - scanner->at, scanner->item.length);
     if (!progress_advance(scanner->volume->options.progress, scanner->item_cost, &error))
         scanner_take_error(scanner, error);

@@ -50,8 +50,14 @@ Volume *volume_open_unscanned(const char *source, const VolumeOptions *options, 
 
 Volume *volume_open(const char *source, const VolumeOptions *options, GError **error)
 {
+    return volume_open_for(source, options, NULL, error);
+}
+
+Volume *volume_open_for(const char *source, const VolumeOptions *options, Receiver *receiver,
+                        GError **error)
+{
     g_autoptr(Volume) volume = volume_open_unscanned(source, options, error);
-    if (!volume || !scan_volume(volume, NULL, error))
+    if (!volume || !scan_volume(volume, receiver, error))
         return NULL;
     volume->options.progress = NULL;
     /* A drive would have to move, so there this waits for a repair. */

@@ -7,17 +7,12 @@ enum {
     MOST_AHEAD = 1024
 };
 
-typedef struct {
-    guint64 file;
-    guint64 block;
-} Place;
-
 gboolean copy_is_complete(const CopySummary *summary)
 {
     return !summary->bad_blocks && !summary->early_end && !summary->extras_dropped;
 }
 
-static void pass(Place *place, const Item *item)
+void place_pass(Place *place, const Item *item)
 {
     if (item->kind == ITEM_EXTRA)
         return;
@@ -73,7 +68,7 @@ gboolean copy_check_fit(Medium *source, const MediumFormat *format, const CopyOp
     gboolean keep;
     source->position = 0;
     for (Place place = {1, 1}; medium_read(source, &item), !item_is_last(&item);
-         pass(&place, &item)) {
+         place_pass(&place, &item)) {
         if (format->unframed && place.file > 1 && item_is_data(&item))
             return fail(error, ERROR_REFUSED, "the %s container cannot hold a second tape file",
                         format->name);
@@ -95,12 +90,13 @@ gboolean copy_read_item(Medium *source, const CopyOptions *options, Item *item)
     return tries && item->kind == ITEM_BLOCK;
 }
 
-static void add_to_sum(GChecksum *sum, const Item *item, Buffer *frame)
+gsize copy_add_to_sum(GChecksum *sum, const Item *item, Buffer *frame)
 {
     Frames frames = {.container = &simh_container};
     frame->length = 0;
     simh_container.write(&frames, item, frame);
     g_checksum_update(sum, frame->data, (gssize)frame->length);
+    return frame->length;
 }
 
 /* A source, and what has been read of it and not yet copied. */
@@ -148,23 +144,32 @@ static gboolean next_item(Source *source, const MediumFormat *format, const Copy
 
 static void count_item(CopySummary *summary, const Item *item)
 {
+    if (!summary->blocks && item->kind == ITEM_BLOCK && item->length >= sizeof summary->first_block)
+        memcpy(summary->first_block, item->data, sizeof summary->first_block);
     summary->marks += item->kind == ITEM_MARK;
     summary->blocks += item_is_data(item) ? 1 : 0;
     summary->bytes += item_is_data(item) ? item->length : 0;
 }
 
+static void note_if_bad(const CopyOptions *options, BadBlock bad, CopySummary *summary)
+{
+    if (bad.fault && summary->bad_blocks++ < COPY_MOST_NOTED && options->bad_blocks)
+        g_array_append_val(options->bad_blocks, bad);
+}
+
 /* Takes in what an earlier run has copied, and returns the place after it. */
-static Place count_earlier_items(Medium *target, GChecksum *sum, Buffer *frame,
-                                 CopySummary *summary)
+static Place count_earlier_items(Medium *target, const CopyOptions *options, GChecksum *sum,
+                                 Buffer *frame, CopySummary *summary)
 {
     Position join = target->position;
     Place place = {1, 1};
     Item item = {.kind = ITEM_BLOCK};
     for (target->position = 0; target->position < join && !item_is_last(&item);
-         pass(&place, &item)) {
+         place_pass(&place, &item)) {
+        Position at = target->position;
         medium_read(target, &item);
-        summary->bad_blocks += item.fault != NULL;
-        add_to_sum(sum, &item, frame);
+        note_if_bad(options, (BadBlock){place, at, at, item.fault}, summary);
+        copy_add_to_sum(sum, &item, frame);
         count_item(summary, &item);
     }
     target->position = join;
@@ -194,19 +199,21 @@ gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
     *summary = (CopySummary){0};
     Place place = {1, 1};
     if (options->resumes && target)
-        place = count_earlier_items(target, sum, &frame, summary);
+        place = count_earlier_items(target, options, sum, &frame, summary);
     else
         source->position = 0;
     g_autoptr(GArray) ahead = g_array_new(FALSE, FALSE, sizeof(Item));
     Source items = {source, ahead, 0};
     if (medium_is_slow(source) && !summary->is_begun)
         read_ahead(&items, options, summary);
-    for (; next_item(&items, format, options, &item, summary); pass(&place, &item)) {
+    for (Position at = source->position; next_item(&items, format, options, &item, summary);
+         place_pass(&place, &item), at = source->position) {
         gboolean keep;
         if (item.fault && target)
             report("%s: file %" G_GUINT64_FORMAT ", block %" G_GUINT64_FORMAT ": %s", source->path,
                    place.file, place.block, item.fault);
-        summary->bad_blocks += item.fault != NULL;
+        note_if_bad(options, (BadBlock){place, at, target ? target->position : at, item.fault},
+                    summary);
         if (!adapt(&item, format, options, place, &keep, error))
             return FALSE;
         summary->is_begun |= keep;
@@ -214,7 +221,7 @@ gboolean copy_medium(Medium *source, Medium *target, const CopyOptions *options,
             !progress_advance(options->progress, item.length, error))
             return FALSE;
         if (keep)
-            add_to_sum(sum, &item, &frame);
+            copy_add_to_sum(sum, &item, &frame);
         count_item(summary, &item);
         summary->extras_dropped += item.kind == ITEM_EXTRA && !keep;
     }

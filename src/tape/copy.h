@@ -4,14 +4,33 @@
  */
 #pragma once
 
+#include "base/buffer.h"
 #include "base/progress.h"
 #include "medium/medium.h"
+
+/* The report names this many bad blocks, and counts the rest. */
+#define COPY_MOST_NOTED 100000U
+
+/* A place, by the marks before it. Both count from 1. */
+typedef struct {
+    guint64 file;
+    guint64 block;
+} Place;
+
+void place_pass(Place *place, const Item *item);
+
+typedef struct {
+    Place place;
+    Position in_source, in_target;
+    const char *fault; /* static */
+} BadBlock;
 
 typedef struct {
     guint retries;           /* further tries at a block that a drive cannot read */
     gboolean allow_unmarked; /* go on where the target cannot flag a bad block or hold an extra */
     gboolean resumes; /* both media are at the join; the summary includes what lies before it */
     Progress *progress;
+    GArray *bad_blocks; /* gets a BadBlock for each; or NULL */
 } CopyOptions;
 
 typedef struct {
@@ -23,11 +42,15 @@ typedef struct {
     guint64 extras_dropped;   /* descriptions and private records that the target cannot hold */
     const char *early_end;    /* static: why the source could not be read to its end */
     gboolean is_begun;        /* the target has, or was about to get, some part of the copy */
+    guint8 first_block[80];   /* its start, where a volume label would be */
     char sha256[65];          /* of what was written, framed as a SIMH image */
 } CopySummary;
 
 /* Whether the target holds all that the source does, and the source could all be read. */
 gboolean copy_is_complete(const CopySummary *summary);
+
+/* Adds the item as a SIMH image has it, and returns the size of that. `frame` is only space. */
+gsize copy_add_to_sum(GChecksum *sum, const Item *item, Buffer *frame);
 
 /* Reads an item, and tries a drive's bad block again. Returns whether that recovered it. */
 gboolean copy_read_item(Medium *source, const CopyOptions *options, Item *item);

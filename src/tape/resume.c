@@ -9,21 +9,21 @@ enum {
 typedef struct {
     Position in_image;
     Position on_drive;
-} Place;
+} Spot;
 
 typedef struct {
-    Place lead_in; /* COMPARED_ITEMS before the join, or the start */
-    Position at;   /* just after the last sound block of the image; 0 if it has none */
+    Spot lead_in; /* COMPARED_ITEMS before the join, or the start */
+    Position at;  /* just after the last sound block of the image; 0 if it has none */
 } Join;
 
 static gboolean find_last_block(Medium *image, Progress *progress, Join *join, GError **error)
 {
-    Place recent[COMPARED_ITEMS] = {0};
+    Spot recent[COMPARED_ITEMS] = {0};
     Position on_drive = 0;
     Item item = {.kind = ITEM_BLOCK};
     image->position = 0;
     for (guint64 count = 0; !item_is_last(&item); count++) {
-        recent[count % COMPARED_ITEMS] = (Place){image->position, on_drive};
+        recent[count % COMPARED_ITEMS] = (Spot){image->position, on_drive};
         medium_read(image, &item);
         on_drive = drive_position_after(on_drive, item.kind);
         if (item.kind == ITEM_BLOCK)
@@ -97,16 +97,16 @@ static gboolean compare(Pair *pair, Position end, guint64 most, GError **error)
     return TRUE;
 }
 
-static void wind_to(Pair *pair, Place place)
+static void wind_to(Pair *pair, Spot spot)
 {
     Item item = {.kind = ITEM_BLOCK};
-    if (pair->image->position >= place.in_image)
+    if (pair->image->position >= spot.in_image)
         return;
-    while (pair->image->position < place.in_image && !item_is_last(&item)) {
+    while (pair->image->position < spot.in_image && !item_is_last(&item)) {
         medium_read(pair->image, &item);
         pair->counts->wound_over += item_is_data(&item) ? 1 : 0;
     }
-    pair->source->position = place.on_drive;
+    pair->source->position = spot.on_drive;
     pair->unproved = 0;
 }
 

@@ -513,6 +513,11 @@ guint32 sys_tape_options(int fd G_GNUC_UNUSED)
     return (has("sili") ? OPTION_SILI : 0U) | (has("nowait") ? OPTION_NOWAIT_EOF : 0U);
 }
 
+char *sys_tape_model(int fd G_GNUC_UNUSED)
+{
+    return has("nosysfs") ? NULL : g_strdup("LTFFS FAKE");
+}
+
 /* The watcher needs the real driver, and is tested there. */
 int sys_door_watch(const char *path G_GNUC_UNUSED)
 {

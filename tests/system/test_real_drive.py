@@ -258,6 +258,20 @@ class Families(Guest):
         )
         self.assertEqual(len(re.findall("no block.*encryption key", said)), 2)
 
+    def test_two_reads_make_a_whole_image(self):
+        tapes.write("tape", tapes.ultrix_tape([("a", DATA[:40000]), ("b", DATA[::-1][:9000])]))
+        self.guest(
+            "ltffs copy /dev/nst0 first.tap || cp first.tap again.tap", "--quirk", "bad=2,9,10,20"
+        )
+        said = self.guest(
+            "ltffs copy --mend /dev/nst0 first.tap; ! ltffs copy /dev/nst0 second.tap",
+            "--quirk",
+            "bad=8,11,30",
+        )
+        self.assertRegex(said, r"(?s)mended: 4 bad.*\ndrive: \S+ \S")
+        self.call("ltffs", "copy", "--mend", "second.tap", "again.tap")
+        self.sh("cmp tape first.tap; cmp tape again.tap")
+
     def test_large_blocks(self):
         files = {"a": DATA * 50, "b": b"text\n" * 99999}
         self.put(files, "new")
