@@ -81,6 +81,15 @@ class Changes(Superseding):
             self.assertEqual(file.read(), b"two\n")
         self.finish({"log": b"two\n", "log.~1~": b"one\n", "log.~3~": b"one\n"})
 
+    def test_it_does_so_after_an_unchanged_copy_is_dropped(self):
+        self.start()
+        with open("mnt/log", "rb") as file:
+            open("mnt/log", "r+b").close()
+            self.call("ltffs", "commit", "mnt")
+            self.sh(f"echo two >>/proc/{os.getpid()}/fd/{file.fileno()}")
+            self.assertEqual(file.read(), b"one\ntwo\n")
+        self.finish({"log": b"one\ntwo\n", "log.~1~": b"one\n"})
+
     def test_the_old_file_comes_back_in_a_later_mount_too(self):
         self.start()
         self.sh("echo two >>mnt/log")

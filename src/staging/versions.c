@@ -79,6 +79,8 @@ void versions_drop_unchanged(Filesystem *filesystem)
             tree_unlink(filesystem->tree, node->links);
             versions_restore(filesystem, path);
         }
-        ledger_release_if_unused(filesystem, node);
+        /* Programs may have the file open, so it keeps its inode. The commit sweeps its data. */
+        node_rejoin(node, node->staged->copy_of);
+        node_forget_staged(node);
     }
 }

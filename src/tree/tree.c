@@ -118,15 +118,27 @@ Node *tree_add_node(Tree *tree, Entry *entry, const FileInfo *info)
     return node;
 }
 
+static void move_names(Node *from, Node *to)
+{
+    to->links = g_steal_pointer(&from->links);
+    to->link_count = from->link_count;
+    from->link_count = 0;
+    for (Link *link = to->links; link; link = link->next_of_node)
+        link->node = to;
+}
+
 Node *tree_split_node(Tree *tree, Node *node)
 {
     Node *recorded = tree_add_node(tree, g_steal_pointer(&node->entry), node->info);
-    recorded->links = g_steal_pointer(&node->links);
-    recorded->link_count = node->link_count;
-    node->link_count = 0;
-    for (Link *link = recorded->links; link; link = link->next_of_node)
-        link->node = recorded;
+    move_names(node, recorded);
     return recorded;
+}
+
+void node_rejoin(Node *node, Node *recorded)
+{
+    node->entry = recorded->entry;
+    *node->info = *recorded->info;
+    move_names(recorded, node);
 }
 
 static void enter_parent(Link *link, Node *parent)

@@ -31,7 +31,7 @@ typedef struct {
     guint64 missing_from, missing_to;
     GMutex data_lock; /* keeps the data and its sum in step */
     guint64 data_sum;
-    const Node *copy_of; /* the recorded file that it began as, or NULL */
+    Node *copy_of; /* the recorded file that it began as, or NULL */
     guint64 copied_sum;
 } Staged;
 
@@ -112,6 +112,9 @@ Node *tree_add_node(Tree *tree, Entry *entry, const FileInfo *info);
 
 /* Moves a recorded file, with all its names, to a new node. The old one is left with neither. */
 Node *tree_split_node(Tree *tree, Node *node);
+
+/* Gives them back to `node`, which must have no name. */
+void node_rejoin(Node *node, Node *recorded);
 
 /* Unless `borrowed`, the name is copied. */
 Link *tree_link(Tree *tree, Node *parent, const char *name, gboolean borrowed, Node *node);
