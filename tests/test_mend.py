@@ -45,7 +45,7 @@ class Mending(Case):
         result = self.call(
             "ltffs", "copy", "--mend", *flags, tapes.write(name, source), "t.tap", status=status
         )
-        self.assertEqual(list(Path().glob("*.mending")), [])
+        self.assertEqual(list(Path().glob("*.mending*")), [])
         self.status = result.returncode
         return result.stdout + result.stderr
 
@@ -63,7 +63,7 @@ class Mending(Case):
 
 class Taken(Mending):
     def test_any_item_can_be_mended(self):
-        short = [*LABELED[: FIRST + 3], *LABELED[-5:]]
+        short = [LABELED[0], *tapes.section("A", BLOCKS[:3], tapes.hdr2("U", 500, 0)), MARK]
         for at in range(len(short)):
             with self.subTest(at):
                 self.assert_mended(with_bad(short, at), short, short)
@@ -97,6 +97,17 @@ class Taken(Mending):
             with_bad(LABELED, 40), replaced(10, 1, LABELED[10][:200], LABELED[10][200:])
         )
 
+    def test_splits_and_joins_on_both_sides_of_a_mark(self):
+        end = FIRST + len(BLOCKS)
+        flawed = misread(LABELED, {end - 1: "split", end + 1: "joined"})
+        self.assert_mended(flawed, LABELED)
+        self.assert_mended(with_bad(LABELED, end - 9), flawed)
+
+    def test_a_long_run_of_bad_blocks(self):
+        tape = [*(b"block %20d" % number for number in range(6000)), MARK]
+        self.mend(with_bad(tape, *range(9, 5000), 5500), tape)
+        self.assertEqual(Path("t.tap").read_bytes(), framed(tape))
+
     def test_blocks_that_are_all_alike(self):
         tape = [BLOCKS[0], *[bytes(500)] * 30, BLOCKS[1], MARK, BLOCKS[1], BLOCKS[2], MARK]
         self.assert_mended(with_bad(tape, 5, 31), with_bad(tape, 6, 20), tape)
@@ -105,7 +116,7 @@ class Taken(Mending):
     def test_one_forward_pass_that_stops_early(self):
         self.env["FAKE_DRIVE"] = "bad-once=20"
         self.mend(with_bad(LABELED, 10), LABELED, 0, "t.drive")
-        self.assertEqual((self.motion().reversals, self.motion().moved < 12 * 508), (0, True))
+        self.assertEqual((self.motion().reversals, self.motion().moved < 17 * 508), (0, True))
         self.mend(with_bad(LABELED, 20), LABELED, 0, "t.drive")
         self.mend(LABELED, LABELED, 0, "t.drive")
         self.assertEqual(self.motion().moved, 0)
@@ -174,6 +185,28 @@ class Refused(Mending):
 
     def test_a_source_that_ends_there(self):
         self.assert_unchanged(with_bad(LABELED, 20), LABELED[:21])
+        self.assert_unchanged(with_bad(LABELED, *range(30, len(LABELED))), LABELED[:33])
+        for end in 21, 40, len(LABELED):  # the flag of a copy whose source was cut
+            self.assert_unchanged(with_bad(LABELED[:21], 20), LABELED[:end])
+
+    def test_what_cannot_have_been_there(self):
+        for wrong in b"abc", MARK:
+            self.assert_unchanged(with_bad(LABELED, 20), [*LABELED[:20], wrong, *LABELED[21:]])
+        self.assert_unchanged(
+            misread(LABELED, {20: "bad"}), [*LABELED[:20], LABELED[20][:340], *LABELED[21:]]
+        )
+
+    def test_a_tape_that_is_alike_only_up_to_there(self):
+        other = [
+            *BLOCKS[:20],
+            b"other" * 99,
+            BLOCKS[21],
+            *(block[::-1] for block in BLOCKS[22:]),
+            MARK,
+        ]
+        for name in "second.tap", "second.drive":
+            self.assertIn("another tape", self.mend(with_bad([*BLOCKS, MARK], 20), other, 1, name))
+        self.assert_unchanged([Bad(b""), MARK, MARK], [BLOCKS[0], MARK, MARK])
 
     def test_targets_that_cannot_be_mended(self):
         tapes.write("second.tap", LABELED)
@@ -202,7 +235,7 @@ class Refused(Mending):
 
     def test_a_failed_sync_leaves_it_too(self):
         self.env["FAKE_SYNC"] = "failing"
-        Path("failing").write_text("fsync:*.mending")
+        Path("failing").write_text("fsync:*.mending*")
         self.assertIn("was not changed", self.assert_unchanged(with_bad(LABELED, 10), LABELED))
 
 

@@ -118,6 +118,7 @@ class Report(Rescue):
             (tapes.write("bad.drive", with_bad(ITEMS, START)), ["--mend"]),
             (tapes.write("both.tap", with_bad(ITEMS, START)[: START + 9]), ["--mend", "--resume"]),
             ("cut.tap", ["--resume"]),
+            (tapes.write("unlabeled.tap", [DATA[:99], Bad(b"")]), ["--resume"]),
             ("flagged.tap", ["--resume"]),
             (tapes.write("lost.tap", ITEMS[:START] + ITEMS[START + 1 :]), []),
         ]:
@@ -171,10 +172,14 @@ class Manifest(Rescue):
             self.assertNotIn("d/second", self.extract(source, status=1))
             self.assertNotIn("d/second", self.extract(source, "-o", "salvage"))
 
-    def test_a_run_that_makes_nothing_keeps_the_record(self):
+    def test_a_second_run_keeps_the_record_of_what_it_leaves(self):
         self.extract(tapes.write("t.tap", ITEMS))
         before = Path("sums").read_bytes()
         self.call("ltffs", "extract", "--manifest", "sums", "t.tap", "out", status=1)
+        self.assertEqual(Path("sums").read_bytes(), before)
+        os.unlink("out/first")
+        tapes.write("t.tap", with_bad(ITEMS, START + 6))
+        self.call("ltffs", "extract", "-f", "--manifest", "sums", "t.tap", "out", status=1)
         self.assertEqual(Path("sums").read_bytes(), before)
 
     def test_refusals(self):
@@ -298,6 +303,18 @@ class Overwriting(Rescue):
                     self.assertEqual(said.count("d/second is left as it is"), 1)
                     self.assertEqual(snapshot("out"), {**FILES, "d": 0o40000})
 
+    def test_nor_by_one_with_zeros_for_a_lost_block(self):
+        self.put(FILES, "out")
+        self.call(
+            "ltffs",
+            "extract",
+            "-fo",
+            "salvage",
+            tapes.write("t.tap", with_bad(ITEMS, START + 6)),
+            "out",
+        )
+        self.assertEqual(Path("out/d/second").read_bytes(), DATA)
+
     def test_another_file_or_a_shorter_one_is(self):
         tapes.write("t.tap", with_bad(ITEMS, START + 6))
         for old in DATA[::-1], DATA[:99]:
@@ -361,6 +378,10 @@ class Gaps(Rescue):
         ]
         first = items.index(DATA[:64000])
         self.check(with_bad(items, first + 2, first + 9), "a", self.zeroed(64000, 2)[:576000])
+
+    def test_nor_has_one_among_short_blocks(self):
+        file = tapes.ibm_file("A", [DATA[:800], Bad(b""), DATA[:800]], "F", 32000, 80)
+        self.check([tapes.ibm_volume(), *file, MARK], "a", DATA[:800] * 2)
 
     def test_nor_has_one_of_text_or_of_format_u(self):
         cards = [tapes.cards([text]) for text in "ABC"]

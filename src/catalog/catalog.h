@@ -67,6 +67,7 @@ typedef struct {
     Tail tail;
     gboolean has_sound_header;        /* without one, nothing shows whose tape it is */
     gboolean has_bad_block;           /* with more of the tape after it */
+    gboolean ends_in_bad_block;       /* as the copy of a cut image does */
     gboolean ends_unreadable;         /* the scan stopped at an I/O error */
     guint32 first_block_length;       /* as the first file's HDR2 gives it, or 0 */
     gboolean has_protected_file;      /* by a password, on an IBM volume */

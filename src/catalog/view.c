@@ -89,13 +89,14 @@ static gboolean find_codepage(const Description *file, const char *first, const 
 /* Only blocks of one length, whose bytes are shown as they are, tell what a lost one held. */
 static void plan_for_losses(const Description *file, Decoding *decoding)
 {
-    gboolean is_even = file->layout == 'F' || (file->layout == 'U' && file->commit_id);
+    gboolean has_length = file->layout == 'F' || (file->layout == 'U' && file->commit_id);
     guint32 length = file->first_block_length ? file->first_block_length
-                     : is_even                ? file->block_length
+                     : has_length             ? file->block_length
                                               : 0;
     if (!decoding->salvage || decoding->output != OUTPUT_BYTES || decoding->only_printable ||
         length > MEDIUM_MAX_BLOCK)
         return;
+    decoding->is_even = file->first_block_length || original_size_is_exact(file);
     length -= MIN(length, decoding->buffer_offset);
     decoding->lost_length =
         length -

@@ -88,17 +88,17 @@ static void suggest_reading_again(const Volume *volume)
     const Medium *medium = volume->last_reel;
     const Entry *last =
         catalog->entries->len ? catalog->entries->pdata[catalog->entries->len - 1] : NULL;
-    gboolean stops_early = (last && last->torn) || catalog->tail.state == TAIL_TORN ||
-                           catalog->tail.state == TAIL_UNCLOSED;
+    gboolean stops_early = catalog->ends_in_bad_block || (last && last->torn) ||
+                           catalog->tail.state == TAIL_TORN || catalog->tail.state == TAIL_UNCLOSED;
     if (catalog->has_bad_block && medium->is_drive)
-        command_print("Make an image with 'ltffs copy'. On another day, 'ltffs copy --mend' may "
-                      "get its bad blocks.");
+        report("make an image with 'ltffs copy'. On another day, 'ltffs copy --mend' may "
+               "get its bad blocks");
     else if (catalog->has_bad_block && medium->format->flags_bad_blocks)
-        command_print("With the tape or another image of it, 'ltffs copy --mend SOURCE IMAGE' may "
-                      "replace the bad blocks.");
+        report("with the tape or another image of it, 'ltffs copy --mend SOURCE IMAGE' may "
+               "replace the bad blocks");
     if (stops_early && medium_has_bytes(medium) && !medium->format->unframed)
-        command_print("If the image is a copy that stopped early, 'ltffs copy --resume SOURCE "
-                      "IMAGE' finishes it.");
+        report("if the image is a copy that stopped early, 'ltffs copy --resume SOURCE "
+               "IMAGE' finishes it");
 }
 
 static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
@@ -107,6 +107,8 @@ static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
     guint checked = 0;
     if (!volume_report_problems(volume, G_MAXUINT) && volume->catalog.tail.state == TAIL_UNCLOSED)
         report("volume %s: its closing tape marks are missing", volume_name(volume));
+    if (is_damaged)
+        suggest_reading_again(volume);
     for (guint i = 0; i < volume->catalog.entries->len; i++)
         checked += ((const Entry *)volume->catalog.entries->pdata[i])->has_checksum;
     guint repaired = volume->catalog.members ? volume->catalog.members->repairs : 0;
@@ -122,7 +124,6 @@ static int check(Volume *volume, gboolean repairs, gboolean assume_yes)
                       is_damaged ? "repair it" : "write on it");
     if (!is_damaged)
         return FSCK_CLEAN;
-    suggest_reading_again(volume);
     if (volume->catalog.keeper)
         return FSCK_UNCORRECTED;
     if (repairs && medium_is_slow(volume->last_reel))

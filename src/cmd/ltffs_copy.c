@@ -197,8 +197,7 @@ static gboolean copy_claimed(Job *job, Medium *source, Medium *target, GError **
 
 static Medium *open_image_to_mend(const Job *job, MediumAccess access, GError **error)
 {
-    MediumOptions options = {
-        .access = access, .container = job->container, .never_expands = TRUE, .shows_extras = TRUE};
+    MediumOptions options = {.access = access, .container = job->container, .shows_extras = TRUE};
     g_autoptr(Medium) image = medium_open(job->target_path, &options, error);
     if (image && image->why_unwritable)
         fail(error, ERROR_REFUSED, "%s cannot be mended, since %s", image->path,
@@ -219,10 +218,8 @@ static gboolean mend(Job *job, Medium *source, GError **error)
     if (source->damage)
         return fail(error, ERROR_REFUSED,
                     "no block of a damaged compressed image is sure enough to mend with");
-    record->mend_notes = g_array_new(FALSE, FALSE, sizeof(MendNote));
     Medium *old = open_image_to_mend(job, MEDIUM_APPEND, error);
-    gboolean mended = old && mend_image(source, old, &job->options, record->mend_notes,
-                                        &record->mend_stop, error);
+    gboolean mended = old && mend_image(source, old, &job->options, &record->mending, error);
     medium_free(old);
     /* The report is of the image as it now reads, even after an interruption. */
     g_autoptr(Medium) image = mended ? open_image_to_mend(job, MEDIUM_READ, error) : NULL;

@@ -179,12 +179,27 @@ static int open_replaced(Delivery *delivery, const Link *link, guint64 *size)
     return openat(parent, link->name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
 }
 
+/* A damaged file's bytes beside those of the file that it would replace. */
+typedef struct {
+    Region old;        /* what is left of that */
+    gboolean has_gaps; /* salvage may have put zeros for lost blocks */
+    gboolean lacks_some;
+} Likeness;
+
 static gboolean compare_piece(const guint8 *data, gsize length, void *context,
                               GError **error G_GNUC_UNUSED)
 {
-    Region piece = region_take(context, length);
+    Likeness *likeness = context;
+    Region piece = region_take(&likeness->old, length);
     g_autofree guint8 *old = g_malloc(length + 1);
-    return region_read(&piece, old, length, 0) && (!length || memcmp(old, data, length) == 0);
+    if (!region_read(&piece, old, length, 0))
+        return FALSE;
+    for (gsize i = 0; i < length; i++) {
+        if (old[i] != data[i] && (data[i] || !likeness->has_gaps))
+            return FALSE;
+        likeness->lacks_some |= old[i] != data[i];
+    }
+    return TRUE;
 }
 
 typedef enum {
@@ -205,22 +220,20 @@ static Replacing weigh_replaced(Delivery *delivery, const Job *job)
     g_auto(Fd) fd = old.fd;
     if (fd >= 0 && is_unsettled)
         return REPLACE_LATER;
-    if (fd < 0 || old.length <= good_size(node))
+    if (fd < 0 || old.length < good_size(node))
         return REPLACE_NOW;
     if (!job->draft && good_size(node) && !delivery->is_ending)
         return REPLACE_LATER;
-    return (job->draft ? draft_read(job->draft, compare_piece, &old, NULL)
-                       : fetch(delivery, node, compare_piece, &old, NULL))
-               ? REPLACE_NEVER
-               : REPLACE_NOW;
+    Likeness likeness = {old, node->entry->decoding.lost_length != 0, old.length > good_size(node)};
+    gboolean is_part = job->draft ? draft_read(job->draft, compare_piece, &likeness, NULL)
+                                  : fetch(delivery, node, compare_piece, &likeness, NULL);
+    return is_part && likeness.lacks_some ? REPLACE_NEVER : REPLACE_NOW;
 }
 
 static void keep_replaced(Delivery *delivery, Link *link)
 {
     g_autofree char *path = link_path(link);
-    report("%s is left as it is: the tape's damaged file has only its first %" G_GUINT64_FORMAT
-           " bytes",
-           path, good_size(link->node));
+    report("%s is left as it is, since the tape's damaged file is only a part of it", path);
     link->extraction = KEPT;
     g_hash_table_remove(delivery->waiting, link->node);
 }

@@ -1,13 +1,16 @@
 #include "files/manifest.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <unistd.h>
 
 #include "base/error.h"
 #include "base/io.h"
 
 enum {
-    PIECE = 64 * 1024
+    PIECE = 64 * 1024,
+    DIGITS = 64,
+    LONGEST_LINE = 16 * 1024,
 };
 
 struct Manifest {
@@ -43,30 +46,57 @@ gboolean manifest_note(Manifest *manifest, const Node *node, Draft *draft, GErro
 }
 
 /* As in sha256sum, a backslash before the line says that its name has escapes. */
-static void add_line(GString *lines, const char *sum, const char *path)
+static char *escape_name(const char *path)
 {
-    g_string_append_printf(lines, "%s%s  %s", strpbrk(path, "\\\n\r") ? "\\" : "", sum,
-                           strcmp(path, "-") == 0 ? "./" : "");
+    GString *name = g_string_new(strcmp(path, "-") == 0 ? "./" : "");
     for (; *path; path++) {
         if (strchr("\\\n\r", *path))
-            g_string_append_c(lines, '\\');
-        g_string_append_c(lines, *path == '\n' ? 'n' : *path == '\r' ? 'r' : *path);
+            g_string_append_c(name, '\\');
+        g_string_append_c(name, *path == '\n' ? 'n' : *path == '\r' ? 'r' : *path);
     }
-    g_string_append_c(lines, '\n');
+    return g_string_free(name, FALSE);
+}
+
+/* The sums that the file holds, by their escaped names. */
+static GHashTable *read_old_sums(const char *path)
+{
+    GHashTable *sums = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
+    FILE *file = strcmp(path, "-") != 0 && g_file_test(path, G_FILE_TEST_IS_REGULAR)
+                     ? fopen(path, "re")
+                     : NULL;
+    for (char line[LONGEST_LINE]; file && fgets(line, sizeof line, file);) {
+        const char *sum = line + (*line == '\\');
+        if (strspn(sum, "0123456789abcdef") == DIGITS && g_str_has_prefix(sum + DIGITS, "  "))
+            g_hash_table_insert(sums, g_strndup(sum + DIGITS + 2, strcspn(sum + DIGITS + 2, "\n")),
+                                g_strndup(sum, DIGITS));
+    }
+    g_clear_pointer(&file, fclose);
+    return sums;
+}
+
+/* A file that this run has left as it was keeps the line of an earlier one. */
+static void add_line(const Manifest *manifest, GHashTable *old_sums, const Link *link,
+                     GString *lines)
+{
+    if (!link->extraction || !link->node->links || !S_ISREG(link->node->info->mode))
+        return;
+    g_autofree char *path = link_path(link), *name = escape_name(path);
+    const char *sum = !link->is_on_disk           ? g_hash_table_lookup(old_sums, name)
+                      : link->node->entry->damage ? NULL
+                                                  : g_hash_table_lookup(manifest->sums, link->node);
+    if (sum)
+        g_string_append_printf(lines, "%s%s  %s\n", strchr(name, '\\') ? "\\" : "", sum, name);
 }
 
 static gboolean write_lines(const Manifest *manifest, const Tree *tree)
 {
     g_autoptr(GString) lines = g_string_new(NULL);
+    g_autoptr(GHashTable) old_sums = read_old_sums(manifest->path);
     gboolean has_old_lines = strcmp(manifest->path, "-") != 0;
     for (gsize i = 0; i <= tree->links_made; i++) {
         const Link *link = i < tree->links_made ? tree_link_at(tree, i) : NULL;
-        const char *sum =
-            link && link->is_on_disk ? g_hash_table_lookup(manifest->sums, link->node) : NULL;
-        if (sum && !link->node->entry->damage) {
-            g_autofree char *path = link_path(link);
-            add_line(lines, sum, path);
-        }
+        if (link)
+            add_line(manifest, old_sums, link, lines);
         if (lines->len < (link ? PIECE : 1))
             continue;
         /* A run that has made no file leaves the record of an earlier one. */

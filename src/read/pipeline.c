@@ -37,6 +37,17 @@ static void hand_on_zeros(Pipeline *pipeline)
         hand_on(pipeline, member_zeros(), count = (gsize)MIN(pipeline->zeros_due, HOLE_CHUNK));
 }
 
+/* HDR2 gives only the longest block, so a neighbour has to show that the file's are that long. */
+static void make_up_for_losses(Pipeline *pipeline, const Item *next)
+{
+    const Decoding *decoding = &pipeline->reading.decoding;
+    gboolean is_full = next->length >= decoding->lost_length;
+    if (decoding->is_even || is_full || pipeline->was_full)
+        hand_on_zeros(pipeline);
+    pipeline->zeros_due = 0;
+    pipeline->was_full = is_full;
+}
+
 static gboolean changes_nothing(const Decoding *decoding)
 {
     return decoding->output == OUTPUT_BYTES && !decoding->buffer_offset && !decoding->codepage &&
@@ -57,7 +68,7 @@ const char *pipeline_feed(Pipeline *pipeline, const Checkpoint *place, const Ite
 {
     Decoder *decoder = &pipeline->decoder;
     const Decoding *decoding = decoder->decoding;
-    if (pipeline->index && !pipeline->zeros_due)
+    if (pipeline->index && !pipeline->zeros_due && !(decoding->lost_length && item->fault))
         index_offer(pipeline->index, pipeline->spacing,
                     &(Checkpoint){pipeline->offset + decoder->out.length, place->position,
                                   decoder->state, place->section, place->block});
@@ -67,7 +78,8 @@ const char *pipeline_feed(Pipeline *pipeline, const Checkpoint *place, const Ite
         pipeline->zeros_due += item->kind == ITEM_BAD ? decoding->lost_length : 0;
         return item->fault;
     }
-    hand_on_zeros(pipeline);
+    if (decoding->lost_length)
+        make_up_for_losses(pipeline, item);
     const guint8 *data = decoding->swaps ? swap_pairs(item, &decoder->scratch) : item->data;
     if (changes_nothing(decoding)) {
         hand_on(pipeline, data, item->length);

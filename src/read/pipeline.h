@@ -21,6 +21,7 @@ typedef struct {
     Decoder decoder;
     guint64 offset;    /* of the next byte to hand on; those past the reading's limit count too */
     guint64 zeros_due; /* for lost blocks; the last may be short, so they wait for what follows */
+    gboolean was_full; /* the block before those */
 
     /* pipeline_start() clears these, and its caller may set them: */
     Sink *sink;

@@ -48,6 +48,7 @@ typedef struct {
     guint8 line_end : 2; /* a LineEnd, for EBCDIC lines */
     guint8 has_bom : 1;  /* UTF8_BOM comes before the first block's bytes */
     guint8 swaps : 1;    /* each pair of bytes in a block, before anything else */
+    guint8 is_even : 1;  /* every block but the last is known to be full */
     guint8 buffer_offset;
     guint8 ebcdic : 1;         /* counts and padding are in EBCDIC */
     guint8 padded : 1;         /* circumflexes fill FRAMING_FIXED blocks */

@@ -39,6 +39,7 @@ typedef enum {
     FINDING_MEND,    /* the source's tokens are what the image's bad ones were */
     FINDING_DIFFERS, /* both are good, and differ; or only the source has good ones */
     FINDING_LACKS,   /* only the image has these good ones */
+    FINDING_UNSURE,  /* the image is bad here, and what the source has cannot be placed */
 } FindingKind;
 
 typedef struct {
@@ -55,14 +56,16 @@ typedef struct {
     /* `is_wanted`: its bytes may be taken. `is_sought`: the image seems to be bad there. */
     Next (*next)(void *context, gboolean is_wanted, gboolean is_sought, Token *token);
     void *context;
+    gboolean compares_all; /* the source costs nothing to read */
 
     /* The result: */
     GArray *findings; /* in order */
     GArray *taken;    /* Token */
+    guint64 agreeing; /* good blocks */
     gboolean is_other_tape;
 } Alignment;
 
-/* Reads the source only until the image's last bad block has an anchor after it. */
+/* Unless it compares all, it reads the source only a few blocks past the image's last bad one. */
 void align(Alignment *alignment);
 void alignment_clear(Alignment *alignment);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Alignment, alignment_clear)

@@ -134,14 +134,16 @@ static void ask_the_trailers(Mender *mender)
     g_autoptr(GPtrArray) uneven = g_ptr_array_new(), withdrawn = g_ptr_array_new();
     Walk walk = {.mender = mender};
     guint64 blocks = 0;
-    gboolean after_mark = FALSE, has_bad = FALSE;
+    gboolean after_mark = FALSE, has_bad = FALSE, mark_was_taken = FALSE;
     for (const Token *token; (token = walk_on(&walk)); after_mark = token->kind == TOKEN_MARK) {
         guint32 counted =
             after_mark && uneven->len && !has_bad ? count_in_trailer(mender, &walk, token) : 0;
         if (counted && counted != blocks % BLOCK_COUNT_MODULUS)
             g_ptr_array_extend(withdrawn, uneven, NULL, NULL);
         if (after_mark) {
-            g_ptr_array_set_size(uneven, 0);
+            /* A mark that was taken may have cut one file in two. */
+            if (counted || !mark_was_taken)
+                g_ptr_array_set_size(uneven, 0);
             blocks = 0;
             has_bad = FALSE;
         }
@@ -149,9 +151,12 @@ static void ask_the_trailers(Mender *mender)
             g_ptr_array_add(uneven, walk.from);
         blocks += token->kind != TOKEN_MARK;
         has_bad |= token->kind == TOKEN_BAD;
+        mark_was_taken = walk.from != NULL;
     }
-    for (guint i = 0; i < withdrawn->len; i++)
-        ((Finding *)withdrawn->pdata[i])->taken_count = 0;
+    for (guint i = 0; i < withdrawn->len; i++) {
+        Finding *mend = withdrawn->pdata[i];
+        *mend = (Finding){FINDING_UNSURE, mend->first, .count = mend->count};
+    }
 }
 
 typedef struct {
@@ -215,7 +220,7 @@ static void pass_token(Place *place, const Token *token)
     place_pass(place, &(Item){.kind = token->kind == TOKEN_MARK ? ITEM_MARK : ITEM_BLOCK});
 }
 
-/* With a descriptor of -1 it only takes the notes. */
+/* Where nothing is to be mended, the descriptor is -1, and it only takes the notes. */
 static gboolean put_all(Mender *mender, NewImage *output, GArray *notes)
 {
     const Alignment *alignment = &mender->alignment;
@@ -227,8 +232,6 @@ static gboolean put_all(Mender *mender, NewImage *output, GArray *notes)
                           : mender->image->size;
         for (; index < finding->first; index++)
             pass_token(&place, image_token(mender, index));
-        if (finding->kind == FINDING_MEND && !finding->taken_count)
-            continue;
         MendNote note = {finding->kind, place, output->size + at - output->copied, finding->count,
                          finding->taken_count};
         g_array_append_val(notes, note);
@@ -263,8 +266,8 @@ static gboolean replace_image(Mender *mender, GArray *notes, GError **error)
 {
     const char *name = mender->image->path;
     g_autofree char *path = realpath(name, NULL);
-    g_autofree char *draft = g_strconcat(path ? path : name, ".mending", NULL);
-    g_auto(Fd) fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    g_autofree char *draft = g_strconcat(path ? path : name, ".mending-XXXXXX", NULL);
+    g_auto(Fd) fd = g_mkstemp_full(draft, O_WRONLY | O_CLOEXEC, 0600);
     if (fd < 0 || !path)
         return fail_errno(error, "%s was not changed, because %s cannot be made", name, draft);
     NewImage output = {.fd = fd};
@@ -284,13 +287,11 @@ static gboolean replace_image(Mender *mender, GArray *notes, GError **error)
            (io_sync_name(path) || fail_errno(error, "cannot sync the directory of %s", name));
 }
 
-/* The tape should not be worn for nothing, so this comes first. A killed run leaves its draft. */
+/* The tape should not be worn for nothing, so this comes first. */
 static gboolean check_directory(const Medium *image, GError **error)
 {
     g_autofree char *path = realpath(image->path, NULL);
-    g_autofree char *draft = g_strconcat(path ? path : image->path, ".mending", NULL);
-    g_autofree char *directory = g_path_get_dirname(draft);
-    unlink(draft);
+    g_autofree char *directory = g_path_get_dirname(path ? path : image->path);
     if (access(directory, W_OK) != 0)
         return fail_errno(error, "%s cannot be mended, since no file can be made beside it",
                           image->path);
@@ -299,12 +300,16 @@ static gboolean check_directory(const Medium *image, GError **error)
                 "%s cannot be mended, since its disk has no room for a second copy", image->path);
 }
 
-gboolean mend_image(Medium *source, Medium *image, const CopyOptions *options, GArray *notes,
-                    const char **stop, GError **error)
+gboolean mend_image(Medium *source, Medium *image, const CopyOptions *options, Mending *result,
+                    GError **error)
 {
-    Mender mender = {source, image, options, {.next = next_token}, SCRATCH_IN(NULL), NULL};
+    Mender mender = {
+        source,           image,
+        options,          {.next = next_token, .compares_all = !medium_is_slow(source)},
+        SCRATCH_IN(NULL), NULL};
     const Alignment *alignment = &mender.alignment;
     mender.alignment.context = &mender;
+    result->notes = g_array_new(FALSE, FALSE, sizeof(MendNote));
     gboolean done = check_directory(image, error) && read_image(&mender, error);
     if (done) {
         source->position = 0;
@@ -318,13 +323,14 @@ gboolean mend_image(Medium *source, Medium *image, const CopyOptions *options, G
         has_mend |= g_array_index(alignment->findings, Finding, i).taken_count > 0;
     if (done && alignment->is_other_tape)
         done = fail(error, ERROR_REFUSED,
-                    "%s is another tape than %s, since too many of their good blocks differ; the "
+                    "%s is another tape than %s, since too few of their good blocks agree; the "
                     "image was not changed",
                     source->path, image->path);
     else if (done)
-        done = has_mend ? replace_image(&mender, notes, error)
-                        : put_all(&mender, &(NewImage){.fd = -1}, notes);
-    *stop = mender.stop;
+        done = has_mend ? replace_image(&mender, result->notes, error)
+                        : put_all(&mender, &(NewImage){.fd = -1}, result->notes);
+    result->stop = mender.stop;
+    result->compared = alignment->agreeing;
     alignment_clear(&mender.alignment);
     scratch_clear(&mender.blocks);
     return done;

@@ -18,9 +18,13 @@ typedef struct {
     guint count, taken_count;
 } MendNote;
 
-/*
- * Both media are claimed. `notes` gets a MendNote for each finding. If the source stops or the user
- * interrupts, what has been found is still put in, and `*stop` says why there is no more.
- */
-gboolean mend_image(Medium *source, Medium *image, const CopyOptions *options, GArray *notes,
-                    const char **stop, GError **error);
+typedef struct {
+    GArray *notes;    /* MendNote */
+    guint64 compared; /* good blocks that agree */
+    const char *stop; /* static: why the source could be read no further, or NULL */
+} Mending;
+
+/* Both media are claimed. If the source fails or the user interrupts, what was found is still put
+ * in. */
+gboolean mend_image(Medium *source, Medium *image, const CopyOptions *options, Mending *result,
+                    GError **error);

@@ -11,14 +11,14 @@ void record_clear(Record *record)
     g_free(record->rate);
     g_free(record->file_sum);
     g_clear_pointer(&record->bad_blocks, g_array_unref);
-    g_clear_pointer(&record->mend_notes, g_array_unref);
+    g_clear_pointer(&record->mending.notes, g_array_unref);
 }
 
 static guint64 count_notes(const Record *record, FindingKind kind)
 {
     guint64 count = 0;
-    for (guint i = 0; record->mend_notes && i < record->mend_notes->len; i++) {
-        const MendNote *note = &g_array_index(record->mend_notes, MendNote, i);
+    for (guint i = 0; record->mending.notes && i < record->mending.notes->len; i++) {
+        const MendNote *note = &g_array_index(record->mending.notes, MendNote, i);
         count += note->kind != kind ? 0 : kind == FINDING_MEND ? note->count : 1;
     }
     return count;
@@ -35,7 +35,7 @@ static Volume *open_for_names(const Record *record)
 {
     VolumeOptions options = {.medium = {.container = record->image_container, .salvages = TRUE}};
     gboolean has_places =
-        record->bad_blocks->len || (record->mend_notes && record->mend_notes->len);
+        record->bad_blocks->len || (record->mending.notes && record->mending.notes->len);
     return record->image && has_places ? volume_open(record->image, &options, NULL) : NULL;
 }
 
@@ -57,6 +57,15 @@ static guint count_marks(Medium *image, Position from, Position until, guint mos
     return marks;
 }
 
+static guint64 count_items(Medium *image, Position until)
+{
+    guint64 count = 0;
+    Item item = {.kind = ITEM_BLOCK};
+    for (image->position = 0; image->position < until && !item_is_last(&item); count++)
+        medium_read(image, &item);
+    return count;
+}
+
 static Naming name_place(Volume *volume, Place place, Position position)
 {
     const GPtrArray *entries = volume ? volume->catalog.entries : NULL;
@@ -72,6 +81,8 @@ static Naming name_place(Volume *volume, Place place, Position position)
         return (Naming){.place = place};
     const Entry *entry = entries->pdata[low - 1];
     const Section *section = &entry->section;
+    if (place.file == 1 && !entry->has_labels) /* its blocks count from after the volume label */
+        place.block -= MIN(place.block - 1, count_items(volume->last_reel, section->start));
     if (position < section->data)
         return (Naming){place, entry, "header"};
     if (!entry->has_labels || !section->trailer) /* then only the last can have more after it */
@@ -148,8 +159,8 @@ static void say(GPtrArray *lines, const char *format, ...)
 static void say_places(const Record *record, GPtrArray *lines)
 {
     g_autoptr(Volume) volume = open_for_names(record);
-    for (guint i = 0; record->mend_notes && i < record->mend_notes->len; i++) {
-        const MendNote *note = &g_array_index(record->mend_notes, MendNote, i);
+    for (guint i = 0; record->mending.notes && i < record->mending.notes->len; i++) {
+        const MendNote *note = &g_array_index(record->mending.notes, MendNote, i);
         g_autofree char *place = naming_in_words(name_place(volume, note->place, note->position));
         if (note->kind == FINDING_DIFFERS)
             say(lines,
@@ -158,11 +169,14 @@ static void say_places(const Record *record, GPtrArray *lines)
                 place);
         else if (note->kind == FINDING_LACKS)
             say(lines, "not in the source: %s", place);
+        else if (note->kind == FINDING_UNSURE)
+            say(lines, "unsure: %s: the two reads cannot be lined up here, so nothing was taken",
+                place);
         else if (note->count == note->taken_count)
             say(lines, "replaced: %s", place);
         else
-            say(lines, "replaced: %s: %u blocks or marks in place of %u", place, note->taken_count,
-                note->count);
+            say(lines, "replaced: %s: %u item%s in place of %u", place, note->taken_count,
+                plural(note->taken_count), note->count);
     }
     for (guint i = 0; i < record->bad_blocks->len; i++) {
         const BadBlock *bad = &g_array_index(record->bad_blocks, BadBlock, i);
@@ -190,10 +204,10 @@ static void say_counts(const Record *record, GPtrArray *lines)
 {
     const CopySummary *summary = &record->summary;
     guint64 mended = count_notes(record, FINDING_MEND);
-    if (record->mend_notes) {
+    if (record->mending.notes) {
         say(lines, "mended: " COUNT " bad block%s%s%s", mended, plural(mended),
-            record->mend_stop ? "; the source was read no further: " : "",
-            record->mend_stop ? record->mend_stop : "");
+            record->mending.stop ? "; the source was read no further: " : "",
+            record->mending.stop ? record->mending.stop : "");
         say(lines, "errors: " COUNT " bad block%s%s%s", summary->bad_blocks,
             summary->bad_blocks == 1 ? " remains" : "s remain",
             summary->early_end ? "; the image ends early: " : "",
@@ -217,6 +231,9 @@ GPtrArray *record_as_lines(const Record *record)
     g_autofree char *date = date_of(record), *id = volume_id_of(record);
     say_counts(record, lines);
     say_places(record, lines);
+    if (record->mending.notes)
+        say(lines, "compared: " COUNT " good block%s in both reads", record->mending.compared,
+            plural(record->mending.compared));
     say(lines, "date: %s UTC", date);
     say(lines, "program: ltffs %s", PACKAGE_VERSION);
     say(lines, "source: %s", record->source);
@@ -237,8 +254,8 @@ static void add_notes(const Record *record, Volume *volume, FindingKind kind, co
 {
     json_add_key(object, name);
     g_string_append_c(object, '[');
-    for (guint i = 0; i < record->mend_notes->len; i++) {
-        const MendNote *note = &g_array_index(record->mend_notes, MendNote, i);
+    for (guint i = 0; i < record->mending.notes->len; i++) {
+        const MendNote *note = &g_array_index(record->mending.notes, MendNote, i);
         if (note->kind != kind)
             continue;
         add_naming(object, name_place(volume, note->place, note->position));
@@ -250,11 +267,12 @@ static void add_notes(const Record *record, Volume *volume, FindingKind kind, co
 static void add_places(const Record *record, GString *object)
 {
     g_autoptr(Volume) volume = open_for_names(record);
-    if (record->mend_notes) {
-        json_add_text(object, "stopped", record->mend_stop);
+    if (record->mending.notes) {
+        json_add_text(object, "stopped", record->mending.stop);
         add_notes(record, volume, FINDING_MEND, "replaced", object);
         add_notes(record, volume, FINDING_DIFFERS, "differs", object);
         add_notes(record, volume, FINDING_LACKS, "not_in_source", object);
+        add_notes(record, volume, FINDING_UNSURE, "unsure", object);
     }
     json_add_key(object, "bad_blocks");
     g_string_append_c(object, '[');
@@ -292,7 +310,7 @@ char *record_as_json(const Record *record)
                   {"bad_block_count", summary->bad_blocks},
                   {"read_on_retry", summary->recovered_blocks},
                   {"records_left_out", summary->extras_dropped},
-                  {"compared", record->comparison.equal},
+                  {"compared", record->comparison.equal + record->mending.compared},
                   {"not_compared", record->comparison.wound_over + record->comparison.bad}};
     for (gsize i = 0; i < G_N_ELEMENTS(counts); i++)
         json_add_number(object, counts[i].name, counts[i].value);

@@ -15,8 +15,7 @@ typedef struct {
     CopySummary summary;
     GArray *bad_blocks; /* BadBlock */
     Comparison comparison;
-    GArray *mend_notes; /* MendNote; NULL unless it was a mend */
-    const char *mend_stop;
+    Mending mending;     /* it has no notes unless this was a mend */
     char *file_sum;      /* of a target that is no SIMH image, or NULL */
     const char *verdict; /* of --verify, or NULL */
 

@@ -37,6 +37,7 @@ void scanner_advance(Scanner *scanner)
     gboolean was_bad = scanner->item.kind == ITEM_BAD || scanner->item.kind == ITEM_LOST;
     medium_read(medium, &scanner->item);
     scanner->catalog->has_bad_block |= was_bad && !item_is_last(&scanner->item);
+    scanner->catalog->ends_in_bad_block |= was_bad && item_is_last(&scanner->item);
     if (scanner->receiver && scanner->receiver->see)
         scanner->receiver->see(scanner->receiver, medium, scanner->at, &scanner->item);
     scanner->item_cost = medium_used(medium, medium->position - scanner->at, scanner->item.length);
