@@ -34,9 +34,12 @@ AC_CHECK_FUNCS([closefrom memfd_create renameat2 statx sync_file_range syncfs], 
 
 AC_MSG_CHECKING([whether iconv has IBM's code pages])
 AC_RUN_IFELSE([AC_LANG_PROGRAM([#include <iconv.h>],
-    [[return iconv_open("UTF-8", "IBM037") == (iconv_t)-1 ||
-             iconv_open("UTF-8", "IBM500") == (iconv_t)-1 ||
-             iconv_open("UTF-8", "IBM1047") == (iconv_t)-1;]])],
+    [[const char *pages[] = {"IBM037", "IBM500", "IBM1047"};
+      for (int i = 0; i < 3; i++) {
+          iconv_t converter = iconv_open("UTF-8", pages[i]);
+          if (converter == (iconv_t)-1 || iconv_close(converter) != 0)
+              return 1;
+      }]])],
   [AC_MSG_RESULT([yes])],
   [AC_MSG_RESULT([no])
    AC_MSG_ERROR([IBM tapes need them; install the C library's gconv modules])],

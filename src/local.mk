@@ -190,7 +190,6 @@ src_fsck_ltffs_SOURCES = src/cmd/fsck.c
 src_ltffs_SOURCES = \
 	src/cmd/ltffs.c \
 	src/cmd/ltffs_catalog.c \
-	src/cmd/ltffs_control.c \
 	src/cmd/ltffs_copy.c \
 	src/cmd/ltffs_extract.c \
 	src/cmd/ltffs_labels.c \

@@ -30,7 +30,8 @@ command_tests = tests/test_round_trip.py tests/test_drive.py tests/test_drive_fa
 	tests/test_guards.py tests/test_mend.py tests/test_rescue.py tests/test_known.py tests/test_supersede.py tests/test_keepers.py tests/test_large_blocks.py tests/test_syncs.py \
 	tests/test_one_pass.py tests/test_habits.py tests/test_examples.py tests/test_unpack.py tests/test_images.py tests/test_old_readers.py tests/test_mount.py tests/test_tools.py tests/test_peers.py
 
-TESTS = $(command_tests) $(unit_tests)
+# The longest start first, so that no processor idles at the end.
+TESTS = $(unit_tests) $(command_tests)
 TEST_EXTENSIONS = .test .py
 TEST_LOG_DRIVER = env AM_TAP_AWK='$(AWK)' $(SHELL) $(top_srcdir)/build-aux/tap-driver.sh
 PY_LOG_DRIVER = $(TEST_LOG_DRIVER)

@@ -231,7 +231,8 @@ int subcommand_catalog(int argc, char **argv)
     g_auto(Fd) directory = job.directory = saved_open_directory(FALSE, &error);
     if (error)
         return command_fail(error, EXIT_FAILURE);
-    g_autoptr(GArray) saved = job.saved = saved_list(directory, NULL);
+    g_autoptr(GArray) saved = saved_list(directory, NULL);
+    job.saved = saved;
     guint unusable = saved_sweep(directory, NULL);
     if (unusable)
         report("%u catalog%s left out, being damaged or of another release; listing a tape makes a "

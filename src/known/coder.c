@@ -91,7 +91,7 @@ const char *coder_text(Coder *coder, const char *text)
     CODE(length, G_MAXUINT64);
     if (!length || !coder_require(coder, length <= LONGEST_TEXT))
         return NULL;
-    if (!coder->reads) {
+    if (text && !coder->reads) {
         buffer_append(&coder->buffer, text, (gsize)length);
         return text;
     }
