@@ -291,6 +291,16 @@ class Writing(Known):
         self.assertEqual(Path("all").read_bytes(), b"".join(FILES[name] for name in sorted(FILES)))
         self.assertEqual(self.known()[0]["files"], 43)
 
+    def test_a_commit_that_cannot_read_the_end_may_be_tried_again(self):
+        self.add(FILES, self.mkfs("t.drive"), SMALL)
+        good = Path("t.drive").read_bytes()
+        with self.mounted("t.drive", SMALL):
+            self.put({"new": b"1"})
+            Path("t.drive").write_bytes(good[:-30] + b"?" + good[-29:])
+            self.umount(status=32)
+            Path("t.drive").write_bytes(good)
+        self.assertEqual(self.fetch("new"), b"1")
+
     def test_a_commit_in_another_view(self):
         self.add(FILES, self.mkfs("t.drive"), SMALL)
         self.add({"text": b"line\n"}, "t.drive", SMALL + ",view=raw")

@@ -76,8 +76,6 @@ static gboolean check_same_medium(const Volume *volume, GError **error)
         same = label_hash_read(medium, tail->append_at,
                                volume->catalog.dialect->labeled ? G_MAXUINT : 1, &hash) &&
                hash == tail->closing_hash;
-    if (!same)
-        volume_doubt_catalog(volume);
     return same || fail(error, ERROR_CHANGED,
                         "%s is not the tape that was scanned, or its end cannot be read again",
                         medium->path);
