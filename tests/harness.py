@@ -20,6 +20,7 @@ from pathlib import Path
 
 Motion = namedtuple("Motion", "moved reversals bytes_read writes flushes seeks ejected locked")
 IS_ROOT = os.geteuid() == 0
+HAS_WIDE_TIMES = sys.maxsize > 2**32  # whether Python can give a file a time after 2037
 
 
 def wait_until(condition, seconds=60):

@@ -5,7 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
-from harness import IS_ROOT, METADATA, Case, snapshot
+from harness import HAS_WIDE_TIMES, IS_ROOT, METADATA, Case, snapshot
 
 SEED = int(os.environ.get("SEED", 1))
 CONTAINERS = ["simh", "e11", "tpc", "aws", "het"]
@@ -65,7 +65,12 @@ def grow(rng, top, count):
             os.chown(path, rng.choice([0, 9999, 10000, 2**31]), rng.choice([0, 77, 65534]))
         os.chmod(path, rng.randrange(0o10000) | 0o700)
         os.utime(
-            path, ns=(0, rng.randrange(-(2**30), 2**32) * 10**9 + rng.choice([0, 123456789]))
+            path,
+            ns=(
+                0,
+                rng.randrange(-(2**30), 2 ** (31 + HAS_WIDE_TIMES)) * 10**9
+                + rng.choice([0, 123456789]),
+            ),
         )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import samples
 import tapes
-from harness import DIRECTORY, Case, snapshot
+from harness import DIRECTORY, HAS_WIDE_TIMES, Case, snapshot
 from tapes import MARK
 
 TEXT = {"kind": "asc"}
@@ -302,7 +302,7 @@ class Writing(Case):
             os.chown("mnt/a b", 4000000000, 70000)
             os.utime("mnt/a b", ns=(0, -(10**18) - 1))
             os.mknod("mnt/device", stat.S_IFCHR | 0o600, os.makedev(300, 70000))
-            os.utime("mnt/device", (0, 2**35))
+            os.utime("mnt/device", (0, 2**35 if HAS_WIDE_TIMES else 2**31 - 1))
             before = snapshot(self.mnt, "uid", "gid", "mtime_ns", "rdev")
         self.assertEqual(self.tree("t.tap", "ro", "uid", "gid", "mtime_ns", "rdev"), before)
         for labels, _ in tapes.sections(tapes.read_simh("t.tap")):
