@@ -1,20 +1,9 @@
 # The library under every command. It has no FUSE in it.
 noinst_LIBRARIES = src/libltffs.a src/liboperations.a
 src_libltffs_a_SOURCES = \
-	src/archive/cms.c \
 	src/archive/collector.c src/archive/collector.h \
-	src/archive/dos11.c \
 	src/archive/feed.c src/archive/feed.h \
 	src/archive/format.h \
-	src/archive/iebcopy.c \
-	src/archive/tp.c \
-	src/archive/unix.c \
-	src/archive/unix_stream.c src/archive/unix_stream.h \
-	src/archive/unpacker.c src/archive/unpacker.h \
-	src/archive/vms_backup.c \
-	src/archive/vms_blocks.c src/archive/vms_blocks.h \
-	src/archive/vms_framing.c src/archive/vms_framing.h \
-	src/archive/vms_names.c src/archive/vms_names.h \
 	src/base/buffer.c src/base/buffer.h \
 	src/base/byte_order.h \
 	src/base/calendar.h \
@@ -49,6 +38,11 @@ src_libltffs_a_SOURCES = \
 	src/container/tif.c \
 	src/container/tpc.c \
 	src/container/window.c src/container/window.h \
+	src/dec/dos11.c \
+	src/dec/vms_backup.c \
+	src/dec/vms_blocks.c src/dec/vms_blocks.h \
+	src/dec/vms_framing.c src/dec/vms_framing.h \
+	src/dec/vms_names.c src/dec/vms_names.h \
 	src/drive/block_cache.c src/drive/block_cache.h \
 	src/drive/device.c src/drive/device.h \
 	src/drive/drive.c src/drive/drive.h \
@@ -74,6 +68,8 @@ src_libltffs_a_SOURCES = \
 	src/fs/control.c src/fs/control.h \
 	src/fs/mount_table.c src/fs/mount_table.h \
 	src/fs/processes.c src/fs/processes.h \
+	src/ibm/cms.c \
+	src/ibm/iebcopy.c \
 	src/image/bisect.c src/image/bisect.h \
 	src/image/choose.c src/image/choose.h \
 	src/image/decompress.c src/image/decompress.h \
@@ -159,6 +155,11 @@ src_libltffs_a_SOURCES = \
 	src/tape/resume.c src/tape/resume.h \
 	src/tree/build.c src/tree/build.h \
 	src/tree/tree.c src/tree/tree.h \
+	src/unix/tar_cpio.c \
+	src/unix/tp.c \
+	src/unix/unix_stream.c src/unix/unix_stream.h \
+	src/unpack/unpacker.c src/unpack/unpacker.h \
+	src/unpack/verdict.c src/unpack/verdict.h \
 	src/write/append.c src/write/append.h \
 	src/write/cug_layout.c \
 	src/write/data_sum.c src/write/data_sum.h \

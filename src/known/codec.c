@@ -2,8 +2,8 @@
 
 #include <sys/stat.h>
 
-#include "archive/unpacker.h"
 #include "known/coder.h"
+#include "unpack/unpacker.h"
 
 enum {
     LEAST_ENTRY_BYTES = 32,

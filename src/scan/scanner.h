@@ -5,9 +5,9 @@
  */
 #pragma once
 
-#include "archive/unpacker.h"
 #include "read/check.h"
 #include "read/volume.h"
+#include "unpack/unpacker.h"
 
 /* What the scan of a labeled volume remembers from one file section to the next. */
 typedef struct {

@@ -1,4 +1,4 @@
-#include "archive/vms_blocks.h"
+#include "dec/vms_blocks.h"
 
 #include "base/checksum.h"
 

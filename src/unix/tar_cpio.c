@@ -5,9 +5,9 @@
 #include <locale.h>
 #include <sys/stat.h>
 
-#include "archive/unix_stream.h"
 #include "base/checksum.h"
 #include "base/libarchive.h"
+#include "unix/unix_stream.h"
 
 enum {
     NEWC_SUM_DIGITS = 8, /* the last of its header */

@@ -1,4 +1,4 @@
-#include "archive/unix_stream.h"
+#include "unix/unix_stream.h"
 
 #include "base/checksum.h"
 

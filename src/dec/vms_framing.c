@@ -1,4 +1,4 @@
-#include "archive/vms_framing.h"
+#include "dec/vms_framing.h"
 
 #include <libdeflate.h>
 

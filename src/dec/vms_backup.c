@@ -4,9 +4,9 @@
  */
 #include <sys/stat.h>
 
-#include "archive/unix_stream.h"
-#include "archive/vms_blocks.h"
-#include "archive/vms_names.h"
+#include "dec/vms_blocks.h"
+#include "dec/vms_names.h"
+#include "unix/unix_stream.h"
 
 enum {
     DISK_BLOCK = 512,

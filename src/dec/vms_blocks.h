@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "archive/vms_framing.h"
+#include "dec/vms_framing.h"
 
 typedef struct {
     /* `block` is NULL for a gap of lost blocks, from `number` on. */

@@ -1,4 +1,4 @@
-#include "archive/vms_names.h"
+#include "dec/vms_names.h"
 
 /* The first of `signs` that no circumflex escapes, or the end. */
 static const char *find_unescaped(const char *text, const char *end, const char *signs)
