@@ -155,9 +155,13 @@ src_libltffs_a_SOURCES = \
 	src/tape/resume.c src/tape/resume.h \
 	src/tree/build.c src/tree/build.h \
 	src/tree/tree.c src/tree/tree.h \
+	src/unix/dump.c \
+	src/unix/dump_names.c src/unix/dump_names.h \
+	src/unix/dump_records.c src/unix/dump_records.h \
 	src/unix/tar_cpio.c \
 	src/unix/tp.c \
 	src/unix/unix_stream.c src/unix/unix_stream.h \
+	src/unpack/formats.c src/unpack/formats.h \
 	src/unpack/unpacker.c src/unpack/unpacker.h \
 	src/unpack/verdict.c src/unpack/verdict.h \
 	src/write/append.c src/write/append.h \

@@ -34,7 +34,7 @@ void collector_refuse(Collector *collector, const char *why)
     stop(collector, why);
 }
 
-static gboolean is_within_limits(const char *path)
+gboolean member_path_fits(const char *path)
 {
     guint depth = 1;
     for (const char *slash = strchr(path, '/'); slash; slash = strchr(slash + 1, '/'))
@@ -45,7 +45,7 @@ static gboolean is_within_limits(const char *path)
 static void name_member(Collector *collector, Member *member, const MemberFacts *facts)
 {
     GStringChunk *texts = collector->store->texts;
-    gboolean fits = is_within_limits(facts->path);
+    gboolean fits = member_path_fits(facts->path);
     char *path = g_string_chunk_insert(texts, fits ? facts->path : "");
     if (!fits)
         collector_note(collector, NOTE_REMARK,
@@ -159,21 +159,32 @@ void member_chunk(Collector *collector, guint64 offset, const guint8 *data, gsiz
     check_item(collector->check, collector->chunks++, &(Item){ITEM_BLOCK, data, length, NULL});
 }
 
-void member_hole(Collector *collector, guint64 length)
+static void put_hole(Collector *collector, guint64 length)
 {
-    MemberStore *store = collector->store;
-    if (length > MOST_HOLE_BYTES - store->hole_bytes) {
-        member_fault(collector, "it is sparse, and the holes on the volume pass the limit of "
-                                "4 GiB; tar can still read it from the tape file");
-        return;
-    }
-    store->hole_bytes += length;
     if (collector->member && length)
         collector->member->entry.is_sparse = TRUE;
     for (gsize count; length; length -= count) {
         count = (gsize)MIN(length, HOLE_CHUNK);
         member_chunk(collector, IN_HOLE, member_zeros(), count);
     }
+}
+
+void member_hole(Collector *collector, guint64 length)
+{
+    MemberStore *store = collector->store;
+    if (length > MOST_HOLE_BYTES - store->hole_bytes) {
+        member_fault(collector,
+                     "it is sparse, and the holes on the volume pass the limit of "
+                     "4 GiB; the archive's own program can still read it from the tape file");
+        return;
+    }
+    store->hole_bytes += length;
+    put_hole(collector, length);
+}
+
+void member_mapped_hole(Collector *collector, guint64 length)
+{
+    put_hole(collector, length);
 }
 
 void member_end(Collector *collector)
@@ -198,6 +209,13 @@ void member_fault(Collector *collector, const char *format, ...)
 void member_fault_at(Collector *collector, guint64 number, const char *fault)
 {
     member_fault(collector, "block %" G_GUINT64_FORMAT " of the archive: %s", number, fault);
+}
+
+void member_doubt_from(Collector *collector, guint64 offset, const char *cause)
+{
+    member_fault(collector, "%s", cause);
+    if (collector->member)
+        check_doubt_from(collector->check, offset);
 }
 
 gboolean member_is_damaged(const Collector *collector, const Member *member)

@@ -58,6 +58,9 @@ typedef struct {
     Member *same_as; /* the member just added, if this is another name for it */
 } MemberFacts;
 
+/* Whether a path is within the limits. If not, its member gets a number for a name. */
+gboolean member_path_fits(const char *path);
+
 /* Ends the member before, and adds an empty regular file. NULL once the archive is stopped. */
 Member *member_add(Collector *collector, const MemberFacts *facts);
 
@@ -74,11 +77,17 @@ void member_end(Collector *collector);
 /* Gives the member `length` zeros that the archive does not store. */
 void member_hole(Collector *collector, guint64 length);
 
+/* The same for a hole whose map takes tape in proportion to it, so that it needs no limit. */
+void member_mapped_hole(Collector *collector, guint64 length);
+
 /* The member's data is damaged from here on. */
 void member_fault(Collector *collector, const char *format, ...) G_GNUC_PRINTF(2, 3);
 
 /* The same for a block with a fault, whose number in the tape file is `number`. */
 void member_fault_at(Collector *collector, guint64 number, const char *fault);
+
+/* The same from an earlier byte on, for a member that is shown as it is stored. */
+void member_doubt_from(Collector *collector, guint64 offset, const char *cause);
 
 /* Whether a fault is known by now. */
 gboolean member_is_damaged(const Collector *collector, const Member *member);

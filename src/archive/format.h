@@ -1,7 +1,7 @@
 /*
  * An archive format, such as IEBCOPY's. Each is one file that fills in an ArchiveFormat, and one
- * line in the table in unpacker.c. Its parser sees the archive once, from start to end, and tells
- * collector.h where the members' bytes lie. It plays no part in reading them later.
+ * line in the table in unpack/formats.c. Its parser sees the archive once, from start to end, and
+ * tells collector.h where the members' bytes lie. It plays no part in reading them later.
  */
 #pragma once
 
@@ -24,7 +24,9 @@ typedef struct {
     LossSign loss_sign;
     gboolean (*recognizes)(const Sample *sample);
     void (*parse)(Feed *feed, Collector *collector);
+    /* Optional: whether two tape files with these first bytes are volumes of one archive. */
+    gboolean (*is_continued_by)(const Buffer *start, const Buffer *next);
 } ArchiveFormat;
 
 extern const ArchiveFormat iebcopy_format, vms_backup_format, tape_dump_format, vmfplc2_format,
-    dos11_format, tar_format, cpio_format, wrapper_format, tp_format;
+    dos11_format, tar_format, cpio_format, wrapper_format, tp_format, dump_format;

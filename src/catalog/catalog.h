@@ -73,9 +73,9 @@ typedef struct {
     gboolean has_protected_file;      /* by a password, on an IBM volume */
     gboolean has_file_without_format; /* no HDR2 describes it */
 
-    MemberStore *members; /* NULL without the unpack option, unless the keeper wraps its files */
-    GPtrArray *unopened;  /* without it: the ArchiveKind of each file that seems to be an archive */
-    const char *lookalike;    /* with it: what the first archive of an unknown kind seems to be */
+    MemberStore *members;  /* NULL without the unpack option, unless the keeper wraps its files */
+    GPtrArray *unopened;   /* the ArchiveKind of each archive that the options leave closed */
+    const char *lookalike; /* with unpack: what the first archive of an unknown kind seems to be */
     guint32 lookalike_number; /* of that file */
     gboolean is_partial; /* the scan stopped early, since its receiver had all that it wanted */
 

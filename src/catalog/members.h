@@ -26,7 +26,8 @@ typedef struct {
     const char *name; /* released, in the field archive_format */
     const char *one;  /* "an IEBCOPY unload" */
     const char *many;
-    gboolean at_root; /* its members go beside the tape's other files, not into a directory */
+    gboolean at_root;   /* its members go beside the tape's other files, not into a directory */
+    gboolean needs_all; /* only unpack=all opens it */
 } ArchiveKind;
 
 /* A tape file that is an archive. The offsets of chunks count in what `decoding` gives. */

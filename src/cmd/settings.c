@@ -124,12 +124,12 @@ static gboolean has_ebcdic(const Volume *volume)
             (volume->options.view.view == VIEW_TEXT || volume->options.view.record_format));
 }
 
-/* An archive that stays one file has had its own message. The result is interned. */
+/* An archive that stays one file has a message of its own. The result is interned. */
 static const char *why_nothing_unpacked(const Volume *volume)
 {
     const Catalog *catalog = volume ? &volume->catalog : NULL;
     if (!catalog || !catalog->members || g_hash_table_size(catalog->members->archives) ||
-        catalog->members->refusals)
+        catalog->members->refusals || catalog->unopened->len)
         return NULL;
     if (catalog->lookalike) {
         g_autofree char *why = g_strdup_printf("file %u looks like %s, which ltffs cannot open",

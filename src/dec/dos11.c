@@ -125,7 +125,7 @@ static void parse(Feed *feed, Collector *collector)
 }
 
 const ArchiveFormat dos11_format = {
-    .kind = {"dos-11", "a DOS-11 tape", "DOS-11 files", TRUE},
+    .kind = {"dos-11", "a DOS-11 tape", "DOS-11 files", .at_root = TRUE},
     .recognizes = recognizes,
     .parse = parse,
 };

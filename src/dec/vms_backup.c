@@ -377,7 +377,7 @@ static void parse(Feed *feed, Collector *collector)
 }
 
 const ArchiveFormat vms_backup_format = {
-    .kind = {"vms-backup", "a VMS BACKUP save set", "VMS BACKUP save sets", FALSE},
+    .kind = {"vms-backup", "a VMS BACKUP save set", "VMS BACKUP save sets", .at_root = FALSE},
     .loss_sign = LOSS_IS_NUMBERED,
     .recognizes = recognizes,
     .parse = parse,

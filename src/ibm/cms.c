@@ -321,13 +321,13 @@ static void parse_dump(Feed *feed, Collector *collector)
 }
 
 const ArchiveFormat vmfplc2_format = {
-    .kind = {"vmfplc2", "a VMFPLC2 dump", "VMFPLC2 dumps", FALSE},
+    .kind = {"vmfplc2", "a VMFPLC2 dump", "VMFPLC2 dumps", .at_root = FALSE},
     .recognizes = recognizes_plc,
     .parse = parse_plc,
 };
 
 const ArchiveFormat tape_dump_format = {
-    .kind = {"cms-tape-dump", "a CMS TAPE DUMP", "CMS TAPE DUMP files", FALSE},
+    .kind = {"cms-tape-dump", "a CMS TAPE DUMP", "CMS TAPE DUMP files", .at_root = FALSE},
     .recognizes = recognizes_dump,
     .parse = parse_dump,
 };

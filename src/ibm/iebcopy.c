@@ -391,7 +391,7 @@ static void parse(Feed *feed, Collector *collector)
 }
 
 const ArchiveFormat iebcopy_format = {
-    .kind = {"iebcopy", "an IEBCOPY unload", "IEBCOPY unloads", FALSE},
+    .kind = {"iebcopy", "an IEBCOPY unload", "IEBCOPY unloads", .at_root = FALSE},
     .framing = FRAMING_VARIABLE,
     .recognizes = recognizes,
     .parse = parse,

@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "known/coder.h"
-#include "unpack/unpacker.h"
+#include "unpack/formats.h"
 
 enum {
     LEAST_ENTRY_BYTES = 32,
@@ -162,7 +162,7 @@ static void code_archive(Coder *coder, MemberStore *store, Entry *file)
 {
     Archive *archive = (Archive *)member_store_archive(store, file);
     const ArchiveKind *kind = archive ? archive->kind : NULL;
-    CODE_CHOICE(kind, unpacker_kind_at);
+    CODE_CHOICE(kind, formats_kind_at);
     if (!kind)
         return;
     if (!archive) {
@@ -246,7 +246,7 @@ static void code_hints(Coder *coder, Catalog *catalog)
     CODE(count, G_MAXUINT32);
     for (guint i = 0; i < count && !coder->has_failed; i++) {
         const ArchiveKind *kind = coder->reads ? NULL : catalog->unopened->pdata[i];
-        CODE_CHOICE(kind, unpacker_kind_at);
+        CODE_CHOICE(kind, formats_kind_at);
         if (coder_require(coder, kind != NULL) && coder->reads)
             g_ptr_array_add(catalog->unopened, (gpointer)kind);
     }

@@ -126,6 +126,15 @@ static gboolean set_chosen_text(const Option *option, const char *value, Setting
     return find_choice(option, value, error) >= 0 && set_text(option, value, settings, error);
 }
 
+static gboolean set_unpack(const Option *option, const char *value, Settings *settings,
+                           GError **error)
+{
+    Unpacking *unpack = field_of(option, settings);
+    *unpack = *value ? UNPACK_ALL : MAX(*unpack, UNPACK_FIRST_KINDS);
+    return !*value || g_ascii_strcasecmp(value, option->value) == 0 ||
+           fail(error, ERROR_USAGE, "the only value for unpack= is 'all', not '%s'", value);
+}
+
 static gboolean set_container(const Option *option, const char *value, Settings *settings,
                               GError **error)
 {
@@ -153,8 +162,8 @@ enum {
 const Option options_all[] = {
     {"ro", NULL, FOR_ALL, NEEDS_NOTHING, set_flag, AT(read_only), "Never write to the tape"},
     {"rw", NULL, FOR_MOUNT | FOR_FSCK, NEEDS_NOTHING, clear_flag, AT(read_only), NULL},
-    {"unpack", NULL, FOR_VOLUMES, NEEDS_ARCHIVE, set_flag, VOLUME(unpack),
-     "Show save sets and other archives as directories"},
+    {"unpack", "all", FOR_VOLUMES, NEEDS_ARCHIVE, set_unpack, VOLUME(unpack),
+     "Show archives as directories; with all, every kind", .may_lack_value = TRUE},
     {"view", "auto|raw|records|text", FOR_VOLUMES, NEEDS_RECORDS, set_choice, VOLUME(view.view),
      "How records become a file's bytes"},
     {"codepage", "PAGE", FOR_VOLUMES, NEEDS_EBCDIC, set_codepage, VOLUME(view.codepage),

@@ -59,6 +59,7 @@ struct Option {
     glong offset;        /* of the field in Settings that `parse` fills */
     const char *help;    /* NULL to leave it out of --help */
     guint32 least, most; /* of a number */
+    gboolean may_lack_value;
 };
 
 /* Ends with a NULL name. */

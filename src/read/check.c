@@ -44,6 +44,7 @@ static void forget_file(DataCheck *check)
     check->fallback_fault = NULL;
     check->is_condemned = check->is_miscounted = check->is_explained = FALSE;
     check->section = 0;
+    check->most_good = G_MAXUINT64;
     check->blocks = check->total_blocks = check->last_block_length = 0;
 }
 
@@ -97,6 +98,12 @@ void check_condemn(DataCheck *check, const char *cause)
 {
     check_fault(check, "before block 1: %s", cause);
     check->is_condemned = TRUE;
+}
+
+void check_doubt_from(DataCheck *check, guint64 offset)
+{
+    if (offset < check_decoded_bytes(check))
+        check->most_good = MIN(check->most_good, offset);
 }
 
 gboolean check_has_stopped(const DataCheck *check)
@@ -232,7 +239,9 @@ guint64 check_finish(DataCheck *check)
     drop_fallback(check);
     check_whole(check);
     guint64 size = check_decoded_bytes(check), limit = check->shown->reading.limit;
-    entry->good_bytes = check->is_condemned && check_has_stopped(check) ? 0 : size;
+    entry->good_bytes = !check_has_stopped(check) ? size
+                        : check->is_condemned     ? 0
+                                                  : MIN(size, check->most_good);
     if (S_ISLNK(entry->info.mode) && !check->damage && !entry->target)
         entry->target = g_strdup(check->target->str);
     /* tar and rsync read no further than the size, so a damaged file has to promise more. */

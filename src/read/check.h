@@ -40,6 +40,7 @@ typedef struct {
     /* What its user may look at: */
     guint64 blocks;         /* taken so far, in this section */
     char *damage;           /* the first fault, until check_finish() gives it to the entry */
+    guint64 most_good;      /* G_MAXUINT64, unless a fault lies further back than it was found */
     gboolean is_condemned;  /* no byte of the file can be trusted */
     gboolean is_miscounted; /* that is because it has too few blocks or too many */
 } DataCheck;
@@ -65,6 +66,9 @@ void check_end_section(DataCheck *check, guint32 block_count);
 
 /* Records that the file is damaged from here on. The first fault is the one kept. */
 void check_fault(DataCheck *check, const char *format, ...) G_GNUC_PRINTF(2, 3);
+
+/* Records that the fault lies further back, at this byte. */
+void check_doubt_from(DataCheck *check, guint64 offset);
 
 /* Records that no byte of the file can be trusted. */
 void check_condemn(DataCheck *check, const char *cause);

@@ -33,7 +33,7 @@ static void next_on_tape(Blocks *blocks, Item *item)
             blocks->medium = reader_seek(blocks->volume, blocks->reader, blocks->section->reel,
                                          blocks->place.position, blocks->wanted);
         medium_read(blocks->medium, item);
-        if (item->kind != ITEM_MARK || !blocks->section->next)
+        if ((item->kind != ITEM_MARK && item->kind != ITEM_END) || !blocks->section->next)
             return;
         blocks->section = blocks->section->next;
         blocks->place = (Checkpoint){.position = blocks->section->data};

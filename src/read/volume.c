@@ -130,16 +130,19 @@ void volume_suggest_more(const Volume *volume)
     if (!kinds->len)
         return;
     const ArchiveKind *first = kinds->pdata[0];
-    gboolean all_alike = TRUE;
-    for (guint i = 1; i < kinds->len; i++)
+    gboolean all_alike = TRUE, needs_all = FALSE;
+    for (guint i = 0; i < kinds->len; i++) {
         all_alike &= kinds->pdata[i] == first;
+        needs_all |= ((const ArchiveKind *)kinds->pdata[i])->needs_all;
+    }
+    const char *option = needs_all ? "unpack=all" : "unpack";
     if (first->at_root && all_alike)
-        report("this is %s; -o unpack shows its files by name", first->one);
+        report("this is %s; -o %s shows its files by name", first->one, option);
     else if (kinds->len == 1)
-        report("1 file is %s; -o unpack shows its members", first->one);
+        report("1 file is %s; -o %s shows its members", first->one, option);
     else
-        report("%u files are %s; -o unpack shows their members", kinds->len,
-               all_alike ? first->many : "archives");
+        report("%u files are %s; -o %s shows their members", kinds->len,
+               all_alike ? first->many : "archives", option);
 }
 
 static const char *why_unwritable(const Volume *volume)

@@ -7,11 +7,18 @@
 #include "catalog/catalog.h"
 #include "catalog/view.h"
 
+/* Which archives are opened. Scripts rely on the first kinds staying as they are. */
+typedef enum {
+    UNPACK_NONE,
+    UNPACK_FIRST_KINDS,
+    UNPACK_ALL,
+} Unpacking;
+
 typedef struct {
     MediumOptions medium;
     ViewOptions view;
     gboolean keep_case;
-    gboolean unpack;         /* find the members of archives */
+    Unpacking unpack;
     gboolean overwrite_tail; /* appending may erase what lies beyond the logical end */
     gboolean reads_all;      /* the scan spaces over no data */
     gboolean next_volume;    /* on a drive: at an EOV, unload the tape and wait for the next */

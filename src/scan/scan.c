@@ -125,6 +125,10 @@ static void scan_reel(Scanner *scanner, guint reel)
     start_reel(scanner, reel, 0, 0);
     if (reel == 0 && scan_if_known(scanner))
         return;
+    if (scanner_continue_open_file(scanner)) {
+        scanner_take_numbered_files(scanner);
+        return;
+    }
     if (scanner->item.kind == ITEM_FAILED) {
         scanner_fail(scanner, ERROR_IO, "no block can be read: %s", scanner->item.fault);
         return;
@@ -181,6 +185,7 @@ gboolean scan_volume(Volume *volume, Receiver *receiver, GError **error)
         else if (medium->is_drive && volume->options.next_volume && scanner->labeled.continued)
             scan_load_next_reel(scanner);
     }
+    scanner_close_open_file(scanner);
     scan_end_of_set(scanner);
     withhold_repair(&volume->catalog);
     if (volume->catalog.is_partial) /* the tape does not really end there */

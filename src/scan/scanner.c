@@ -141,6 +141,82 @@ const char *scanner_item_fault(const Scanner *scanner)
                                              : "there is other data";
 }
 
+/* At the item after the file's last block. */
+static void end_numbered_file(Scanner *scanner)
+{
+    Entry *entry = scanner->entry;
+    /* Many images of unlabeled tapes just stop after their last block. */
+    gboolean lacks_mark = scanner->item.kind == ITEM_END && !scanner->catalog->dialect;
+    if (lacks_mark)
+        scanner_problem(scanner, FALSE,
+                        "no tape mark follows file %u, so nothing shows that it is complete",
+                        entry->number);
+    entry->torn = scanner->item.kind != ITEM_MARK && !lacks_mark;
+    if (entry->torn)
+        check_fault(scanner->check, "block %" G_GUINT64_FORMAT ": %s before the file's tape mark",
+                    scanner->check->blocks + 1, scanner_item_fault(scanner));
+    scanner_finish_data(scanner);
+    check_deliver(scanner->check, entry);
+    entry->fingerprint = scanner->fingerprint;
+}
+
+/* Whether the file is an archive that ends this reel, and may go on in the next. */
+static gboolean may_go_on(Scanner *scanner)
+{
+    if (scanner->catalog->dialect || scanner->reel + 1U >= scanner->volume->reels->len ||
+        !scanner->unpacker || !unpacker_may_go_on(scanner->unpacker))
+        return FALSE;
+    ScanPlace place = scanner_place(scanner);
+    while (scanner->item.kind == ITEM_MARK)
+        scanner_advance(scanner);
+    gboolean is_last = scanner->item.kind == ITEM_END;
+    scanner_go_to(scanner, place);
+    return is_last;
+}
+
+static void take_numbered_data(Scanner *scanner)
+{
+    for (; item_is_data(&scanner->item); scanner_advance(scanner))
+        scanner_take_item(scanner);
+    scanner->is_left_open = may_go_on(scanner);
+    scanner->after_open_file = scanner->item.kind;
+    if (!scanner->is_left_open)
+        end_numbered_file(scanner);
+    if (!scanner->entry->torn) {
+        scanner_advance(scanner);
+        scanner_note_whole(scanner);
+    }
+}
+
+void scanner_close_open_file(Scanner *scanner)
+{
+    Item item = scanner->item;
+    if (!scanner->is_left_open)
+        return;
+    scanner->is_left_open = FALSE;
+    scanner->item = (Item){.kind = scanner->after_open_file};
+    end_numbered_file(scanner);
+    if (scanner->item.kind != ITEM_FAILED)
+        scanner->item = item;
+}
+
+gboolean scanner_continue_open_file(Scanner *scanner)
+{
+    if (!scanner->is_left_open || !unpacker_goes_on_with(scanner->unpacker, &scanner->item)) {
+        scanner_close_open_file(scanner);
+        return FALSE;
+    }
+    Section section = {.start = scanner->at,
+                       .data = scanner->at,
+                       .block_count = NUMBER_UNKNOWN,
+                       .reel = scanner->reel};
+    ((Section *)entry_last_section(scanner->entry))->next = g_memdup2(&section, sizeof section);
+    scanner->next_number = scanner->entry->number + 1;
+    check_end_section(scanner->check, NUMBER_UNKNOWN);
+    take_numbered_data(scanner);
+    return TRUE;
+}
+
 void scanner_take_numbered_file(Scanner *scanner)
 {
     /* With no labels, only the options can give a format. */
@@ -161,25 +237,7 @@ void scanner_take_numbered_file(Scanner *scanner)
     Entry *entry = scanner_add_entry(scanner);
     entry_describe(entry, &description, TRUE);
     scanner_start_data(scanner, entry, &plan);
-    for (; item_is_data(&scanner->item); scanner_advance(scanner))
-        scanner_take_item(scanner);
-    /* Many images of unlabeled tapes just stop after their last block. */
-    gboolean lacks_mark = scanner->item.kind == ITEM_END && !scanner->catalog->dialect;
-    if (lacks_mark)
-        scanner_problem(scanner, FALSE,
-                        "no tape mark follows file %u, so nothing shows that it is complete",
-                        entry->number);
-    entry->torn = scanner->item.kind != ITEM_MARK && !lacks_mark;
-    if (entry->torn)
-        check_fault(scanner->check, "block %" G_GUINT64_FORMAT ": %s before the file's tape mark",
-                    scanner->check->blocks + 1, scanner_item_fault(scanner));
-    scanner_finish_data(scanner);
-    check_deliver(scanner->check, entry);
-    entry->fingerprint = scanner->fingerprint;
-    if (!entry->torn) {
-        scanner_advance(scanner);
-        scanner_note_whole(scanner);
-    }
+    take_numbered_data(scanner);
 }
 
 /* Whether the present tape file starts with broken framing, or merely passes for frames. */

@@ -59,8 +59,10 @@ typedef struct {
     Unpacker *unpacker;   /* or NULL */
     guint64 bytes_summed; /* for recheck.c */
     guint32 next_number;
-    guint64 fingerprint; /* of the volume so far */
-    guint64 sampled;     /* bytes of the present file that are in the fingerprint */
+    guint64 fingerprint;   /* of the volume so far */
+    guint64 sampled;       /* bytes of the present file that are in the fingerprint */
+    gboolean is_left_open; /* it ended the last reel, and the next may go on with its archive */
+    ItemKind after_open_file;
 
     LabeledScan labeled;
 } Scanner;
@@ -112,3 +114,10 @@ void scanner_take_numbered_files(Scanner *scanner);
 
 /* Once the item is the last: notes a fault there, unless a torn file has told of it. */
 void scanner_note_end(Scanner *scanner);
+
+/*
+ * At the start of a reel: takes its first tape file as the rest of the one that was left open, and
+ * returns TRUE, if it is that. Otherwise it closes that file.
+ */
+gboolean scanner_continue_open_file(Scanner *scanner);
+void scanner_close_open_file(Scanner *scanner);

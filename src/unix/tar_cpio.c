@@ -344,20 +344,20 @@ static void parse(Feed *feed, Collector *collector)
 }
 
 const ArchiveFormat tar_format = {
-    .kind = {"tar", "a tar archive", "tar archives", FALSE},
+    .kind = {"tar", "a tar archive", "tar archives", .at_root = FALSE},
     .recognizes = unix_recognizes_tar,
     .parse = parse,
 };
 
 const ArchiveFormat cpio_format = {
-    .kind = {"cpio", "a cpio archive", "cpio archives", FALSE},
+    .kind = {"cpio", "a cpio archive", "cpio archives", .at_root = FALSE},
     .recognizes = unix_recognizes_cpio,
     .parse = parse,
 };
 
 /* Enstore's archive of one file, which only the keeper's tape file is tried for. */
 const ArchiveFormat wrapper_format = {
-    .kind = {"cpio", "a cpio archive", "cpio archives", TRUE},
+    .kind = {"cpio", "a cpio archive", "cpio archives", .at_root = TRUE},
     .recognizes = unix_recognizes_cpio,
     .parse = parse,
 };

@@ -149,7 +149,7 @@ static void parse(Feed *feed, Collector *collector)
 }
 
 const ArchiveFormat tp_format = {
-    .kind = {"tp", "a tp archive", "tp archives", FALSE},
+    .kind = {"tp", "a tp archive", "tp archives", .at_root = FALSE},
     .loss_sign = LOSS_SHIFTS_ALL,
     .recognizes = recognizes,
     .parse = parse,

@@ -2,8 +2,8 @@
 
 #include <sys/stat.h>
 
-#include "archive/format.h"
 #include "container/lookalike.h"
+#include "unpack/formats.h"
 #include "unpack/verdict.h"
 
 enum {
@@ -15,19 +15,6 @@ enum {
     SEARCH_BYTES = 16 * 1024 * 1024,
     SEARCH_BLOCKS = 4096,
 };
-
-/* The first that recognizes a file has it. */
-static const ArchiveFormat *const formats[] = {
-    &iebcopy_format, &vms_backup_format, &vmfplc2_format, &tape_dump_format,
-    &dos11_format,   &tar_format,        &cpio_format,    &tp_format,
-};
-
-const ArchiveKind *unpacker_kind_at(guint index)
-{
-    if (index == 0)
-        return &wrapper_format.kind;
-    return index <= G_N_ELEMENTS(formats) ? &formats[index - 1]->kind : NULL;
-}
 
 typedef enum {
     STAGE_IDLE,
@@ -166,7 +153,8 @@ static gboolean is_wrapper(const Unpacker *unpacker)
 
 static gboolean opens_format(const Unpacker *unpacker)
 {
-    return unpacker->volume->options.unpack || unpacker->format == &wrapper_format;
+    Unpacking needed = unpacker->format->kind.needs_all ? UNPACK_ALL : UNPACK_FIRST_KINDS;
+    return unpacker->volume->options.unpack >= needed || unpacker->format == &wrapper_format;
 }
 
 /* The format of the sample, as the unpacker's decoding gives it. */
@@ -195,11 +183,9 @@ static const ArchiveFormat *find_format(Unpacker *unpacker)
     }
     if (is_wrapper(unpacker) && sample.count && wrapper_format.recognizes(&sample))
         return &wrapper_format;
-    for (gsize i = 0; i < G_N_ELEMENTS(formats) && sample.count; i++) {
-        sample.follows_its_kind = formats[i] == unpacker->last_format;
-        if (formats[i]->recognizes(&sample))
-            return formats[i];
-    }
+    const ArchiveFormat *format = formats_recognize(&sample, unpacker->last_format);
+    if (format)
+        return format;
     if (unpacker->volume->options.unpack && !catalog->lookalike && !unpacker->decoding.swaps &&
         (catalog->lookalike = lookalike_archive(bytes->data, sample.sound_bytes)))
         catalog->lookalike_number = unpacker->file->number;
@@ -212,7 +198,8 @@ static void look_behind_zeros(Unpacker *unpacker)
     Volume *volume = unpacker->volume;
     unpacker->may_lack_start = TRUE;
     const ArchiveFormat *format = find_format(unpacker);
-    if (volume->options.view.salvage) {
+    if (volume->options.view.salvage ||
+        (format && format->kind.needs_all && volume->options.unpack != UNPACK_ALL)) {
         unpacker->format = format;
     } else if (format) {
         volume->catalog.members->refusals++;
@@ -227,7 +214,7 @@ static void look_behind_zeros(Unpacker *unpacker)
 static void recognize(Unpacker *unpacker, gboolean has_more)
 {
     const Catalog *catalog = &unpacker->volume->catalog;
-    gboolean unpacks = unpacker->volume->options.unpack;
+    gboolean unpacks = unpacker->volume->options.unpack != UNPACK_NONE;
     unpacker->format = find_format(unpacker);
     /* For a mere hint, trying every file of a labeled volume twice would not pay. */
     if (!unpacker->format && unpacker->decoding.framing == FRAMING_BLOCK &&
@@ -320,6 +307,26 @@ void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan)
                                     .ebcdic = original->ebcdic,
                                     .salvage = TRUE,
                                     .noise = original->noise};
+}
+
+gboolean unpacker_may_go_on(Unpacker *unpacker)
+{
+    if (unpacker->stage == STAGE_SAMPLING)
+        recognize(unpacker, FALSE);
+    return unpacker->stage == STAGE_PARSING && unpacker->format->is_continued_by;
+}
+
+gboolean unpacker_goes_on_with(Unpacker *unpacker, const Item *first)
+{
+    g_auto(Buffer) next = {0};
+    if (first->kind != ITEM_BLOCK)
+        return FALSE;
+    buffer_append(&next, first->data, first->length);
+    if (!unpacker->format->is_continued_by(&unpacker->sample_bytes, &next))
+        return FALSE;
+    unpacker->sample_bytes.length = 0;
+    buffer_append(&unpacker->sample_bytes, next.data, next.length);
+    return TRUE;
 }
 
 gboolean unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_mark,

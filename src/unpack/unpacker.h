@@ -18,12 +18,15 @@ void unpacker_free(Unpacker *unpacker);
 void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan);
 void unpacker_feed(Unpacker *unpacker, const Checkpoint *place, const Item *item);
 
+/* After a tape file's last block: whether its format can go on in another volume with no labels. */
+gboolean unpacker_may_go_on(Unpacker *unpacker);
+
+/* If so: whether the volume with this first item does. It is then fed as a part of the file. */
+gboolean unpacker_goes_on_with(Unpacker *unpacker, const Item *first);
+
 /*
  * `lacks_mark` is for an image that stops after the file's last block. It fails only if this
  * machine, and not the tape, keeps it from unpacking.
  */
 gboolean unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean lacks_mark,
                          GError **error);
-
-/* Each kind of archive in turn, and then NULL. */
-const ArchiveKind *unpacker_kind_at(guint index);

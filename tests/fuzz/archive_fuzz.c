@@ -49,7 +49,7 @@ int LLVMFuzzerTestOneInput(const guint8 *data, size_t size)
         buffer_append(&image, &word, sizeof word);
     }
     buffer_fill(&image, 0, 8);
-    VolumeOptions options = {.medium.container = "simh", .unpack = TRUE};
+    VolumeOptions options = {.medium.container = "simh", .unpack = UNPACK_ALL};
     if (size)
         options.view = (ViewOptions){.view = (View)(data[0] % 4), .salvage = (data[0] & 4) != 0};
     check_image(image.data, image.length, &options);
