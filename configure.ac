@@ -45,7 +45,7 @@ AC_RUN_IFELSE([AC_LANG_PROGRAM([#include <iconv.h>],
    AC_MSG_ERROR([IBM tapes need them; install the C library's gconv modules])],
   [AC_MSG_RESULT([not tested, since this is a cross build])])
 
-PKG_CHECK_MODULES([DEPS], [glib-2.0 >= 2.68 zlib libdeflate libxxhash >= 0.8.0])
+PKG_CHECK_MODULES([DEPS], [glib-2.0 >= 2.68 zlib liblzma libdeflate libxxhash >= 0.8.0])
 # Only its headers: src/base/libarchive.c loads the library when it is needed.
 PKG_CHECK_MODULES([ARCHIVE], [libarchive >= 3.4])
 AC_MSG_CHECKING([for libarchive's soname])

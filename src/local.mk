@@ -27,6 +27,9 @@ src_libltffs_a_SOURCES = \
 	src/catalog/view.c src/catalog/view.h \
 	src/cmd/command.c src/cmd/command.h \
 	src/cmd/settings.c src/cmd/settings.h \
+	src/compress/expander.c src/compress/expander.h \
+	src/compress/lzw.c src/compress/lzw.h \
+	src/compress/part.c src/compress/part.h \
 	src/container/aws.c \
 	src/container/container.c src/container/container.h \
 	src/container/faketape.c \
@@ -69,7 +72,8 @@ src_libltffs_a_SOURCES = \
 	src/fs/mount_table.c src/fs/mount_table.h \
 	src/fs/processes.c src/fs/processes.h \
 	src/ibm/cms.c \
-	src/ibm/iebcopy.c \
+	src/ibm/iebcopy.c src/ibm/iebcopy.h \
+	src/ibm/xmit.c \
 	src/image/bisect.c src/image/bisect.h \
 	src/image/choose.c src/image/choose.h \
 	src/image/decompress.c src/image/decompress.h \
@@ -104,6 +108,7 @@ src_libltffs_a_SOURCES = \
 	src/options/suggest.c src/options/suggest.h \
 	src/read/check.c src/read/check.h \
 	src/read/deferred_check.c src/read/deferred_check.h \
+	src/read/expanded.c src/read/expanded.h \
 	src/read/fields.c src/read/fields.h \
 	src/read/label_hash.c src/read/label_hash.h \
 	src/read/label_store.c src/read/label_store.h \
@@ -120,6 +125,7 @@ src_libltffs_a_SOURCES = \
 	src/record/encode.c src/record/encode.h \
 	src/record/kernels.c src/record/kernels.h \
 	src/record/kernels_x86.c \
+	src/record/netdata.c src/record/netdata.h \
 	src/record/output.c src/record/output.h \
 	src/record/running.c src/record/running.h \
 	src/record/short_lines.h \
@@ -161,7 +167,9 @@ src_libltffs_a_SOURCES = \
 	src/unix/tar_cpio.c \
 	src/unix/tp.c \
 	src/unix/unix_stream.c src/unix/unix_stream.h \
+	src/unpack/compressed.c src/unpack/compressed.h \
 	src/unpack/formats.c src/unpack/formats.h \
+	src/unpack/nesting.c src/unpack/nesting.h \
 	src/unpack/unpacker.c src/unpack/unpacker.h \
 	src/unpack/verdict.c src/unpack/verdict.h \
 	src/write/append.c src/write/append.h \

@@ -9,12 +9,43 @@ enum {
     DEEPEST_MEMBER = 256,
 };
 
+void collector_init(Collector *collector, const VolumeOptions *options, MemberStore *store,
+                    Archive *archive, Receiver *receiver)
+{
+    *collector = (Collector){.options = options,
+                             .store = store,
+                             .archive = archive,
+                             .receiver = receiver,
+                             .check = check_new(INDEX_SPARSE, receiver),
+                             .backlog = SCRATCH_IN(options->medium.cache_directory),
+                             .newest = g_hash_table_new_full(g_str_hash, g_str_equal, NULL,
+                                                             (GDestroyNotify)g_slist_free),
+                             .members_before_loss = G_MAXUINT32,
+                             .suspects = g_ptr_array_new(),
+                             .notes = g_ptr_array_new_with_free_func(problem_free)};
+}
+
+void collector_clear(Collector *collector)
+{
+    if (collector->watcher)
+        collector->watcher->free(collector->watcher);
+    check_free(collector->check);
+    scratch_clear(&collector->backlog);
+    buffer_clear(&collector->loaded);
+    g_hash_table_unref(collector->newest);
+    g_ptr_array_unref(collector->suspects);
+    g_ptr_array_unref(collector->notes);
+}
+
 void collector_note(Collector *collector, NoteKind kind, const char *format, ...)
 {
     collector->repairs += kind == NOTE_REPAIR;
-    if (collector->notes->len >= (kind == NOTE_LOSS ? 2 : 1) * VOLUME_MAX_PROBLEMS)
+    if (kind == NOTE_LOSS)
+        collector->members_before_loss =
+            MIN(collector->members_before_loss, collector->archive->member_count);
+    if (collector->notes->len >= (kind >= NOTE_LOSS ? 2 : 1) * VOLUME_MAX_PROBLEMS)
         return;
-    Problem note = {FORMATTED(format), 0, kind == NOTE_LOSS};
+    Problem note = {FORMATTED(format), 0, kind >= NOTE_LOSS};
     g_ptr_array_add(collector->notes, g_memdup2(&note, sizeof note));
 }
 
@@ -29,7 +60,7 @@ static void stop(Collector *collector, const char *why)
 
 void collector_refuse(Collector *collector, const char *why)
 {
-    if (!collector->is_stopped && !collector->archive->is_certain)
+    if (!collector->is_stopped && !g_atomic_int_get(&collector->archive->is_certain))
         collector->refusal = why;
     stop(collector, why);
 }
@@ -105,7 +136,7 @@ Member *member_add(Collector *collector, const MemberFacts *facts)
     member->archive = collector->archive;
     member->same_as = facts->same_as;
     member->traits = g_string_chunk_insert_const(store->texts, traits);
-    member->entry.number = ++collector->archive->member_count;
+    member->entry.number = collector->numbered_from + ++collector->archive->member_count;
     member->entry.info = (FileInfo){
         .mode = S_IFREG | 0644, .uid = OWNER_UNKNOWN, .gid = OWNER_UNKNOWN, .mtime = facts->mtime};
     name_member(collector, member, facts);
@@ -145,7 +176,7 @@ void member_chunk(Collector *collector, guint64 offset, const guint8 *data, gsiz
 {
     GArray *runs = collector->store->runs;
     if (offset >= COLLECTOR_TRIAL && offset < IN_PATCHES && !collector->is_stopped &&
-        !collector->archive->is_certain)
+        !collector->archive->compression && !collector->archive->is_certain)
         g_atomic_int_set(&collector->archive->is_certain, TRUE);
     if (runs->len >= MOST_RUNS || collector->chunks == G_MAXUINT32)
         stop(collector, "the members of the volume are in more than the limit of pieces");
@@ -156,6 +187,8 @@ void member_chunk(Collector *collector, guint64 offset, const guint8 *data, gsiz
         g_array_append_vals(runs, &(Run){offset, collector->chunks, 1, (guint32)length, 0}, 1);
         member->run_count++;
     }
+    if (collector->watcher)
+        collector->watcher->take(collector->watcher, &(Block){data, length, .offset = offset});
     check_item(collector->check, collector->chunks++, &(Item){ITEM_BLOCK, data, length, NULL});
 }
 
@@ -184,24 +217,35 @@ void member_hole(Collector *collector, guint64 length)
 
 void member_mapped_hole(Collector *collector, guint64 length)
 {
-    put_hole(collector, length);
+    /* Compression takes the proportion away. */
+    (collector->archive->compression ? member_hole : put_hole)(collector, length);
+}
+
+void collector_deliver(Collector *collector)
+{
+    while (collector->delivered < collector->archive->member_count)
+        check_deliver(collector->check,
+                      &collector_member(collector, collector->delivered++)->entry);
 }
 
 void member_end(Collector *collector)
 {
     Member *member = g_steal_pointer(&collector->member);
+    const DataCheck *check = collector->check;
     if (member)
         member->entry.info.size = check_finish(collector->check);
-    for (const Archive *archive = collector->archive;
-         collector->delivered < archive->member_count;) {
-        member = collector_member(collector, collector->delivered++);
-        check_deliver(collector->check, &member->entry);
-    }
+    if (member && collector->watcher)
+        collector->watcher->end(collector->watcher, member,
+                                !check->is_condemned && check->most_good == G_MAXUINT64);
+    collector_deliver(collector);
 }
 
 void member_fault(Collector *collector, const char *format, ...)
 {
     g_autofree char *text = FORMATTED(format);
+    if (collector->member && collector->watcher && !check_has_stopped(collector->check))
+        collector->watcher->take(collector->watcher,
+                                 &(Block){.fault = "the archive around it is damaged"});
     if (collector->member)
         check_fault(collector->check, "%s", text);
 }
@@ -223,13 +267,9 @@ gboolean member_is_damaged(const Collector *collector, const Member *member)
     return (member == collector->member ? collector->check->damage : member->entry.damage) != NULL;
 }
 
-void member_condemn(Collector *collector, Member *member, const char *cause)
+static void condemn_earlier(Collector *collector, Member *member, const char *cause)
 {
-    if (member && member == collector->member) {
-        member_fault(collector, "%s", cause);
-        check_condemn(collector->check, cause);
-    }
-    if (!member || member == collector->member || !S_ISREG(member->entry.info.mode))
+    if (!S_ISREG(member->entry.info.mode))
         return;
     Entry *entry = &member->entry;
     gboolean is_known = entry->damage && !entry->good_bytes;
@@ -243,6 +283,20 @@ void member_condemn(Collector *collector, Member *member, const char *cause)
     entry->info.size = MAX(entry->info.size, 1);
     if (collector->receiver)
         collector->receiver->condemn(collector->receiver, member);
+}
+
+void member_condemn(Collector *collector, Member *member, const char *cause)
+{
+    if (member && member == collector->member) {
+        member_fault(collector, "%s", cause);
+        check_condemn(collector->check, cause);
+    } else if (member) {
+        condemn_earlier(collector, member, cause);
+        for (guint32 i = 0; member->inner && i < member->inner->member_count; i++)
+            condemn_earlier(collector,
+                            member_store_at(collector->store, member->inner->first_member + i),
+                            cause);
+    }
 }
 
 void member_suspect(Collector *collector, Member *member)

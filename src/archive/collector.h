@@ -16,10 +16,19 @@ typedef enum {
     LOSS_SHIFTS_ALL,    /* it cannot, and all later members get wrong bytes */
 } LossSign;
 
+/* Sees the stored bytes of each member, to find those that are archives themselves. */
+typedef struct Watcher Watcher;
+struct Watcher {
+    void (*take)(Watcher *watcher, const Block *chunk); /* or a fault, with no bytes */
+    /* It `is_trusted` unless some of the bytes before a fault may be wrong. */
+    void (*end)(Watcher *watcher, Member *member, gboolean is_trusted);
+    void (*free)(Watcher *watcher);
+};
+
 typedef struct {
     /* What a parser may look at: */
     const VolumeOptions *options;
-    gint64 mtime;        /* the tape file's */
+    gint64 mtime;        /* the tape file's, unless the parser learns of a better one */
     gboolean has_labels; /* which will count its blocks */
     gboolean is_cut;     /* once the feed has ended: the tape file itself has no proper end */
     /* What it may set: */
@@ -29,8 +38,12 @@ typedef struct {
 
     MemberStore *store;
     Archive *archive;
-    Receiver *receiver; /* or NULL */
-    guint32 delivered;  /* how many members that has */
+    Receiver *receiver;    /* or NULL */
+    guint32 delivered;     /* how many members that has */
+    Watcher *watcher;      /* or NULL */
+    guint depth;           /* how many archives lie around this one */
+    guint32 numbered_from; /* the number before its first member's */
+    guint unopened;        /* members that are archives, and that the options leave closed */
     DataCheck *check;
     Member *member; /* whose data is being given, or NULL */
     guint32 chunks; /* of that member */
@@ -40,10 +53,19 @@ typedef struct {
     GPtrArray *suspects;
     GPtrArray *notes; /* Problem */
     guint repairs;
-    const char *refusal; /* static: why the archive stays one file */
+    guint32 members_before_loss; /* the first that was noted; G_MAXUINT32 until then */
+    const char *refusal;         /* static: why the archive stays one file */
     gboolean is_stopped;
     gboolean lacks_room; /* a temporary file has failed */
 } Collector;
+
+/* The caller keeps `archive`. `receiver` may be NULL. */
+void collector_init(Collector *collector, const VolumeOptions *options, MemberStore *store,
+                    Archive *archive, Receiver *receiver);
+void collector_clear(Collector *collector);
+
+/* Gives the receiver the members that it does not have yet. */
+void collector_deliver(Collector *collector);
 
 /* Each text but the path may be NULL. */
 typedef struct {
@@ -116,6 +138,7 @@ typedef enum {
     NOTE_REMARK,
     NOTE_REPAIR, /* the tape is damaged, but nothing is lost */
     NOTE_LOSS,
+    NOTE_INNER_LOSS, /* in an archive inside this one, which says nothing of this one */
 } NoteKind;
 
 void collector_note(Collector *collector, NoteKind kind, const char *format, ...)

@@ -16,6 +16,7 @@ typedef struct {
 } Batch;
 
 struct Feed {
+    gboolean (*pull)(void *context, Block *block); /* if this is set, only `context` is too */
     void (*parse)(Feed *feed, void *context);
     void *context;
     guint batch_blocks;
@@ -36,7 +37,8 @@ Feed *feed_new(void (*parse)(Feed *feed, void *context), void *context, gboolean
                const char *scratch_directory)
 {
     Feed *feed = g_new(Feed, 1);
-    *feed = (Feed){parse,
+    *feed = (Feed){NULL,
+                   parse,
                    context,
                    is_prompt ? 1 : BATCH_BLOCKS,
                    .spool = SCRATCH_IN(scratch_directory),
@@ -50,6 +52,11 @@ Feed *feed_new(void (*parse)(Feed *feed, void *context), void *context, gboolean
             g_async_queue_push(feed->empty, &feed->batches[i]);
     }
     return feed;
+}
+
+Feed *feed_new_pulling(gboolean (*pull)(void *context, Block *block), void *context)
+{
+    return g_memdup2(&(Feed){pull, .context = context}, sizeof(Feed));
 }
 
 Buffer *feed_space(Feed *feed)
@@ -123,6 +130,10 @@ void feed_push(Feed *feed, const Block *block)
 
 gboolean feed_finish(Feed *feed)
 {
+    if (feed->pull) {
+        g_free(feed);
+        return TRUE;
+    }
     feed->filling->is_last = TRUE;
     hand_over(feed);
     if (feed->thread)
@@ -143,6 +154,8 @@ gboolean feed_finish(Feed *feed)
 
 gboolean feed_next(Feed *feed, Block *block)
 {
+    if (feed->pull)
+        return feed->pull(feed->context, block);
     while (feed->next_block == feed->draining->blocks->len) {
         if (feed->draining->is_last)
             return FALSE;

@@ -27,6 +27,9 @@ typedef struct Feed Feed;
 Feed *feed_new(void (*parse)(Feed *feed, void *context), void *context, gboolean is_prompt,
                const char *scratch_directory);
 
+/* For an archive inside another: a feed that only asks `pull` for each block, and has no parser. */
+Feed *feed_new_pulling(gboolean (*pull)(void *context, Block *block), void *context);
+
 /* Where the next block's bytes are to be appended, before feed_push() says what they are. */
 Buffer *feed_space(Feed *feed);
 void feed_push(Feed *feed, const Block *block);
@@ -37,5 +40,5 @@ gboolean feed_finish(Feed *feed);
 /* For the parser. The block's data is valid until the next call. FALSE at the end. */
 gboolean feed_next(Feed *feed, Block *block);
 
-/* Whether feed_next() would give a block. The present one stays valid. */
+/* Whether feed_next() would give a block. The present one stays valid. Not for a pulling one. */
 gboolean feed_has_more(Feed *feed);

@@ -1,5 +1,7 @@
 #include "base/scratch.h"
 
+#include <unistd.h>
+
 #include "base/io.h"
 #include "base/thread.h"
 
@@ -49,4 +51,15 @@ gboolean scratch_read(Scratch *scratch, void *data, gsize length, guint64 offset
     if (length)
         memcpy(to, scratch->recent.data + offset, length);
     return TRUE;
+}
+
+void scratch_truncate(Scratch *scratch, guint64 size)
+{
+    HOLD_LOCK(&scratch->lock);
+    guint64 own = size - scratch->inherited.length;
+    scratch->on_disk = MIN(scratch->on_disk, own);
+    scratch->recent.length = (gsize)(own - scratch->on_disk);
+    /* If this fails, the space is still used again. */
+    if (scratch->fd >= 0 && ftruncate(scratch->fd, (off_t)scratch->on_disk) != 0)
+        return;
 }

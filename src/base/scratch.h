@@ -31,3 +31,6 @@ static inline guint64 scratch_size(const Scratch *scratch)
 /* If the disk fails, this says so in errno, and keeps the bytes in memory all the same. */
 gboolean scratch_add(Scratch *scratch, const void *data, gsize length);
 gboolean scratch_read(Scratch *scratch, void *data, gsize length, guint64 offset);
+
+/* For the thread that adds: takes back what it has added since the scratch had this size. */
+void scratch_truncate(Scratch *scratch, guint64 size);

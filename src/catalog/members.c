@@ -5,17 +5,18 @@ enum {
     TEXT_CHUNK = 16 * 1024,
 };
 
-static void archive_free(gpointer data)
+void member_archive_free(gpointer data)
 {
     Archive *archive = data;
-    index_free(archive->index);
+    if (archive)
+        index_free(archive->index);
     g_free(archive);
 }
 
 MemberStore *member_store_new(const char *scratch_directory)
 {
     MemberStore *store = g_new0(MemberStore, 1);
-    store->archives = g_hash_table_new_full(NULL, NULL, NULL, archive_free);
+    store->archives = g_hash_table_new_full(NULL, NULL, NULL, member_archive_free);
     store->slabs = g_ptr_array_new_with_free_func(g_free);
     store->runs = g_array_new(FALSE, FALSE, sizeof(Run));
     store->texts = g_string_chunk_new(TEXT_CHUNK);
@@ -51,9 +52,10 @@ Member *member_store_add(MemberStore *store)
 void member_store_truncate(MemberStore *store, guint32 count)
 {
     while (store->count > count) {
-        Entry *entry = &member_store_at(store, --store->count)->entry;
-        index_free(entry->index);
-        g_free(entry->damage);
+        Member *member = member_store_at(store, --store->count);
+        index_free(member->entry.index);
+        g_free(member->entry.damage);
+        member_archive_free(member->inner);
     }
 }
 
@@ -66,4 +68,9 @@ const guint8 *member_zeros(void)
 {
     static guint8 zeros[HOLE_CHUNK + BUFFER_SLACK];
     return zeros;
+}
+
+const Member *member_holder(const Member *member)
+{
+    return entry_as_member(member->archive->file);
 }

@@ -7,9 +7,13 @@
 
 #include "base/scratch.h"
 #include "catalog/entry.h"
+#include "compress/part.h"
 
 #define MOST_MEMBERS 5000000U
 #define MOST_RUNS 20000000U
+
+/* How many levels of members may be archives themselves. */
+#define DEEPEST_NEST 4
 
 /* In an offset: the bytes were rebuilt, and lie in the store's patches. */
 #define IN_PATCHES (G_GUINT64_CONSTANT(1) << 63)
@@ -30,17 +34,22 @@ typedef struct {
     gboolean needs_all; /* only unpack=all opens it */
 } ArchiveKind;
 
-/* A tape file that is an archive. The offsets of chunks count in what `decoding` gives. */
+/*
+ * A file that is an archive. The offsets of chunks count in what `decoding` gives, or in what that
+ * expands to.
+ */
 typedef struct {
     const ArchiveKind *kind;
     Entry *file;
-    const char *name; /* of that, for messages: its trailer may change its path during parsing */
+    const char *name; /* of the tape file, for messages: its trailer may change its path */
     Decoding decoding;
     Index *index;
     guint64 size;
+    Compression compression;
+    guint64 stored_size; /* of a compressed one, as far as it can be expanded */
     guint32 first_member;
-    guint32 member_count;
-    gint is_certain; /* it can no longer turn out to stay one file; set and read atomically */
+    guint32 member_count; /* with those of the archives inside it */
+    gint is_certain;      /* it can no longer turn out to stay one file; set and read atomically */
 } Archive;
 
 /* Chunks of one length, evenly spaced. Most members need one or two of these. */
@@ -54,8 +63,9 @@ typedef struct {
 
 typedef struct Member Member;
 struct Member {
-    Entry entry; /* its path and number are those in the archive */
+    Entry entry; /* its path is that in the archive, and its number that in the tape file */
     const Archive *archive;
+    Archive *inner;       /* if it is opened as an archive itself; else NULL */
     Member *same_as;      /* an earlier name of the same file, or NULL */
     gboolean brings_data; /* which that name lacked */
     guint32 version;      /* from 1; 0 if its system has none */
@@ -77,6 +87,9 @@ typedef struct {
     guint repairs;
     guint refusals; /* archives that stay one file */
 } MemberStore;
+
+/* It accepts NULL. */
+void member_archive_free(gpointer archive);
 
 MemberStore *member_store_new(const char *scratch_directory);
 void member_store_free(MemberStore *store);
@@ -107,3 +120,6 @@ static inline Entry *entry_tape_file(Entry *entry)
         entry = entry_as_member(entry)->archive->file;
     return entry;
 }
+
+/* The member whose inner archive has this one, or NULL. */
+const Member *member_holder(const Member *member);

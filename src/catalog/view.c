@@ -148,3 +148,8 @@ gboolean view_plan(const Description *described, const ViewOptions *options,
     plan_for_losses(file, &plan->fallback.decoding);
     return TRUE;
 }
+
+void view_plan_set_framing(ViewPlan *plan, Framing framing)
+{
+    plan->shown.decoding.framing = plan->fallback.decoding.framing = (guint8)framing;
+}

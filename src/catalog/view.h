@@ -48,3 +48,6 @@ gboolean view_plan(const Description *described, const ViewOptions *options,
 
 /* Whether the labels alone say how many bytes the file holds. */
 gboolean view_size_is_given(const Description *description, const ViewOptions *options);
+
+/* For records that lie otherwise than on a tape of their own. */
+void view_plan_set_framing(ViewPlan *plan, Framing framing);

@@ -146,6 +146,7 @@ static const char *why_nothing_unpacked(const Volume *volume)
 static const char *why_unmet(Need need, const Medium *medium, const Volume *volume,
                              gboolean writable)
 {
+    gboolean may_expand = medium->is_expanded || (volume && volume->options.unpack == UNPACK_ALL);
     switch (need) {
     case NEEDS_DRIVE:
         return medium->is_drive ? NULL : "the source is no drive";
@@ -153,11 +154,12 @@ static const char *why_unmet(Need need, const Medium *medium, const Volume *volu
         return medium->is_drive ? "the source is a drive" : NULL;
     case NEEDS_EXPANDED:
         return medium->is_expanded ? NULL : "the source is not compressed";
+    case NEEDS_COMPRESSED:
+        return may_expand ? NULL : "the source is not compressed";
     case NEEDS_WRITING:
         return writable ? NULL : "the mount is read-only";
     case NEEDS_DISK_SPACE:
-        return writable || medium->is_drive || medium->is_expanded ? NULL
-                                                                   : "nothing is written or cached";
+        return writable || medium->is_drive || may_expand ? NULL : "nothing is written or cached";
     case NEEDS_ARCHIVE:
         return why_nothing_unpacked(volume);
     case NEEDS_EBCDIC:

@@ -79,7 +79,6 @@ const char *lookalike_archive(const guint8 *start, gsize length)
          "a file compressed by xz"},
         {0, SIGN("PK\3\4"), "a zip archive"},
         {0, SIGN("!<arch>\n"), "an ar archive"},
-        {2, SIGN("\xc9\xd5\xd4\xd9\xf0\xf1"), "a TSO XMIT file"},
         {18, SIGN("\x6b\xea"), "a Unix dump"},
         {24, SIGN("\x6b\xea\0\0"), "a Unix dump"},
         {24, SIGN("\x6c\xea\0\0"), "a Unix dump"},

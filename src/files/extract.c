@@ -24,7 +24,7 @@ static gboolean wants(Receiver *receiver, const Entry *entry)
     return !S_ISDIR(entry->info.mode) &&
            (!*patterns || has_one_chance ||
             patterns_may_select(patterns, entry,
-                                entry->is_member ? extraction->builder.archive_link : NULL));
+                                tree_builder_archive_of(&extraction->builder, entry)));
 }
 
 /* What is printed cannot be taken back, so an image is first checked, and then read again. */

@@ -3,7 +3,9 @@
  * members' disk blocks, each behind its count field. Data has no names: a member is found by its
  * disk address, which the directory gives as a TTR (relative track and record).
  */
-#include "archive/format.h"
+#include "ibm/iebcopy.h"
+
+#define EYE_CATCHER "\xca\x6d\x0f"
 
 enum {
     DESCRIPTORS = 8,
@@ -41,12 +43,13 @@ typedef struct {
 typedef struct {
     Feed *feed;
     Collector *collector;
+    const char *sent_as; /* in an XMIT, the directory for its members; else NULL */
     Block record;
     Buffer joined;
 
     guint8 kind, recfm;
     guint32 record_length, tracks_per_cylinder;
-    char format[8];
+    char format[IBM_FORMAT_SIZE];
     ViewPlan plan;
     guint8 extents[COPYR2_SIZE];
 
@@ -66,7 +69,7 @@ static gboolean recognizes(const Sample *sample)
     return !first->fault &&
            (length == DESCRIPTORS + COPYR1_SHORT || length == DESCRIPTORS + COPYR1_LONG) &&
            read_be32(data) == length << 16 && read_be32(data + 4) == (length - 4) << 16 &&
-           memcmp(data + DESCRIPTORS + 1, "\xca\x6d\x0f", 3) == 0 && data[DESCRIPTORS + 4] & 0x02;
+           memcmp(data + DESCRIPTORS + 1, EYE_CATCHER, 3) == 0 && data[DESCRIPTORS + 4] & 0x02;
 }
 
 /* Joins the segments of the next record. A fault in any of them is the record's. */
@@ -93,24 +96,22 @@ static gboolean next_record(Unload *unload)
     return TRUE;
 }
 
-static void describe_format(Unload *unload)
+void iebcopy_name_format(guint8 recfm, char name[IBM_FORMAT_SIZE])
 {
-    guint8 recfm = unload->recfm;
-    char layout = "UVFU"[recfm >> 6];
-    g_snprintf(unload->format, sizeof unload->format, "%c%s%s%s", layout, recfm & 0x10 ? "B" : "",
+    g_snprintf(name, IBM_FORMAT_SIZE, "%c%s%s%s", "UVFU"[recfm >> 6], recfm & 0x10 ? "B" : "",
                recfm & 0x08 ? "S" : "",
                recfm & 0x04   ? "A"
                : recfm & 0x02 ? "M"
                               : "");
-    unload->plan = collector_ebcdic_plan(unload->collector, layout, unload->record_length);
 }
 
 /* NULL, or why the unload cannot be read. */
 static const char *take_headers(Unload *unload)
 {
     const Block *record = &unload->record;
-    if (!next_record(unload) || record->length < COPYR1_SHORT)
-        return "its first record is too short";
+    if (!next_record(unload) || record->length < COPYR1_SHORT ||
+        memcmp(record->data + 1, EYE_CATCHER, 3) != 0)
+        return "the first record of the unload is damaged or missing";
     unload->kind = record->data[0];
     unload->record_length = read_be16(record->data + 8);
     unload->recfm = record->data[10];
@@ -123,7 +124,8 @@ static const char *take_headers(Unload *unload)
     memcpy(unload->extents, record->data, COPYR2_SIZE);
     for (; headers > 2 && next_record(unload); headers--)
         continue;
-    describe_format(unload);
+    iebcopy_name_format(unload->recfm, unload->format);
+    unload->plan = collector_ebcdic_plan(unload->collector, *unload->format, unload->record_length);
     return NULL;
 }
 
@@ -202,7 +204,10 @@ static void end_directory(Unload *unload)
 static Member *add_member(Unload *unload, const char *name, const char *user, gint64 mtime,
                           Member *same_as)
 {
-    return member_add(unload->collector, &(MemberFacts){.path = name,
+    g_autofree char *path = unload->sent_as ? g_strjoin("/", unload->sent_as,
+                                                        name[strspn(name, ".")] ? name : "_", NULL)
+                                            : NULL;
+    return member_add(unload->collector, &(MemberFacts){.path = path ? path : name,
                                                         .folds = TRUE,
                                                         .mtime = mtime,
                                                         .record_format = unload->format,
@@ -312,7 +317,7 @@ static void take_disk_block(Unload *unload, const guint8 *count, guint64 offset)
         start_at(unload, address);
     if (may_lack_data && unload->has_lost_record)
         member_fault(unload->collector, "its data is damaged or missing");
-    else if (may_lack_data)
+    else if (may_lack_data && !unload->sent_as) /* an XMIT cannot lose one record unnoticed */
         member_suspect(unload->collector, unload->collector->member);
     unload->has_lost_record = FALSE;
     check_order(unload, address, !length);
@@ -376,11 +381,14 @@ static void add_missing_members(Unload *unload)
     collector->is_complete = TRUE;
 }
 
-static void parse(Feed *feed, Collector *collector)
+static void read_unload(Feed *feed, Collector *collector, const char *sent_as)
 {
     g_autoptr(GArray) directory = g_array_new(FALSE, FALSE, sizeof(DirectoryEntry));
-    Unload unload = {
-        .feed = feed, .collector = collector, .directory = directory, .in_directory = TRUE};
+    Unload unload = {.feed = feed,
+                     .collector = collector,
+                     .sent_as = sent_as,
+                     .directory = directory,
+                     .in_directory = TRUE};
     const char *refusal = take_headers(&unload);
     if (refusal)
         collector_refuse(collector, refusal);
@@ -388,6 +396,16 @@ static void parse(Feed *feed, Collector *collector)
         take_record(&unload);
     add_missing_members(&unload);
     buffer_clear(&unload.joined);
+}
+
+void iebcopy_read_sent(Feed *records, Collector *collector, const char *directory)
+{
+    read_unload(records, collector, directory);
+}
+
+static void parse(Feed *feed, Collector *collector)
+{
+    read_unload(feed, collector, NULL);
 }
 
 const ArchiveFormat iebcopy_format = {

@@ -3,15 +3,11 @@
 #include <poll.h>
 #include <unistd.h>
 
+#include "compress/expander.h"
 #include "image/choose.h"
 #include "image/wrapping.h"
 
 enum {
-    /*
-     * Unless the user says otherwise, an image may be this much more than that many times its file.
-     */
-    DEFAULT_ALLOWANCE = 256 * 1024 * 1024,
-    DEFAULT_RATIO = 100,
     PIPE_PATIENCE = 200, /* milliseconds between looks for an interrupt */
 };
 
@@ -61,7 +57,7 @@ static gboolean expand(Expansion *expansion, gboolean is_pipe, const MediumOptio
     guint64 size = (guint64)lseek(expansion->fd, 0, SEEK_END);
     budget = (SpoolBudget){options,
                            options->expand_limit ? options->expand_limit
-                                                 : DEFAULT_ALLOWANCE + DEFAULT_RATIO * size,
+                                                 : EXPANSION_ALLOWANCE + EXPANSION_RATIO * size,
                            0};
     if (!decompress(&budget, expansion, error) || !check_damage(expansion, options, error))
         return FALSE;

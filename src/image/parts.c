@@ -1,85 +1,29 @@
 #include "image/parts.h"
 
-#define ZLIB_CONST
-#include <bzlib.h>
 #include <errno.h>
-#include <zlib.h>
+
+#include "compress/part.h"
 
 enum {
-    GZIP_WINDOW = MAX_WBITS + 16, /* the 16 asks for gzip's header and checksum */
     DOS_END_OF_FILE = 0x1a,
 };
-
-typedef enum {
-    STEP_GOES_ON,
-    STEP_ENDED,
-    STEP_DAMAGED,
-    STEP_NO_MEMORY,
-} Step;
 
 typedef struct {
     Window window;
     guint64 offset;
-    gboolean is_gzip;
+    Compression compression;
     const char *magic;
     gboolean salvages;
-    gboolean in_part;
-    gboolean is_lost; /* the last part broke off, so `offset` is not where one starts */
+    CompressedPart *part; /* the present one, or NULL */
+    gboolean is_lost;     /* the last part broke off, so `offset` is not where one starts */
     const char *fault;
-    z_stream gzip;
-    bz_stream bzip2;
 } Parts;
 
-/* Each length is what there is on entry, and what was used on return. */
-static Step step(Parts *parts, const guint8 *in, gsize *in_length, guint8 *out, gsize *out_length)
+static PartStep begin_part(Parts *parts)
 {
-    if (parts->is_gzip) {
-        z_stream *stream = &parts->gzip;
-        stream->next_in = in;
-        stream->avail_in = (uInt)*in_length;
-        stream->next_out = out;
-        stream->avail_out = (uInt)*out_length;
-        int status = inflate(stream, Z_NO_FLUSH);
-        *in_length -= stream->avail_in;
-        *out_length -= stream->avail_out;
-        return status == Z_OK || status == Z_BUF_ERROR ? STEP_GOES_ON
-               : status == Z_STREAM_END                ? STEP_ENDED
-               : status == Z_MEM_ERROR                 ? STEP_NO_MEMORY
-                                                       : STEP_DAMAGED;
-    }
-    bz_stream *stream = &parts->bzip2;
-    stream->next_in = (char *)in;
-    stream->avail_in = (unsigned)*in_length;
-    stream->next_out = (char *)out;
-    stream->avail_out = (unsigned)*out_length;
-    int status = BZ2_bzDecompress(stream);
-    *in_length -= stream->avail_in;
-    *out_length -= stream->avail_out;
-    return status == BZ_OK           ? STEP_GOES_ON
-           : status == BZ_STREAM_END ? STEP_ENDED
-           : status == BZ_MEM_ERROR  ? STEP_NO_MEMORY
-                                     : STEP_DAMAGED;
-}
-
-/* The library is given the right magic, so that a part in which only that is spoiled comes out. */
-static Step begin_part(Parts *parts)
-{
-    guint8 unused;
-    gsize length = strlen(parts->magic), room = sizeof unused;
-    parts->in_part = parts->is_gzip ? inflateInit2(&parts->gzip, GZIP_WINDOW) == Z_OK
-                                    : BZ2_bzDecompressInit(&parts->bzip2, 0, 0) == BZ_OK;
-    parts->offset += length;
-    return parts->in_part ? step(parts, (const guint8 *)parts->magic, &length, &unused, &room)
-                          : STEP_NO_MEMORY;
-}
-
-static void end_part(Parts *parts)
-{
-    if (parts->in_part && parts->is_gzip)
-        inflateEnd(&parts->gzip);
-    else if (parts->in_part)
-        BZ2_bzDecompressEnd(&parts->bzip2);
-    parts->in_part = FALSE;
+    parts->offset += strlen(parts->magic);
+    parts->part = part_begin(parts->compression);
+    return parts->part ? STEP_GOES_ON : STEP_NO_MEMORY;
 }
 
 static void note_fault(Parts *parts, const char *fault)
@@ -118,12 +62,12 @@ static gboolean find_part(Parts *parts)
     return !parts->fault || parts->salvages;
 }
 
-static Step go_on(Parts *parts, guint8 *data, gsize *size)
+static PartStep go_on(Parts *parts, guint8 *data, gsize *size)
 {
     Window *window = &parts->window;
     const guint8 *in = window_peek(window, parts->offset, 1);
     gsize length = in ? (gsize)(window->start + window->length - parts->offset) : 0;
-    Step result = step(parts, in, &length, data, size);
+    PartStep result = part_step(parts->part, in, &length, data, size);
     parts->offset += length;
     if (result != STEP_GOES_ON || in || *size)
         return result;
@@ -135,16 +79,16 @@ static gssize read_parts(void *context, guint8 *data, gsize size, GError **error
 {
     Parts *parts = context;
     gsize count = 0;
-    Step result = STEP_GOES_ON;
+    PartStep result = STEP_GOES_ON;
     while (!count && result != STEP_NO_MEMORY && !parts->window.error &&
-           (parts->in_part || find_part(parts))) {
-        count = parts->in_part ? size : 0;
-        result = parts->in_part ? go_on(parts, data, &count) : begin_part(parts);
+           (parts->part || find_part(parts))) {
+        count = parts->part ? size : 0;
+        result = parts->part ? go_on(parts, data, &count) : begin_part(parts);
         parts->is_lost = result == STEP_DAMAGED;
         if (parts->is_lost)
             note_fault(parts, "is damaged");
         if (result != STEP_GOES_ON)
-            end_part(parts);
+            g_clear_pointer(&parts->part, part_free);
     }
     errno = result == STEP_NO_MEMORY ? ENOMEM : parts->window.error;
     if (!errno)
@@ -156,11 +100,11 @@ static gssize read_parts(void *context, guint8 *data, gsize size, GError **error
 int parts_expand(SpoolBudget *budget, int fd, Wrapping wrapping, const char **fault, GError **error)
 {
     Parts parts = {.window.fd = fd,
-                   .is_gzip = wrapping == WRAPPING_GZIP,
+                   .compression = wrapping == WRAPPING_GZIP ? COMPRESSION_GZIP : COMPRESSION_BZIP2,
                    .magic = wrapping_magic(wrapping),
                    .salvages = budget->options->salvages};
     int expanded = spool_fill(budget, 0, read_parts, &parts, error);
-    end_part(&parts);
+    part_free(parts.part);
     window_clear(&parts.window);
     *fault = parts.fault;
     return expanded;

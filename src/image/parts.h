@@ -1,7 +1,7 @@
 /*
  * Expands gzip and bzip2 files. Such a file is a series of parts, each with its own checksum.
  * gzread() and libarchive take a part whose start is spoiled for the end of the file, and
- * libarchive does not test gzip's checksum, so this drives the two libraries itself.
+ * libarchive does not test gzip's checksum, so this goes through the parts itself.
  */
 #pragma once
 

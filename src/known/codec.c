@@ -46,8 +46,7 @@ static void code_decoding(Coder *coder, Decoding *decoding)
     CODE(decoding->only_printable, 1);
     CODE(decoding->salvage, 1);
     CODE(decoding->noise, 3);
-    coder_require(coder,
-                  decoding->framing <= FRAMING_DEC_ASCII && decoding->line_end <= LINE_END_CR);
+    coder_require(coder, decoding->framing <= FRAMING_NETDATA && decoding->line_end <= LINE_END_CR);
 }
 
 static void code_index(Coder *coder, Index **index)
@@ -127,10 +126,12 @@ static void code_entry(Coder *coder, Entry *entry)
     coder_require(coder, is_checked || (!entry->is_member && entry->info.size));
 }
 
-static void code_member(Coder *coder, MemberStore *store, const Archive *archive, guint32 index)
+/* `index` counts from the first member of `top`, the tape file's archive. */
+static Member *code_member(Coder *coder, MemberStore *store, const Archive *top,
+                           const Archive *archive, guint32 index)
 {
-    Member *member = coder->reads ? member_store_add(store)
-                                  : member_store_at(store, archive->first_member + index);
+    Member *member =
+        coder->reads ? member_store_add(store) : member_store_at(store, top->first_member + index);
     guint32 same_as = member->same_as ? member->same_as->entry.number : 0;
     code_entry(coder, &member->entry);
     CODE(same_as, G_MAXUINT32);
@@ -151,34 +152,60 @@ static void code_member(Coder *coder, MemberStore *store, const Archive *archive
                        member->entry.number == index + 1 && same_as <= index &&
                            (guint64)member->first_run + member->run_count <= store->runs->len) ||
         !coder->reads)
-        return;
+        return member;
     member->archive = archive;
-    member->same_as = same_as ? member_store_at(store, archive->first_member + same_as - 1) : NULL;
+    member->same_as = same_as ? member_store_at(store, top->first_member + same_as - 1) : NULL;
     coder_require(coder, !same_as || !(S_ISDIR(member->entry.info.mode) ||
                                        S_ISDIR(member->same_as->entry.info.mode)));
+    return member;
 }
 
-static void code_archive(Coder *coder, MemberStore *store, Entry *file)
+/* Codes the kind of `*archive`, and when reading makes one, unless the file is no archive. */
+static gboolean code_kind(Coder *coder, const MemberStore *store, Entry *file, Archive **archive)
 {
-    Archive *archive = (Archive *)member_store_archive(store, file);
-    const ArchiveKind *kind = archive ? archive->kind : NULL;
+    const ArchiveKind *kind = *archive ? (*archive)->kind : NULL;
     CODE_CHOICE(kind, formats_kind_at);
-    if (!kind)
-        return;
-    if (!archive) {
-        archive = g_new(Archive, 1);
-        *archive = (Archive){kind, file, .first_member = store->count, .is_certain = TRUE};
-        g_hash_table_insert(store->archives, file, archive);
-    }
+    if (kind && !*archive)
+        *archive =
+            g_memdup2(&(Archive){kind, file, .first_member = store->count, .is_certain = TRUE},
+                      sizeof(Archive));
+    return kind != NULL;
+}
+
+static void code_archive(Coder *coder, MemberStore *store, const Archive *top, Archive *archive,
+                         guint depth)
+{
     CODE_TEXT(archive->name);
     code_decoding(coder, &archive->decoding);
     code_index(coder, &archive->index);
     CODE(archive->size, G_MAXINT64);
+    CODE(archive->compression, 7);
+    CODE(archive->stored_size, G_MAXINT64);
     CODE(archive->member_count, G_MAXUINT32);
-    coder_require(coder, archive->name && S_ISREG(file->info.mode) &&
-                             archive->member_count <= MOST_MEMBERS - archive->first_member);
-    for (guint32 i = 0; i < archive->member_count && !coder->has_failed; i++)
-        code_member(coder, store, archive, i);
+    coder_require(coder,
+                  archive->name && S_ISREG(archive->file->info.mode) &&
+                      archive->compression <= (depth ? COMPRESSION_NONE : COMPRESSION_COMPRESS) &&
+                      depth <= DEEPEST_NEST && !(depth && archive->kind->at_root) &&
+                      archive->member_count <= MOST_MEMBERS - archive->first_member);
+    guint32 before = archive->first_member - top->first_member;
+    for (guint32 i = 0; i < archive->member_count && !coder->has_failed; i++) {
+        Member *member = code_member(coder, store, top, archive, before + i);
+        if (coder->has_failed || !code_kind(coder, store, &member->entry, &member->inner))
+            continue;
+        code_archive(coder, store, top, member->inner, depth + 1);
+        i += member->inner->member_count;
+        coder_require(coder, i < archive->member_count && !member->same_as);
+    }
+}
+
+static void code_archive_of(Coder *coder, MemberStore *store, Entry *file)
+{
+    Archive *archive = (Archive *)member_store_archive(store, file);
+    if (!code_kind(coder, store, file, &archive))
+        return;
+    if (coder->reads)
+        g_hash_table_insert(store->archives, file, archive);
+    code_archive(coder, store, archive, archive, 0);
 }
 
 static void code_runs(Coder *coder, MemberStore *store)
@@ -216,7 +243,7 @@ static void code_entries(Coder *coder, Catalog *catalog)
         }
         code_entry(coder, catalog->entries->pdata[i]);
         if (catalog->members)
-            code_archive(coder, catalog->members, catalog->entries->pdata[i]);
+            code_archive_of(coder, catalog->members, catalog->entries->pdata[i]);
     }
 }
 

@@ -78,8 +78,9 @@ static guint64 hash_options(const VolumeOptions *options, gboolean lacks_formats
 {
     const ViewOptions *view = &options->view;
     g_autofree char *text =
-        g_strdup_printf("%d %d %d %u %s %s", view->view, options->unpack, options->keep_case,
-                        lacks_formats ? view->record_length : 0,
+        g_strdup_printf("%d %d %" G_GUINT64_FORMAT " %d %u %s %s", view->view, options->unpack,
+                        options->unpack == UNPACK_ALL ? options->medium.expand_limit : 0,
+                        options->keep_case, lacks_formats ? view->record_length : 0,
                         lacks_formats && view->record_format ? view->record_format : "",
                         view->codepage ? view->codepage : "");
     return checksum_chain(0, text, strlen(text));

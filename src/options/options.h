@@ -40,8 +40,9 @@ typedef enum {
     NEEDS_DRIVE,
     NEEDS_IMAGE,
     NEEDS_EXPANDED,
+    NEEDS_COMPRESSED, /* that, or a compressed archive that is opened */
     NEEDS_WRITING,
-    NEEDS_DISK_SPACE, /* any of the three above that use a directory */
+    NEEDS_DISK_SPACE, /* any of those above that use a directory */
     NEEDS_ARCHIVE,
     NEEDS_EBCDIC,
     NEEDS_RECORDS,

@@ -58,9 +58,11 @@ static void fields_of_member(const Member *member, const Visitor *visitor)
 {
     g_auto(GStrv) traits = g_strsplit(member->traits, "\t", 3);
     guint64 record_length = g_ascii_strtoull(traits[1], NULL, 10);
-    visitor->field("position", NULL, member->archive->file->number, visitor->context);
+    visitor->field("position", NULL, entry_tape_file(member->archive->file)->number,
+                   visitor->context);
     visitor->field("member_number", NULL, member->entry.number, visitor->context);
-    visit_text(visitor, "archive_format", member->archive->kind->name);
+    visit_text(visitor, "archive_format",
+               (member->inner ? member->inner : member->archive)->kind->name);
     visit_text(visitor, "contents", contents_name(&member->entry.decoding));
     visit_text(visitor, "damage", member->entry.damage);
     visit_text(visitor, "recorded_path", member->recorded_path);
@@ -77,8 +79,10 @@ void fields_of_entry(Volume *volume, const Entry *entry, const Visitor *visitor)
         fields_of_member(entry_as_member(entry), visitor);
         return;
     }
-    if (archive)
+    if (archive) {
         visit_text(visitor, "archive_format", archive->kind->name);
+        visit_text(visitor, "compression", compression_name(archive->compression));
+    }
     g_autofree FileLabels *labels = g_new(FileLabels, 1);
     g_auto(Description) description = {0};
     visitor->field("position", NULL, entry->number, visitor->context);

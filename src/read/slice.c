@@ -1,5 +1,7 @@
 #include "read/slice.h"
 
+#include "read/expanded.h"
+
 enum {
     LARGEST_WINDOW = 256 * 1024
 };
@@ -48,6 +50,41 @@ static int compare_with_run(const void *chunk, const void *element)
     return number < run->first_chunk ? -1 : number - run->first_chunk >= run->count;
 }
 
+/* Reads the archive's own file. It may fail after `needed`, which is no loss to the caller. */
+static gboolean fill_from_file(Blocks *blocks, guint64 start, guint64 needed, guint64 end,
+                               GError **error)
+{
+    const Archive *archive = entry_as_member(blocks->entry)->archive;
+    Source parent = {archive->file, &archive->decoding, archive->index};
+    g_autoptr(GError) failure = NULL;
+    reader_aim(blocks->window, start, end);
+    if (decode(blocks->volume, parent, blocks->window, end, &failure) ||
+        blocks->window->range.next >= needed)
+        return TRUE;
+    g_propagate_error(error, g_steal_pointer(&failure));
+    return FALSE;
+}
+
+static const guint8 *fetch_compressed(void *context, guint64 start, guint64 end, GError **error)
+{
+    Blocks *blocks = context;
+    return fill_from_file(blocks, start, end, end, error) ? blocks->window->range.data : NULL;
+}
+
+static gboolean fill_from_expanded(Blocks *blocks, guint64 start, guint64 end, GError **error)
+{
+    Range *window = &blocks->window->range;
+    guint64 place;
+    if (!expanded_find(blocks->volume, entry_as_member(blocks->entry)->archive, fetch_compressed,
+                       blocks, &place, error))
+        return FALSE;
+    reader_aim(blocks->window, start, end);
+    window->next = end;
+    return scratch_read(&blocks->volume->expanded, window->data, (gsize)(end - start),
+                        place + start) ||
+           fail_errno(error, "cannot read an expanded archive from its temporary file");
+}
+
 /* `end` is where the member's chunks end in the archive. */
 static const guint8 *fetch(Blocks *blocks, guint64 offset, gsize length, guint64 end,
                            GError **error)
@@ -68,15 +105,9 @@ static const guint8 *fetch(Blocks *blocks, guint64 offset, gsize length, guint64
         gsize size = CLAMP(blocks->wanted, LARGEST_WINDOW / 8, LARGEST_WINDOW);
         end = MAX(MIN(MIN(offset + size, end), archive->size), offset + length);
         blocks->wanted -= MIN(blocks->wanted, size);
-        reader_aim(blocks->window, offset, end);
-        Source parent = {archive->file, &archive->decoding, archive->index};
-        /* What fails further on in the window is no loss to this chunk. */
-        g_autoptr(GError) failure = NULL;
-        if (!decode(blocks->volume, parent, blocks->window, end, &failure) &&
-            window->next < offset + length) {
-            g_propagate_error(error, g_steal_pointer(&failure));
+        if (archive->compression ? !fill_from_expanded(blocks, offset, end, error)
+                                 : !fill_from_file(blocks, offset, offset + length, end, error))
             return NULL;
-        }
     }
     return window->data + (offset - window->start);
 }

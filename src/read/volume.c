@@ -12,13 +12,22 @@ const char *volume_name(const Volume *volume)
     return *volume->catalog.id ? volume->catalog.id : volume->source;
 }
 
+/* From the tape file's archive on. */
+static char *member_path(const Member *member)
+{
+    const Member *holder = member_holder(member);
+    g_autofree char *above = holder ? member_path(holder) : NULL;
+    return above ? g_strjoin("/", above, member->entry.path, NULL) : g_strdup(member->entry.path);
+}
+
 char *volume_damage_message(const Volume *volume, const Entry *entry, const char *damage)
 {
-    const Archive *archive = entry->is_member ? entry_as_member(entry)->archive : NULL;
-    g_autofree char *name = archive ? g_strdup(archive->name) : entry_display_name(entry);
+    const Member *member = entry_as_member(entry);
+    g_autofree char *name = member ? g_strdup(member->archive->name) : entry_display_name(entry);
+    g_autofree char *path = member ? member_path(member) : NULL;
     return g_strdup_printf("volume %s, file %u (%s)%s%s: %s", volume_name(volume),
-                           (archive ? archive->file : entry)->number, name,
-                           archive ? ", member " : "", archive ? entry->path : "", damage);
+                           entry_tape_file((Entry *)entry)->number, name, member ? ", member " : "",
+                           member ? path : "", damage);
 }
 
 void volume_mention_catalog(const Volume *volume)

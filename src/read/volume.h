@@ -52,6 +52,10 @@ typedef struct {
     GHashTable *deferred_checks; /* by Entry */
     GHashTable *verdicts;        /* by Entry; see recheck.c */
     Scratch label_store;
+    GHashTable *expanded_at; /* by Archive; see expanded.c */
+
+    Scratch expanded;
+    GMutex expanding; /* held by the thread that adds to that */
 } Volume;
 
 /* The reels of a set. A string that names an existing file is never split. */

@@ -3,6 +3,7 @@
 #include "base/byte_order.h"
 #include "medium/medium.h"
 #include "record/kernels.h"
+#include "record/netdata.h"
 #include "record/output.h"
 #include "record/running.h"
 
@@ -159,6 +160,9 @@ const char *decode_block(Decoder *decoder, const guint8 *block, gsize length)
         return decode_variable(decoder, block, length);
     case FRAMING_BINARY_COUNTS:
         return decode_binary_counts(decoder, block, length);
+    case FRAMING_NETDATA:
+        netdata_decode(decoder, block, length);
+        return NULL;
     case FRAMING_BLOCK:
         return output_piece(decoder, block, length, PIECE_WHOLE);
     default:
@@ -176,6 +180,8 @@ gboolean decode_ends_unprintable(const Decoder *decoder)
 
 const char *decode_finish(Decoder *decoder)
 {
+    if (decoder->decoding->framing == FRAMING_NETDATA)
+        return NULL;
     if (decoder->decoding->framing >= FRAMING_CMS_FIXED)
         return running_finish(decoder);
     guint8 phase = decoder->state.phase;

@@ -23,6 +23,7 @@ typedef enum {
     FRAMING_CR_LF,       /* lines that end in CR LF */
     FRAMING_CR,
     FRAMING_DEC_ASCII, /* CR LF, with NULs that mean nothing */
+    FRAMING_NETDATA,   /* the segments of an XMIT, for its parser */
 } Framing;
 
 /* What a record becomes. */

@@ -43,6 +43,8 @@ Volume *volume_open_unscanned(const char *source, const VolumeOptions *options, 
     catalog_init(&volume->catalog, options->unpack ? member_store_new(scratch_directory) : NULL);
     volume->idle_readers = g_ptr_array_new_with_free_func(reader_free);
     volume->label_store = SCRATCH_IN(scratch_directory);
+    volume->expanded = SCRATCH_IN(scratch_directory);
+    volume->expanded_at = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     volume->deferred_checks = g_hash_table_new_full(NULL, NULL, NULL, deferred_check_free);
     volume->verdicts = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     return open_reels(volume, error) ? g_steal_pointer(&volume) : NULL;
@@ -102,6 +104,8 @@ gboolean volume_close(Volume *volume, gboolean eject, GError **error)
     g_ptr_array_unref(volume->reels);
     catalog_clear(&volume->catalog);
     scratch_clear(&volume->label_store);
+    scratch_clear(&volume->expanded);
+    g_hash_table_unref(volume->expanded_at);
     known_free(volume->known);
     g_free(volume->source);
     g_free(volume);

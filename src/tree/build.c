@@ -126,18 +126,29 @@ static Node *find_first_name(const GPtrArray *links, const Entry *entry)
     return same && !S_ISDIR(entry->info.mode) ? link->node : NULL;
 }
 
+static FileInfo directory_info(const Entry *archive)
+{
+    return (FileInfo){.mode = TREE_IMPLIED_MODE,
+                      .uid = archive->info.uid,
+                      .gid = archive->info.gid,
+                      .mtime = archive->info.mtime};
+}
+
 static Node *node_for(TreeBuilder *builder, Entry *entry)
 {
     const Member *member = entry_as_member(entry);
+    /* An archive's own name is its directory, so any other name is a file with its bytes. */
+    if (member && member->same_as && member->same_as->inner)
+        return tree_add_node(builder->tree, &member->same_as->entry, NULL);
     if (member && member->same_as) {
         Node *node = tree_builder_link_of(builder, member->same_as)->node;
         if (member->brings_data)
             node_set_entry(node, entry);
         return node;
     }
-    if (!member && builder->archive) {
-        Node *directory =
-            tree_add_node(builder->tree, NULL, &(FileInfo){.mode = TREE_IMPLIED_MODE});
+    if (member ? member->inner != NULL : builder->archive != NULL) {
+        FileInfo info = directory_info(entry);
+        Node *directory = tree_add_node(builder->tree, NULL, &info);
         directory->entry = entry;
         return directory;
     }
@@ -170,10 +181,18 @@ static guint32 number_of(const Entry *entry)
     return archive && archive->kind->at_root ? archive->file->number : entry->number;
 }
 
+const Link *tree_builder_archive_of(const TreeBuilder *builder, const Entry *entry)
+{
+    const Member *holder = entry->is_member ? member_holder(entry_as_member(entry)) : NULL;
+    return holder             ? tree_builder_link_of(builder, holder)
+           : entry->is_member ? builder->archive_link
+                              : NULL;
+}
+
 static Node *top_of(const TreeBuilder *builder, const Entry *entry)
 {
-    return entry->is_member && builder->archive_link ? builder->archive_link->node
-                                                     : tree_node(builder->tree, TREE_ROOT);
+    const Link *archive = tree_builder_archive_of(builder, entry);
+    return archive ? archive->node : tree_node(builder->tree, TREE_ROOT);
 }
 
 char *tree_path_of(const Entry *entry)
@@ -250,10 +269,7 @@ static Link *end_archive(TreeBuilder *builder, const Entry *file)
     Link *link = builder->archive_link;
     tree_builder_rename(builder, file);
     if (link && link->node->entry == file) /* else a member stands for the directory itself */
-        *link->node->info = (FileInfo){.mode = TREE_IMPLIED_MODE,
-                                       .uid = file->info.uid,
-                                       .gid = file->info.gid,
-                                       .mtime = file->info.mtime};
+        *link->node->info = directory_info(file);
     builder->archive = NULL;
     return link;
 }

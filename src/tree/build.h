@@ -42,6 +42,9 @@ void tree_builder_rename(TreeBuilder *builder, const Entry *entry);
 /* NULL if the member has not been added. */
 Link *tree_builder_link_of(const TreeBuilder *builder, const Member *member);
 
+/* The directory of the archive that the entry is a member of, or NULL. */
+const Link *tree_builder_archive_of(const TreeBuilder *builder, const Entry *entry);
+
 /* The path that a file asks for: from the root, or for a member from its archive's directory. */
 char *tree_path_of(const Entry *entry);
 

@@ -3,7 +3,9 @@
 #include <sys/stat.h>
 
 #include "container/lookalike.h"
+#include "unpack/compressed.h"
 #include "unpack/formats.h"
+#include "unpack/nesting.h"
 #include "unpack/verdict.h"
 
 enum {
@@ -14,6 +16,8 @@ enum {
     /* Where the start is bad or blank, this is how far a later block is looked for. */
     SEARCH_BYTES = 16 * 1024 * 1024,
     SEARCH_BLOCKS = 4096,
+    /* bzip2 gives nothing until it has expanded up to 900 kB, which is much to pay for a hint. */
+    MOST_BZIP2_HINTS = 8,
 };
 
 typedef enum {
@@ -31,6 +35,7 @@ struct Unpacker {
     Sink sink; /* appends to `out` */
     Buffer *out;
     Volume *volume;
+    Receiver *receiver;
     Stage stage;
     Entry *file;
     Decoding decoding; /* which gives the bytes that were written to the tape */
@@ -41,10 +46,14 @@ struct Unpacker {
     GArray *items; /* Kept */
     guint sound_items;
     gboolean may_lack_start, starts_blank;
-    gboolean is_searching;            /* the usual sample has shown nothing */
+    gboolean is_searching; /* the usual sample has shown nothing */
+    gboolean needs_more;   /* it is compressed, and has given too little so far */
+    guint bzip2_searches;
     const ArchiveFormat *last_format; /* of the file before */
 
     const ArchiveFormat *format;
+    Compression compression;
+    CompressedFiles compressed;
     Feed *feed;
     Collector collector;
     guint64 blocks;
@@ -83,11 +92,19 @@ static Block decode(Unpacker *unpacker, const Checkpoint *place, const Item *ite
 
 static void pass_on(Unpacker *unpacker, const Checkpoint *place, const Item *item)
 {
-    Block block = decode(unpacker, place, item, feed_space(unpacker->feed));
+    Buffer *stored = &unpacker->compressed.stored;
+    stored->length = 0;
+    Block block =
+        decode(unpacker, place, item, unpacker->compression ? stored : feed_space(unpacker->feed));
     block.number = ++unpacker->blocks;
-    unpacker->collector.archive->size += block.length;
     unpacker->faults += block.fault != NULL;
-    feed_push(unpacker->feed, &block);
+    if (unpacker->compression) {
+        block.data = stored->data;
+        compressed_take(&unpacker->compressed, &block);
+    } else {
+        unpacker->collector.archive->size += block.length;
+        feed_push(unpacker->feed, &block);
+    }
 }
 
 static void start_parsing(Unpacker *unpacker)
@@ -100,22 +117,17 @@ static void start_parsing(Unpacker *unpacker)
                          .file = unpacker->file,
                          .name = g_string_chunk_insert(volume->catalog.members->texts, name),
                          .decoding = unpacker->decoding,
+                         .compression = unpacker->compression,
                          .first_member = volume->catalog.members->count};
     if (unpacker->format->framing)
         archive->decoding.framing = (guint8)unpacker->format->framing;
-    *collector = (Collector){.options = &volume->options,
-                             .mtime = unpacker->file->info.mtime,
-                             .has_labels = unpacker->file->has_labels != 0,
-                             .loss_sign = unpacker->format->loss_sign,
-                             .store = volume->catalog.members,
-                             .archive = archive,
-                             .receiver = collector->receiver,
-                             .check = collector->check,
-                             .backlog = SCRATCH_IN(volume->options.medium.cache_directory),
-                             .newest = g_hash_table_new_full(g_str_hash, g_str_equal, NULL,
-                                                             (GDestroyNotify)g_slist_free),
-                             .suspects = g_ptr_array_new(),
-                             .notes = g_ptr_array_new_with_free_func(problem_free)};
+    collector_init(collector, &volume->options, volume->catalog.members, archive,
+                   unpacker->receiver);
+    collector->mtime = unpacker->file->info.mtime;
+    collector->has_labels = unpacker->file->has_labels != 0;
+    collector->loss_sign = unpacker->format->loss_sign;
+    if (volume->options.unpack)
+        nesting_watch(collector);
     start_decoding(unpacker, &archive->decoding);
     unpacker->pipeline.index = &archive->index;
     unpacker->pipeline.spacing = volume_index_spacing(volume);
@@ -128,6 +140,7 @@ static void start_parsing(Unpacker *unpacker)
     unpacker->feed =
         feed_new(parse, unpacker, collector->receiver && medium_is_slow(volume->last_reel),
                  volume->options.medium.cache_directory);
+    compressed_start(&unpacker->compressed, archive, unpacker->feed);
     unpacker->stage = STAGE_PARSING;
     for (guint i = 0; i < unpacker->items->len; i++) {
         const Kept *kept = &g_array_index(unpacker->items, Kept, i);
@@ -151,10 +164,26 @@ static gboolean is_wrapper(const Unpacker *unpacker)
            !unpacker->file->has_labels && volume->options.view.view != VIEW_RAW;
 }
 
+static const ArchiveKind *kind_for_hint(const Unpacker *unpacker)
+{
+    return unpacker->compression ? &compressed_kind : &unpacker->format->kind;
+}
+
 static gboolean opens_format(const Unpacker *unpacker)
 {
-    Unpacking needed = unpacker->format->kind.needs_all ? UNPACK_ALL : UNPACK_FIRST_KINDS;
+    Unpacking needed = kind_for_hint(unpacker)->needs_all ? UNPACK_ALL : UNPACK_FIRST_KINDS;
     return unpacker->volume->options.unpack >= needed || unpacker->format == &wrapper_format;
+}
+
+static const ArchiveFormat *find_compressed(Unpacker *unpacker, const Sample *sample,
+                                            Compression compression)
+{
+    if (compression == COMPRESSION_BZIP2 && unpacker->volume->options.unpack != UNPACK_ALL &&
+        !unpacker->is_searching && unpacker->bzip2_searches++ >= MOST_BZIP2_HINTS)
+        return NULL;
+    const ArchiveFormat *format = compressed_recognize(sample, compression, &unpacker->needs_more);
+    unpacker->compression = format ? compression : COMPRESSION_NONE;
+    return format;
 }
 
 /* The format of the sample, as the unpacker's decoding gives it. */
@@ -184,6 +213,11 @@ static const ArchiveFormat *find_format(Unpacker *unpacker)
     if (is_wrapper(unpacker) && sample.count && wrapper_format.recognizes(&sample))
         return &wrapper_format;
     const ArchiveFormat *format = formats_recognize(&sample, unpacker->last_format);
+    Compression compression = format || !sample.count
+                                  ? COMPRESSION_NONE
+                                  : compression_of(bytes->data, sample.sound_bytes);
+    if (compression)
+        format = find_compressed(unpacker, &sample, compression);
     if (format)
         return format;
     if (unpacker->volume->options.unpack && !catalog->lookalike && !unpacker->decoding.swaps &&
@@ -223,8 +257,9 @@ static void recognize(Unpacker *unpacker, gboolean has_more)
         unpacker->format = find_format(unpacker);
         unpacker->decoding.swaps = unpacker->format != NULL;
     }
-    unpacker->is_searching = !unpacker->format && !unpacker->is_searching && has_more && unpacks &&
-                             (unpacker->may_lack_start || unpacker->starts_blank);
+    unpacker->is_searching =
+        !unpacker->format && !unpacker->is_searching && has_more &&
+        (unpacker->needs_more || (unpacks && (unpacker->may_lack_start || unpacker->starts_blank)));
     if (!unpacker->format && !unpacker->is_searching && unpacker->starts_blank && unpacks)
         look_behind_zeros(unpacker);
     unpacker->stage = unpacker->is_searching ? STAGE_SAMPLING : STAGE_IDLE;
@@ -266,14 +301,9 @@ static void end_parsing(Unpacker *unpacker, gboolean keeps)
         if (collector->receiver)
             collector->receiver->drop_archive(collector->receiver);
         member_store_truncate(collector->store, archive->first_member);
-        index_free(archive->index);
-        g_free(archive);
+        member_archive_free(archive);
     }
-    scratch_clear(&collector->backlog);
-    buffer_clear(&collector->loaded);
-    g_hash_table_unref(collector->newest);
-    g_ptr_array_unref(collector->suspects);
-    g_ptr_array_unref(collector->notes);
+    collector_clear(collector);
     unpacker->stage = STAGE_IDLE;
     unpacker->format = NULL;
 }
@@ -296,7 +326,8 @@ void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan)
     unpacker->stage = S_ISREG(file->info.mode) ? STAGE_SAMPLING : STAGE_IDLE;
     unpacker->sample_bytes.length = unpacker->sound_items = 0;
     g_array_set_size(unpacker->items, 0);
-    unpacker->is_searching = FALSE;
+    unpacker->is_searching = unpacker->needs_more = FALSE;
+    unpacker->compression = COMPRESSION_NONE;
     unpacker->starts_blank = FALSE;
     /* A new, short recording leaves the rest of an old archive behind it. */
     unpacker->may_lack_start = original->salvage && !is_before_logical_end(unpacker);
@@ -313,7 +344,8 @@ gboolean unpacker_may_go_on(Unpacker *unpacker)
 {
     if (unpacker->stage == STAGE_SAMPLING)
         recognize(unpacker, FALSE);
-    return unpacker->stage == STAGE_PARSING && unpacker->format->is_continued_by;
+    return unpacker->stage == STAGE_PARSING && !unpacker->compression &&
+           unpacker->format->is_continued_by;
 }
 
 gboolean unpacker_goes_on_with(Unpacker *unpacker, const Item *first)
@@ -341,13 +373,17 @@ gboolean unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean la
     if (!unpacker->format)
         return TRUE;
     if (!opens_format(unpacker)) {
-        g_ptr_array_add(volume->catalog.unopened, (gpointer)&unpacker->format->kind);
+        g_ptr_array_add(volume->catalog.unopened, (gpointer)kind_for_hint(unpacker));
         return TRUE;
     }
     collector->is_cut = lacks_mark || file->torn ||
                         (file->has_labels && file->damage &&
                          entry_last_section(file)->block_count == NUMBER_UNKNOWN);
+    if (unpacker->compression)
+        compressed_flush(&unpacker->compressed);
     gboolean is_fed = feed_finish(unpacker->feed);
+    if (unpacker->compression)
+        compressed_judge(&unpacker->compressed, collector);
     g_autofree char *name = entry_display_name(file);
     if (!is_fed || collector->lacks_room) {
         end_parsing(unpacker, FALSE);
@@ -358,7 +394,7 @@ gboolean unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean la
         catalog_add_problem(
             &volume->catalog, FALSE,
             g_strdup_printf("file %u (%s) looks like %s, but stays one file, since %s",
-                            file->number, name, unpacker->format->kind.one, collector->refusal));
+                            file->number, name, kind_for_hint(unpacker)->one, collector->refusal));
         volume->catalog.members->refusals++;
         end_parsing(unpacker, FALSE);
         return TRUE;
@@ -371,6 +407,8 @@ gboolean unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean la
         catalog_add_problem(&volume->catalog, note->is_damage,
                             g_strdup_printf("file %u (%s): %s", file->number, name, note->text));
     }
+    for (guint i = 0; i < collector->unopened; i++)
+        g_ptr_array_add(volume->catalog.unopened, (gpointer)&nested_kind);
     volume->catalog.members->repairs += collector->repairs;
     end_parsing(unpacker, TRUE);
     return TRUE;
@@ -381,18 +419,18 @@ Unpacker *unpacker_new(Volume *volume, Receiver *receiver)
     Unpacker *unpacker = g_new0(Unpacker, 1);
     unpacker->sink.put = put_bytes;
     unpacker->volume = volume;
+    unpacker->compressed.limit = volume->options.medium.expand_limit;
     unpacker->items = g_array_new(FALSE, FALSE, sizeof(Kept));
-    unpacker->collector.receiver = receiver;
-    unpacker->collector.check = check_new(INDEX_SPARSE, receiver);
+    unpacker->receiver = receiver;
     return unpacker;
 }
 
 void unpacker_free(Unpacker *unpacker)
 {
     abandon(unpacker);
-    check_free(unpacker->collector.check);
     decoder_clear(&unpacker->pipeline.decoder);
     buffer_clear(&unpacker->sample_bytes);
+    compressed_clear(&unpacker->compressed);
     g_array_unref(unpacker->items);
     g_free(unpacker);
 }

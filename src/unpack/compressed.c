@@ -1,0 +1,140 @@
+#include "unpack/compressed.h"
+
+#include "unpack/formats.h"
+
+enum {
+    PIECE = 10240, /* the usual block of tar and dump, by which their parsers judge an end */
+    LEAST_SAMPLE = 2048,
+};
+
+const ArchiveFormat *compressed_recognize(const Sample *sample, Compression compression,
+                                          gboolean *needs_more)
+{
+    g_auto(Expander) expander = {compression, .in = sample->blocks->data,
+                                 .in_length = sample->sound_bytes};
+    g_auto(Buffer) start = {0};
+    const Block *last = &sample->blocks[sample->count - 1];
+    expander_fill(&expander, &start, LEAST_SAMPLE);
+    *needs_more = start.length < LEAST_SAMPLE && expander.state <= EXPANDER_IN_PART &&
+                  last->data + last->length == sample->blocks->data + sample->sound_bytes;
+    return formats_recognize_expanded(&start);
+}
+
+void compressed_start(CompressedFiles *files, Archive *archive, Feed *feed)
+{
+    expander_clear(&files->expander);
+    files->expander = (Expander){.compression = archive->compression};
+    files->archive = archive;
+    files->feed = feed;
+    files->pieces = files->piece.length = 0;
+    files->has_bad_block = files->is_too_large = FALSE;
+}
+
+void compressed_flush(CompressedFiles *files)
+{
+    guint64 limit =
+        files->limit ? files->limit : EXPANSION_ALLOWANCE + EXPANSION_RATIO * files->stored_total;
+    gsize length = files->piece.length;
+    files->piece.length = 0;
+    files->is_too_large |= length > limit - files->expanded_total;
+    if (!length || files->is_too_large)
+        return;
+    buffer_append(feed_space(files->feed), files->piece.data, length);
+    feed_push(
+        files->feed,
+        &(Block){.length = length, .offset = files->archive->size, .number = ++files->pieces});
+    files->archive->size += length;
+    files->expanded_total += length;
+}
+
+void compressed_take(CompressedFiles *files, const Block *block)
+{
+    Archive *archive = files->archive;
+    Expander *expander = &files->expander;
+    if (files->has_bad_block || files->is_too_large || expander->state > EXPANDER_IN_PART)
+        return;
+    if (block->fault) {
+        compressed_flush(files);
+        feed_push(
+            files->feed,
+            &(Block){.offset = archive->size, .number = block->number, .fault = block->fault});
+        files->has_bad_block = TRUE;
+        return;
+    }
+    files->stored_total += block->length;
+    if ((archive->stored_size += block->length) >= COLLECTOR_TRIAL)
+        g_atomic_int_set(&archive->is_certain, TRUE);
+    expander->in = block->data;
+    expander->in_length = block->length;
+    while (!files->is_too_large && expander_fill(expander, &files->piece, PIECE))
+        compressed_flush(files);
+}
+
+/* The index of the first member whose bytes may be wrong, or the number of members. */
+static guint32 find_first_trouble(const Collector *collector)
+{
+    guint32 first = MIN(collector->members_before_loss, collector->archive->member_count);
+    if (collector->suspects->len)
+        first = MIN(first, ((const Member *)collector->suspects->pdata[0])->entry.number - 1);
+    for (guint32 i = 0; i < first; i++) {
+        const Member *member = collector_member(collector, i);
+        if (member->entry.damage && member->run_count && member->archive == collector->archive)
+            return i;
+    }
+    return first;
+}
+
+/*
+ * With no checksum to go by, a fault may have spoiled all that follows it, though headers still
+ * come through. Only a bad block, or a tape that just stops, shows that what came before is good.
+ */
+static void distrust_after_trouble(const CompressedFiles *files, Collector *collector)
+{
+    gboolean is_located = files->has_bad_block || collector->is_cut || files->is_too_large;
+    guint32 first = find_first_trouble(collector);
+    for (guint32 i = first; i < collector->archive->member_count; i++) {
+        Member *member = collector_member(collector, i);
+        if (member->archive == collector->archive &&
+            (i > first || !is_located || !member->entry.damage))
+            member_condemn(collector, member,
+                           "the compressed data is damaged or cut short, and nothing shows where");
+    }
+}
+
+void compressed_judge(const CompressedFiles *files, Collector *collector)
+{
+    ExpanderState state = files->expander.state;
+    const char *name = compression_name(files->expander.compression);
+    gboolean has_checksum = files->expander.compression != COMPRESSION_COMPRESS;
+    if (files->is_too_large)
+        collector_refuse(collector, "the volume's files expand to more than the limit, which "
+                                    "expand_limit=SIZE raises");
+    else if (state == EXPANDER_NO_MEMORY)
+        collector_refuse(collector, "expanding it needs too much memory");
+    if (state == EXPANDER_DAMAGED && has_checksum) {
+        collector_note(collector, NOTE_LOSS, "its %s data is damaged, or fails its checksum", name);
+        collector_condemn_all(collector, "the compressed data is damaged, and nothing shows where");
+        return;
+    }
+    gboolean is_verified = state == EXPANDER_BETWEEN_PARTS || state == EXPANDER_AT_JUNK;
+    if (is_verified && collector->is_complete)
+        g_ptr_array_set_size(collector->suspects, 0);
+    if (!is_verified)
+        distrust_after_trouble(files, collector);
+    if (state == EXPANDER_AT_JUNK)
+        collector_note(collector, collector->is_complete ? NOTE_REMARK : NOTE_LOSS,
+                       "other data follows its %s data, and shows only without unpack=all", name);
+    else if (!is_verified && !collector->is_stopped && has_checksum)
+        collector_note(collector, NOTE_LOSS,
+                       "its %s data stops before its checksum, so members may be missing", name);
+    else if (!is_verified && !collector->is_stopped && !collector->is_complete)
+        collector_note(collector, NOTE_LOSS,
+                       "the archive in its %s data has no end, so members may be missing", name);
+}
+
+void compressed_clear(CompressedFiles *files)
+{
+    expander_clear(&files->expander);
+    buffer_clear(&files->stored);
+    buffer_clear(&files->piece);
+}
