@@ -40,11 +40,12 @@ BUILT_FIRST = PATH="$(abs_builddir)/src:$(abs_builddir)/tests:$$PATH:/usr/sbin"
 AM_TESTS_ENVIRONMENT = export $(BUILT_FIRST);
 
 # The tests in which threads work together, for a build with ThreadSanitizer: see HACKING.
+thread_tests = tests/test_extract_ends.py tests/test_round_trip.py tests/test_one_pass.py \
+	tests/test_commit.py tests/test_drive.py tests/test_writing.py tests/test_threads.py \
+	tests/test_meetings.py tests/test_ultrix.py tests/test_syncs.py tests/test_unpack.py \
+	tests/test_supersede.py tests/test_known.py
 check-threads:
-	$(MAKE) $(AM_MAKEFLAGS) check TESTS='tests/test_extract_ends.py tests/test_round_trip.py \
-	  tests/test_one_pass.py tests/test_commit.py tests/test_drive.py tests/test_writing.py \
-	  tests/test_threads.py tests/test_meetings.py tests/test_ultrix.py tests/test_syncs.py \
-	  tests/test_unpack.py tests/test_supersede.py tests/test_known.py'
+	$(MAKE) $(AM_MAKEFLAGS) check TESTS='$(thread_tests)'
 
 check-mutations:
 	$(PYTHON) -B $(srcdir)/tests/mutations/run.py $(WORDS)

@@ -63,10 +63,10 @@ typedef struct {
     };
     guint16 trailer_blocks;
     guint16 sequence; /* as HDR1 has it */
+    guint8 is_member; /* see members.h; a parser's thread reads it while the scan sets the bits */
 
     char file_type[3];     /* as ULTRIX's HDR2 has it, with no final NUL */
     guint recheck : 2;     /* a Recheck */
-    guint is_member : 1;   /* of an archive: see members.h */
     guint is_pooled : 1;   /* the catalog owns its memory and its path: see `pool` */
     guint has_aliases : 1; /* other names will need its bytes, as is known before they pass */
     guint is_sparse : 1;   /* a member with holes, from when its first is met */

@@ -169,9 +169,6 @@ static gboolean check_file(Delivery *delivery, Node *node, Draft **kept, GError 
 static int open_replaced(Delivery *delivery, const Link *link, guint64 *size)
 {
     struct stat status;
-    if (!delivery->options->overwrite || !delivery->options->directory ||
-        !S_ISREG(link->node->info->mode))
-        return -1;
     g_auto(Fd) parent = destination_find(&delivery->destination, link->parent);
     if (fstatat(parent, link->name, &status, AT_SYMLINK_NOFOLLOW) != 0 || !S_ISREG(status.st_mode))
         return -1;
@@ -212,6 +209,9 @@ typedef enum {
 static Replacing weigh_replaced(Delivery *delivery, const Job *job)
 {
     const Node *node = job->link->node;
+    if (!delivery->options->overwrite || !delivery->options->directory ||
+        !S_ISREG(node->info->mode))
+        return REPLACE_NOW;
     /* The end of its archive may yet show that a member is damaged. */
     gboolean is_unsettled = node->entry && node->entry->is_member && !delivery->is_ending;
     Region old = {-1, 0, 0};
