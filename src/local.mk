@@ -42,6 +42,9 @@ src_libltffs_a_SOURCES = \
 	src/container/tpc.c \
 	src/container/window.c src/container/window.h \
 	src/dec/dos11.c \
+	src/dec/pdp10.c src/dec/pdp10.h \
+	src/dec/tops10_backup.c \
+	src/dec/tops20_dumper.c \
 	src/dec/vms_backup.c \
 	src/dec/vms_blocks.c src/dec/vms_blocks.h \
 	src/dec/vms_framing.c src/dec/vms_framing.h \
@@ -130,6 +133,7 @@ src_libltffs_a_SOURCES = \
 	src/record/running.c src/record/running.h \
 	src/record/short_lines.h \
 	src/record/text_profile.c src/record/text_profile.h \
+	src/record/words.c src/record/words.h \
 	src/rescue/align.c src/rescue/align.h \
 	src/rescue/inventory.c src/rescue/inventory.h \
 	src/rescue/mend.c src/rescue/mend.h \

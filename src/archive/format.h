@@ -29,4 +29,5 @@ typedef struct {
 } ArchiveFormat;
 
 extern const ArchiveFormat iebcopy_format, vms_backup_format, tape_dump_format, vmfplc2_format,
-    dos11_format, tar_format, cpio_format, wrapper_format, tp_format, dump_format, xmit_format;
+    dos11_format, tar_format, cpio_format, wrapper_format, tp_format, dump_format, xmit_format,
+    tops10_backup_format, tops20_dumper_format;

@@ -20,7 +20,7 @@
 
 /* The offset of a chunk that lies in a hole of a sparse member, and the most bytes that it has. */
 #define IN_HOLE (IN_PATCHES | IN_PATCHES >> 1)
-#define HOLE_CHUNK (64 * 1024)
+#define HOLE_CHUNK (60 * 1024) /* whole pages, and whole words of five bytes too */
 
 /* Holes are checked and extracted as zeros, so a tiny archive could otherwise ask for any work. */
 #define MOST_HOLE_BYTES (G_GUINT64_CONSTANT(4) << 30)

@@ -16,6 +16,11 @@ typedef enum {
     VIEW_TEXT,
 } View;
 
+static inline gboolean view_is_automatic(View view)
+{
+    return view == VIEW_AUTO;
+}
+
 typedef struct {
     View view;
     const char *codepage; /* NULL for the default */

@@ -60,6 +60,7 @@ static void code_index(Coder *coder, Index **index)
         CODE(point.position, G_MAXUINT64);
         CODE(point.block, G_MAXUINT32);
         CODE(point.state.unsettled, G_MAXUINT32);
+        CODE(point.state.unpacked, G_MAXUINT32);
         CODE(point.state.remaining, G_MAXUINT16);
         CODE(point.state.pending, G_MAXUINT16);
         CODE(point.state.phase, 0xff);

@@ -22,8 +22,10 @@ typedef enum {
     FRAMING_RMS_SWAPPED, /* the same with big-endian lengths */
     FRAMING_CR_LF,       /* lines that end in CR LF */
     FRAMING_CR,
-    FRAMING_DEC_ASCII, /* CR LF, with NULs that mean nothing */
-    FRAMING_NETDATA,   /* the segments of an XMIT, for its parser */
+    FRAMING_DEC_ASCII,   /* CR LF, with NULs that mean nothing */
+    FRAMING_WORD_TEXT,   /* the same, in a PDP-10's words */
+    FRAMING_WORD_OCTETS, /* four bytes in each of those */
+    FRAMING_NETDATA,     /* the segments of an XMIT, for its parser */
 } Framing;
 
 /* What a record becomes. */
@@ -43,7 +45,7 @@ typedef enum {
 
 typedef struct {
     const Codepage *codepage; /* of lines, or NULL to leave them as they are */
-    guint32 record_length;    /* of fixed records; or of the control bytes in RMS ones */
+    guint32 record_length;    /* of fixed records, of RMS's control bytes, or of a file in words */
     guint8 framing;
     guint8 output : 2;
     guint8 line_end : 2; /* a LineEnd, for EBCDIC lines */
@@ -62,6 +64,7 @@ typedef struct {
 /* All zero at the start of a file. */
 typedef struct {
     guint32 unsettled; /* the last bytes put out, which a length still has to be written into */
+    guint32 unpacked;  /* bytes so far, from words */
     guint16 remaining; /* of a record that runs on into the next block */
     guint16 pending;   /* blanks not yet put out, or control bytes still to skip */
     guint8 phase;

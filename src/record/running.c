@@ -1,6 +1,7 @@
 #include "record/running.h"
 
 #include "record/output.h"
+#include "record/words.h"
 
 enum {
     DISK_BLOCK = 512,
@@ -127,14 +128,19 @@ static const char *decode_rms(Decoder *decoder, const guint8 *block, gsize lengt
                                : NULL;
 }
 
-static const char *decode_line_ends(Decoder *decoder, const guint8 *block, gsize length)
+static gboolean drops_nuls(Framing framing)
+{
+    return framing == FRAMING_DEC_ASCII || framing == FRAMING_WORD_TEXT;
+}
+
+static void decode_line_ends(Decoder *decoder, const guint8 *block, gsize length)
 {
     DecodeState state = decoder->state;
     Framing framing = decoder->decoding->framing;
     guint8 *start = buffer_reserve(&decoder->out, length + 1), *to = start;
     for (gsize i = 0; i < length; i++) {
         guint8 byte = block[i];
-        if (!byte && framing == FRAMING_DEC_ASCII)
+        if (!byte && drops_nuls(framing))
             continue;
         if (state.phase == PHASE_AFTER_CR && byte != '\n')
             *to++ = '\r';
@@ -146,8 +152,17 @@ static const char *decode_line_ends(Decoder *decoder, const guint8 *block, gsize
         state.in_record = to[-1] != '\n';
     decoder->state = state;
     decoder->out.length += (gsize)(to - start);
-    return decoder->decoding->only_printable && memchr(block, 0, length) ? decode_unprintable
-                                                                         : NULL;
+}
+
+static const char *decode_word_text(Decoder *decoder, const guint8 *block, gsize length)
+{
+    Buffer *characters = &decoder->scratch;
+    characters->length = 0;
+    if (!words_unpack_characters(decoder, block, length, characters) &&
+        decoder->decoding->only_printable)
+        return decode_unprintable;
+    decode_line_ends(decoder, characters->data, characters->length);
+    return NULL;
 }
 
 const char *running_decode(Decoder *decoder, const guint8 *block, gsize length)
@@ -160,8 +175,15 @@ const char *running_decode(Decoder *decoder, const guint8 *block, gsize length)
     case FRAMING_RMS_COUNTS:
     case FRAMING_RMS_SWAPPED:
         return decode_rms(decoder, block, length);
+    case FRAMING_WORD_TEXT:
+        return decode_word_text(decoder, block, length);
+    case FRAMING_WORD_OCTETS:
+        words_unpack_octets(decoder, block, length, &decoder->out);
+        return NULL;
     default:
-        return decode_line_ends(decoder, block, length);
+        decode_line_ends(decoder, block, length);
+        return decoder->decoding->only_printable && memchr(block, 0, length) ? decode_unprintable
+                                                                             : NULL;
     }
 }
 
@@ -177,7 +199,7 @@ const char *running_finish(Decoder *decoder)
     }
     if (state->phase == PHASE_AFTER_CR)
         buffer_fill(&decoder->out, '\r', 1);
-    if (framing != FRAMING_DEC_ASCII && (state->in_record || state->phase))
+    if (!drops_nuls(framing) && (state->in_record || state->phase))
         buffer_fill(&decoder->out, '\n', 1);
     *state = (DecodeState){0};
     return NULL;

@@ -1,6 +1,6 @@
 /*
- * Finds the records in the members of CMS, VMS and DOS-11 archives. Such a member is a copy of a
- * disk file, so its records run on across blocks. decode.c calls this for those framings.
+ * Finds the records in the members of CMS, VMS, DOS-11 and PDP-10 archives. Such a member is a copy
+ * of a disk file, so its records run on across blocks. decode.c calls this for those framings.
  */
 #pragma once
 

@@ -2,8 +2,9 @@
 
 /* The first that recognizes a file has it. */
 static const ArchiveFormat *const formats[] = {
-    &iebcopy_format, &vms_backup_format, &vmfplc2_format, &tape_dump_format, &dos11_format,
-    &tar_format,     &cpio_format,       &tp_format,      &dump_format,      &xmit_format,
+    &iebcopy_format, &vms_backup_format, &vmfplc2_format,       &tape_dump_format,
+    &dos11_format,   &tar_format,        &cpio_format,          &tp_format,
+    &dump_format,    &xmit_format,       &tops10_backup_format, &tops20_dumper_format,
 };
 
 const ArchiveKind compressed_kind = {"compressed", "a compressed archive", "compressed archives",
