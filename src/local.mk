@@ -113,6 +113,7 @@ src_libltffs_a_SOURCES = \
 	src/read/deferred_check.c src/read/deferred_check.h \
 	src/read/expanded.c src/read/expanded.h \
 	src/read/fields.c src/read/fields.h \
+	src/read/guesser.c src/read/guesser.h \
 	src/read/label_hash.c src/read/label_hash.h \
 	src/read/label_store.c src/read/label_store.h \
 	src/read/pipeline.c src/read/pipeline.h \
@@ -126,6 +127,7 @@ src_libltffs_a_SOURCES = \
 	src/record/decode.c src/record/decode.h \
 	src/record/decoder.h \
 	src/record/encode.c src/record/encode.h \
+	src/record/guess.c src/record/guess.h \
 	src/record/kernels.c src/record/kernels.h \
 	src/record/kernels_x86.c \
 	src/record/netdata.c src/record/netdata.h \

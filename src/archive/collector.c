@@ -232,6 +232,8 @@ void member_end(Collector *collector)
 {
     Member *member = g_steal_pointer(&collector->member);
     const DataCheck *check = collector->check;
+    if (member && collector->watcher && collector->watcher->sees_archive)
+        check_forgo_guess(collector->check);
     if (member)
         member->entry.info.size = check_finish(collector->check);
     if (member && collector->watcher)
@@ -314,8 +316,11 @@ ViewPlan collector_plain_plan(const Collector *collector)
 
 ViewPlan collector_ebcdic_plan(Collector *collector, char layout, guint32 record_length)
 {
-    Description data_set = {
-        .format = layout, .layout = layout, .record_length = record_length, .ebcdic = TRUE};
+    Description data_set = {.info.mode = S_IFREG,
+                            .format = layout,
+                            .layout = layout,
+                            .record_length = record_length,
+                            .ebcdic = TRUE};
     ViewPlan plan = collector_plain_plan(collector);
     if (!view_plan(&data_set, &collector->options->view, NULL, 0, &plan, NULL))
         collector_refuse(collector, "iconv lacks its code page");

@@ -23,6 +23,7 @@ struct Watcher {
     /* It `is_trusted` unless some of the bytes before a fault may be wrong. */
     void (*end)(Watcher *watcher, Member *member, gboolean is_trusted);
     void (*free)(Watcher *watcher);
+    gboolean sees_archive; /* in the present member */
 };
 
 typedef struct {

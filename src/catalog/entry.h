@@ -65,11 +65,12 @@ typedef struct {
     guint16 sequence; /* as HDR1 has it */
     guint8 is_member; /* see members.h; a parser's thread reads it while the scan sets the bits */
 
-    char file_type[3];     /* as ULTRIX's HDR2 has it, with no final NUL */
-    guint recheck : 2;     /* a Recheck */
-    guint is_pooled : 1;   /* the catalog owns its memory and its path: see `pool` */
-    guint has_aliases : 1; /* other names will need its bytes, as is known before they pass */
-    guint is_sparse : 1;   /* a member with holes, from when its first is met */
+    char file_type[3];           /* as ULTRIX's HDR2 has it, with no final NUL */
+    guint recheck : 2;           /* a Recheck */
+    guint is_pooled : 1;         /* the catalog owns its memory and its path: see `pool` */
+    guint has_aliases : 1;       /* other names will need its bytes, as is known before they pass */
+    guint is_sparse : 1;         /* a member with holes, from when its first is met */
+    guint is_better_guessed : 1; /* view=guess would show it otherwise, and view=auto is in use */
     guint has_labels : 1;
     guint has_checksum : 1;
     guint has_data : 1; /* at least one readable block */

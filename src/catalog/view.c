@@ -13,7 +13,7 @@ static gboolean original_size_is_exact(const Description *file)
 
 gboolean view_size_is_given(const Description *description, const ViewOptions *options)
 {
-    return options->view == VIEW_AUTO && !options->salvage && !description->fault &&
+    return view_is_automatic(options->view) && !options->salvage && !description->fault &&
            !description->is_plain && original_size_is_exact(description);
 }
 
@@ -34,6 +34,17 @@ static Framing framing_of(const Description *file, const guint8 *first_block, gs
     default:
         return FRAMING_BLOCK;
     }
+}
+
+static Reading as_records(Reading reading, const Description *file, const guint8 *first_block,
+                          gsize length)
+{
+    reading.decoding.framing = (guint8)framing_of(file, first_block, length);
+    reading.decoding.record_length = file->record_length;
+    reading.decoding.buffer_offset = (guint8)file->buffer_offset;
+    reading.decoding.ebcdic = file->ebcdic != FALSE;
+    reading.decoding.padded = file->padded != FALSE;
+    return reading;
 }
 
 static Reading as_text(Reading reading, const Description *file, const Codepage *codepage)
@@ -86,6 +97,58 @@ static gboolean find_codepage(const Description *file, const char *first, const 
     return *codepage || !file->ebcdic;
 }
 
+/* Fills in what the labels leave open. FALSE if the file shows no sign of cards or lines. */
+static gboolean guess_description(Description *file, const guint8 *first_block, gsize length)
+{
+    GuessedLayout found;
+    if (!first_block) /* of a member, whose blocks are its records */
+        return file->ebcdic;
+    gboolean is_described = file->format != 0;
+    if (!length || (is_described && !file->ebcdic))
+        return FALSE;
+    file->ebcdic = codepage_looks_ebcdic(first_block, MIN(length, GUESS_SAMPLE));
+    if ((is_described && !file->ebcdic) || !guess_layout(first_block, length, file->ebcdic, &found))
+        return FALSE;
+    file->layout = found.layout;
+    file->record_length = found.record_length;
+    file->padded = file->may_have_binary_counts = FALSE;
+    return TRUE;
+}
+
+static gboolean find_guessed_pages(Guess *guess)
+{
+    for (guint i = 0; i < GUESSED_PAGES; i++) {
+        if (!(guess->pages[i] = codepage_get(guessed_pages[i], NULL)))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+/* Adds to the plan for view=auto. `raw` is the file's blocks as they are. */
+static void plan_guess(Description file, const ViewOptions *options, Reading raw,
+                       const guint8 *first_block, gsize length, ViewPlan *plan)
+{
+    Guess guess = {options->view == VIEW_GUESS ? GUESS_DECIDES : GUESS_ADVISES,
+                   .has_guessed_layout = file.layout == 'U'};
+    const Codepage *codepage;
+    if (guess.has_guessed_layout ? !guess_description(&file, first_block, length) : !file.ebcdic)
+        return;
+    if (!find_codepage(&file, options->codepage, file.codepage, &codepage, NULL) ||
+        (file.ebcdic && !options->codepage && !file.codepage && !find_guessed_pages(&guess)))
+        return;
+    Reading text = as_text(as_records(raw, &file, first_block, length), &file, codepage);
+    guess.is_always_text = !guess.has_guessed_layout && !plan->has_fallback;
+    text.decoding.escapes_lf = file.ebcdic && !guess.is_always_text;
+    guess.text = text.decoding;
+    plan->guess = guess;
+    if (guess.role == GUESS_ADVISES)
+        return;
+    if (guess.has_guessed_layout)
+        plan->fallback = plan->shown;
+    plan->has_fallback = !guess.is_always_text;
+    plan->shown = text;
+}
+
 /* Only blocks of one length, whose bytes are shown as they are, tell what a lost one held. */
 static void plan_for_losses(const Description *file, Decoding *decoding)
 {
@@ -118,18 +181,12 @@ gboolean view_plan(const Description *described, const ViewOptions *options,
     if (!find_codepage(file, options->codepage, file->codepage, &chosen, error) ||
         !find_codepage(file, file->codepage, NULL, &writers, error))
         return FALSE;
-    Reading raw = {.limit = SIZE_UNLIMITED};
-    raw.decoding.salvage = options->salvage != FALSE;
-    Reading records = raw;
-    records.decoding.framing = (guint8)framing_of(file, first_block, length);
-    records.decoding.record_length = file->record_length;
-    records.decoding.buffer_offset = (guint8)file->buffer_offset;
-    records.decoding.ebcdic = file->ebcdic != FALSE;
-    records.decoding.padded = file->padded != FALSE;
+    Reading raw = {{.salvage = options->salvage != FALSE}, SIZE_UNLIMITED};
+    Reading records = as_records(raw, file, first_block, length);
     Reading text = as_text(records, file, chosen);
 
     /* A link's target is the same in every view. */
-    View view = S_ISLNK(file->info.mode) ? VIEW_AUTO : options->view;
+    View view = S_ISLNK(file->info.mode) || options->view == VIEW_GUESS ? VIEW_AUTO : options->view;
     if (file->is_plain && view != VIEW_RAW)
         view = VIEW_AUTO;
     /* Strange user labels may be ours, spoiled, with a checksum still to come. */
@@ -144,6 +201,9 @@ gboolean view_plan(const Description *described, const ViewOptions *options,
         plan_auto(file, raw, records, text, plan);
     else
         plan->shown = view == VIEW_RAW ? raw : view == VIEW_RECORDS ? records : text;
+    if (view_is_automatic(options->view) && !plan->shown_is_original && !file->is_plain &&
+        S_ISREG(file->info.mode))
+        plan_guess(*file, options, raw, first_block, length, plan);
     plan_for_losses(file, &plan->shown.decoding);
     plan_for_losses(file, &plan->fallback.decoding);
     return TRUE;
@@ -151,5 +211,6 @@ gboolean view_plan(const Description *described, const ViewOptions *options,
 
 void view_plan_set_framing(ViewPlan *plan, Framing framing)
 {
-    plan->shown.decoding.framing = plan->fallback.decoding.framing = (guint8)framing;
+    plan->shown.decoding.framing = plan->fallback.decoding.framing = plan->guess.text.framing =
+        (guint8)framing;
 }

@@ -7,6 +7,7 @@
 
 #include "label/description.h"
 #include "record/decode.h"
+#include "record/guess.h"
 
 /* In the order of the choices for view= in options/options.c. */
 typedef enum {
@@ -14,11 +15,12 @@ typedef enum {
     VIEW_RAW,
     VIEW_RECORDS,
     VIEW_TEXT,
+    VIEW_GUESS,
 } View;
 
 static inline gboolean view_is_automatic(View view)
 {
-    return view == VIEW_AUTO;
+    return view == VIEW_AUTO || view == VIEW_GUESS;
 }
 
 typedef struct {
@@ -37,10 +39,25 @@ typedef struct {
     guint64 limit;
 } Reading;
 
+typedef enum {
+    GUESS_NONE,
+    GUESS_ADVISES, /* view=auto only wants to know whether view=guess would do better */
+    GUESS_DECIDES, /* between the text that is shown, its other code pages, and the fallback */
+} GuessRole;
+
+typedef struct {
+    GuessRole role;
+    Decoding text;
+    gboolean has_guessed_layout; /* so records that make no sense are no damage */
+    gboolean is_always_text;
+    const Codepage *pages[GUESSED_PAGES]; /* all NULL if there is no choice */
+} Guess;
+
 typedef struct {
     Reading shown;
     gboolean has_fallback; /* for when `shown` meets an unprintable character */
     Reading fallback;
+    Guess guess;
     gboolean verifies; /* the original has a checksum */
     gboolean sums_adler32;
     gboolean shown_is_original;

@@ -121,7 +121,8 @@ static gboolean has_ebcdic(const Volume *volume)
     return volume->catalog.label_codepage ||
            (volume->catalog.members && volume->catalog.members->count) ||
            (!volume->catalog.dialect &&
-            (volume->options.view.view == VIEW_TEXT || volume->options.view.record_format));
+            (volume->options.view.view == VIEW_TEXT || volume->options.view.view == VIEW_GUESS ||
+             volume->options.view.record_format));
 }
 
 /* An archive that stays one file has a message of its own. The result is interned. */

@@ -126,12 +126,12 @@ static ViewPlan plan_for(const Collector *collector, const guint8 *attributes)
     gboolean has_lines = has_counts ? attributes[1] & CARRIAGE_CONTROLS : framing != FRAMING_BLOCK;
     if (view == VIEW_RAW || !(view == VIEW_RECORDS ? has_counts : has_lines))
         return plan;
-    plan.has_fallback = view == VIEW_AUTO;
+    plan.has_fallback = view_is_automatic(view);
     plan.fallback = plan.shown;
     Decoding *decoding = &plan.shown.decoding;
     decoding->framing = (guint8)framing;
     decoding->output = view == VIEW_RECORDS ? OUTPUT_BYTES : OUTPUT_LINES;
-    decoding->only_printable = view == VIEW_AUTO;
+    decoding->only_printable = plan.has_fallback != FALSE;
     if (attributes[0] == RMS_VFC)
         decoding->record_length = attributes[15] ? attributes[15] : 2;
     return plan;

@@ -102,6 +102,7 @@ static ViewPlan plan_for(Collector *collector, gboolean is_variable, guint32 rec
     ViewPlan plan = collector_ebcdic_plan(collector, is_variable ? 'V' : 'F', record_length);
     adapt(&plan.shown.decoding);
     adapt(&plan.fallback.decoding);
+    adapt(&plan.guess.text);
     /* No descriptor word can count such a record, so it keeps CMS's own. */
     if (is_variable && record_length > LONGEST_RDW_DATA)
         plan.fallback = collector_plain_plan(collector).shown;

@@ -45,6 +45,7 @@ static void code_decoding(Coder *coder, Decoding *decoding)
     CODE(decoding->padded, 1);
     CODE(decoding->only_printable, 1);
     CODE(decoding->salvage, 1);
+    CODE(decoding->escapes_lf, 1);
     CODE(decoding->noise, 3);
     coder_require(coder, decoding->framing <= FRAMING_NETDATA && decoding->line_end <= LINE_END_CR);
 }
@@ -114,6 +115,7 @@ static void code_entry(Coder *coder, Entry *entry)
     CODE(entry->sequence, G_MAXUINT16);
     CODE(entry->has_aliases, 1);
     CODE(entry->is_sparse, 1);
+    CODE(entry->is_better_guessed, 1);
     CODE(entry->has_labels, 1);
     CODE(entry->has_checksum, 1);
     CODE(entry->has_data, 1);

@@ -38,6 +38,7 @@ static void drop_fallback(DataCheck *check)
 static void forget_file(DataCheck *check)
 {
     drop_fallback(check);
+    guesser_stop(&check->guesser);
     g_clear_pointer(&check->bytes, free_sink);
     g_clear_pointer(&check->damage, g_free);
     check->original = NULL;
@@ -53,6 +54,7 @@ void check_free(DataCheck *check)
     forget_file(check);
     for (gsize i = 0; i < G_N_ELEMENTS(check->pipelines); i++)
         decoder_clear(&check->pipelines[i].decoder);
+    guesser_clear(&check->guesser);
     checksum_free(check->checksum);
     g_string_free(check->target, TRUE);
     g_free(check);
@@ -80,6 +82,7 @@ void check_start(DataCheck *check, Entry *entry, const ViewPlan *plan)
         if ((check->fallback->sink = receiver_open(check->receiver, entry)))
             check->fallback->sink->is_spare = TRUE;
     }
+    guesser_start(&check->guesser, plan, check->receiver, entry, check->spacing);
     if ((check->is_summed = plan->verifies)) {
         check->original = plan->shown_is_original ? NULL : start(check, 2, &plan->original, NULL);
         (check->original ? check->original : check->shown)->checksum = check->checksum;
@@ -111,18 +114,23 @@ gboolean check_has_stopped(const DataCheck *check)
     return check->damage && !check->shown->reading.decoding.salvage;
 }
 
-/* A fallback that has failed, as on a record too long for an RDW, matters only once it is used. */
-static void fall_back(DataCheck *check)
+static void show_instead(DataCheck *check, Pipeline *other)
 {
     Entry *entry = check->entry;
     free_sink(check->bytes);
     index_free(entry->index);
-    check->shown = g_steal_pointer(&check->fallback);
-    check->shown->index = &entry->index;
-    if ((check->bytes = check->shown->sink))
+    entry->index = g_steal_pointer(other->index);
+    entry->decoding = other->reading.decoding;
+    other->index = &entry->index;
+    if ((check->bytes = other->sink))
         check->bytes->is_spare = FALSE;
-    entry->index = g_steal_pointer(&check->fallback_index);
-    entry->decoding = check->shown->reading.decoding;
+    check->shown = other;
+}
+
+/* A fallback that has failed, as on a record too long for an RDW, matters only once it is used. */
+static void fall_back(DataCheck *check)
+{
+    show_instead(check, g_steal_pointer(&check->fallback));
     if (check->fallback_fault) {
         check_fault(check, "before block %" G_GUINT64_FORMAT ": %s", check->blocks,
                     check->fallback_fault);
@@ -150,7 +158,9 @@ void check_item(DataCheck *check, Position position, const Item *item)
     const char *other = check->fallback ? pipeline_feed(check->fallback, &place, item) : NULL;
     if (check->original)
         pipeline_feed(check->original, &place, item);
-    if (fault == decode_unprintable && check->fallback) {
+    guesser_feed(&check->guesser, &place, item);
+    gboolean is_refuted = check->guesser.guess.role == GUESS_DECIDES && check->guesser.is_refuted;
+    if ((fault == decode_unprintable || is_refuted) && check->fallback) {
         fault = other;
         fall_back(check);
     } else if (other) {
@@ -229,9 +239,32 @@ static void check_whole(DataCheck *check)
         check_fault(check, "block 1 does not hold the target of a symbolic link");
 }
 
+void check_forgo_guess(DataCheck *check)
+{
+    if (check->guesser.evidence.unprintable || check->guesser.guess.has_guessed_layout)
+        guesser_stop(&check->guesser);
+}
+
+static void settle_guess(DataCheck *check)
+{
+    Guesser *guesser = &check->guesser;
+    gboolean is_text = guesser_finds_text(guesser);
+    guint page = is_text ? guesser_page(guesser) : 0;
+    if (guesser->guess.role == GUESS_ADVISES) {
+        if (is_text && (page || check->entry->decoding.output != OUTPUT_LINES))
+            check->entry->is_better_guessed = TRUE;
+    } else if (guesser->guess.role == GUESS_DECIDES && !is_text && check->fallback) {
+        fall_back(check);
+    } else if (page) {
+        show_instead(check, guesser_take_page(guesser, page));
+    }
+    guesser_stop(guesser);
+}
+
 guint64 check_finish(DataCheck *check)
 {
     Entry *entry = check->entry;
+    settle_guess(check);
     if (check->fallback && !check->damage && decode_ends_unprintable(&check->shown->decoder))
         fall_back(check);
     if (check->fallback)

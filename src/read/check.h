@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "read/receiver.h"
+#include "read/guesser.h"
 
 /* The longest target of a symbolic link. */
 #define LONGEST_TARGET 4095
@@ -28,6 +28,7 @@ typedef struct {
     Pipeline *original; /* for the checksum, if the one shown does not give the original bytes */
     Index *fallback_index;
     const char *fallback_fault;
+    Guesser guesser;
 
     Entry *entry;
     Sink *bytes; /* the receiver's, for the way that is shown */
@@ -72,6 +73,9 @@ void check_doubt_from(DataCheck *check, guint64 offset);
 
 /* Records that no byte of the file can be trusted. */
 void check_condemn(DataCheck *check, const char *cause);
+
+/* The file is an archive, so view=guess is not to take it for text, however much it holds. */
+void check_forgo_guess(DataCheck *check);
 
 /* How many bytes of the file have been decoded; whether a fault has ended that. */
 guint64 check_decoded_bytes(const DataCheck *check);

@@ -54,6 +54,11 @@ static const char *contents_name(const Decoding *decoding)
     return decoding->framing == FRAMING_BLOCK ? "raw" : "records";
 }
 
+static const char *codepage_name(const Decoding *decoding)
+{
+    return decoding->codepage ? decoding->codepage->name : NULL;
+}
+
 static void fields_of_member(const Member *member, const Visitor *visitor)
 {
     g_auto(GStrv) traits = g_strsplit(member->traits, "\t", 3);
@@ -64,6 +69,7 @@ static void fields_of_member(const Member *member, const Visitor *visitor)
     visit_text(visitor, "archive_format",
                (member->inner ? member->inner : member->archive)->kind->name);
     visit_text(visitor, "contents", contents_name(&member->entry.decoding));
+    visit_text(visitor, "codepage", codepage_name(&member->entry.decoding));
     visit_text(visitor, "damage", member->entry.damage);
     visit_text(visitor, "recorded_path", member->recorded_path);
     visit_text(visitor, "record_format", traits[0]);
@@ -89,7 +95,10 @@ void fields_of_entry(Volume *volume, const Entry *entry, const Visitor *visitor)
     visit_text(visitor, "contents", contents_name(&entry->decoding));
     if (g_atomic_int_get(&entry->checked))
         visit_text(visitor, "damage", entry->damage);
-    if (!label_store_load(volume, entry, labels, &description))
+    gboolean has_labels = label_store_load(volume, entry, labels, &description);
+    if (!has_labels || !description.codepage) /* else the labels name the page, further on */
+        visit_text(visitor, "codepage", codepage_name(&entry->decoding));
+    if (!has_labels)
         return;
     description_visit(&description, visitor->field, visitor->context);
     visit_labels(&labels->header, visitor);

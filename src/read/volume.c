@@ -55,15 +55,22 @@ gboolean volume_fail_at_block(const Volume *volume, const Entry *entry, guint64 
     return fail(error, ERROR_IO, "%s", message);
 }
 
+/* The tape files first, and then the members. NULL after the last. */
+static const Entry *entry_or_member_at(const Catalog *catalog, guint index)
+{
+    if (index < catalog->entries->len)
+        return catalog->entries->pdata[index];
+    index -= catalog->entries->len;
+    return catalog->members && index < catalog->members->count
+               ? &member_store_at(catalog->members, index)->entry
+               : NULL;
+}
+
 guint volume_report_files(const Volume *volume, guint most)
 {
     guint count = 0;
-    guint files = volume->catalog.entries->len,
-          members = volume->catalog.members ? volume->catalog.members->count : 0;
-    for (guint i = 0; i < files + members; i++) {
-        const Entry *entry = i < files
-                                 ? volume->catalog.entries->pdata[i]
-                                 : &member_store_at(volume->catalog.members, i - files)->entry;
+    const Entry *entry;
+    for (guint i = 0; (entry = entry_or_member_at(&volume->catalog, i)); i++) {
         if (entry->damage && count++ < most) {
             g_autofree char *message = volume_damage_message(volume, entry, entry->damage);
             report("%s", message);
@@ -129,6 +136,19 @@ gboolean volume_is_damaged(const Volume *volume)
            (catalog->members && catalog->members->repairs);
 }
 
+static void suggest_guess(const Catalog *catalog)
+{
+    const Entry *entry;
+    for (guint i = 0; (entry = entry_or_member_at(catalog, i)); i++) {
+        if (entry->is_better_guessed) {
+            g_autofree char *name =
+                entry->is_member ? member_path(entry_as_member(entry)) : entry_display_name(entry);
+            report("-o view=guess would show some text better, such as %s", name);
+            return;
+        }
+    }
+}
+
 void volume_suggest_more(const Volume *volume)
 {
     const GPtrArray *kinds = volume->catalog.unopened;
@@ -136,6 +156,7 @@ void volume_suggest_more(const Volume *volume)
     if (keeper && keeper->is_raw && volume->catalog.entries->len)
         report("volume %s belongs to %s, so each run of its data is shown as one raw file",
                volume_name(volume), keeper->program);
+    suggest_guess(&volume->catalog);
     if (!kinds->len)
         return;
     const ArchiveKind *first = kinds->pdata[0];

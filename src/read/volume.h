@@ -109,7 +109,7 @@ gboolean volume_is_damaged(const Volume *volume);
 /* Says so, and returns TRUE, if the tape stops before the volume's end. */
 gboolean volume_report_cut(const Volume *volume);
 
-/* Says what would show more: the keeper's own program, or the unpack option. */
+/* Says what would show more: the keeper's own program, view=guess, or the unpack option. */
 void volume_suggest_more(const Volume *volume);
 
 /* Why nothing may be appended, or NULL. */

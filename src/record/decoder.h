@@ -57,6 +57,7 @@ typedef struct {
     guint8 padded : 1;         /* circumflexes fill FRAMING_FIXED blocks */
     guint8 only_printable : 1; /* anything else, or for VMS a NUL, gives decode_unprintable */
     guint8 salvage : 1;        /* segments out of order are taken as they come */
+    guint8 escapes_lf : 1;     /* an EBCDIC line feed within a line is put out as \x25 */
     guint8 noise : 2;          /* a Noise */
     guint32 lost_length;       /* salvage puts this many zeros for a lost block; 0 if not known */
 } Decoding;

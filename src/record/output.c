@@ -2,7 +2,10 @@
 
 #include "record/kernels.h"
 
+#define ESCAPED_LF "\\x25"
+
 enum {
+    EBCDIC_LF = 0x25,
     LENGTH_WORD = 4,
     LONGEST_RDW_RECORD = 65535,
     LONGEST_FORTRAN_RECORD = 16 * 1024 * 1024,
@@ -17,7 +20,7 @@ static gboolean is_acceptable(const Decoding *decoding, const guint8 *data, gsiz
            kernels_best()->all_in_set(data, length, decoding->ebcdic ? ebcdic : ascii);
 }
 
-static void append_data(Decoder *decoder, const guint8 *data, gsize length)
+static void append_converted(Decoder *decoder, const guint8 *data, gsize length)
 {
     const Codepage *codepage = decoder->decoding->codepage;
     Buffer *out = &decoder->out;
@@ -27,6 +30,24 @@ static void append_data(Decoder *decoder, const guint8 *data, gsize length)
         out->length += length;
     else
         codepage_decode(codepage, data, length, out);
+}
+
+static const guint8 *find_stray_lf(const Decoding *decoding, const guint8 *data, gsize length)
+{
+    return decoding->escapes_lf && decoding->codepage && length ? memchr(data, EBCDIC_LF, length)
+                                                                : NULL;
+}
+
+/* Every other stray byte has a control character of its own, but this one would end the line. */
+static void append_data(Decoder *decoder, const guint8 *data, gsize length)
+{
+    const guint8 *end = data + length;
+    for (const guint8 *lf; (lf = find_stray_lf(decoder->decoding, data, (gsize)(end - data)));
+         data = lf + 1) {
+        append_converted(decoder, data, (gsize)(lf - data));
+        buffer_append(&decoder->out, ESCAPED_LF, strlen(ESCAPED_LF));
+    }
+    append_converted(decoder, data, (gsize)(end - data));
 }
 
 const char *output_text(Decoder *decoder, const guint8 *data, gsize length)
@@ -127,7 +148,8 @@ static gboolean append_all_trimmed(Decoder *decoder, const guint8 *data, gsize c
 {
     const Codepage *codepage = decoder->decoding->codepage;
     const Kernels *kernels = kernels_best();
-    if (decoder->decoding->line_end != LINE_END_LF)
+    if (decoder->decoding->line_end != LINE_END_LF ||
+        find_stray_lf(decoder->decoding, data, count * width))
         return FALSE;
     if (codepage) {
         guint8 *ascii = buffer_reserve(&decoder->scratch, count * width);

@@ -109,6 +109,8 @@ void scanner_take_item(Scanner *scanner)
 
 void scanner_finish_data(Scanner *scanner)
 {
+    if (scanner->unpacker && unpacker_settle_format(scanner->unpacker))
+        check_forgo_guess(scanner->check);
     scanner->entry->info.size = check_finish(scanner->check);
     GError *error = NULL;
     if (scanner->unpacker &&
@@ -230,7 +232,7 @@ void scanner_take_numbered_file(Scanner *scanner)
         description.ebcdic = codepage_looks_ebcdic(scanner->item.data, scanner->item.length);
     keeper_describe(scanner->catalog->keeper, NULL, &description);
     scanner->catalog->has_file_without_format |= !description.is_plain;
-    if (!view_plan(&description, &view, NULL, 0, &plan, &error)) {
+    if (!view_plan(&description, &view, scanner->item.data, scanner->item.length, &plan, &error)) {
         scanner_take_error(scanner, error);
         return;
     }

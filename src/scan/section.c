@@ -153,7 +153,8 @@ static void finish_entry(Scanner *scanner, const SectionScan *scan)
     if (needs_to_be_regular(entry))
         entry->info.mode = S_IFREG | 0644;
     if (!entry->damage && !file->commit_id && file->has_size && file->original >= ORIGINAL_LINES &&
-        scanner->volume->options.view.view == VIEW_AUTO && entry->info.size != file->info.size) {
+        view_is_automatic(scanner->volume->options.view.view) &&
+        entry->info.size != file->info.size) {
         g_autofree char *text = g_strdup_printf("its records hold %" G_GUINT64_FORMAT
                                                 " bytes, and HDR2 says %" G_GUINT64_FORMAT
                                                 "; ltf drops a last line that has no newline",

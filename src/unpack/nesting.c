@@ -46,6 +46,7 @@ static void decide(Nest *nest)
     if (!nest->is_decided)
         nest->format = formats_recognize_member(&nest->start);
     nest->is_decided = TRUE;
+    nest->watcher.sees_archive = nest->format != NULL;
 }
 
 static void take(Watcher *watcher, const Block *chunk)
@@ -200,7 +201,7 @@ static void end(Watcher *watcher, Member *member, gboolean is_trusted)
     scratch_truncate(&nest->chunks, 0);
     nest->start.length = 0;
     nest->format = NULL;
-    nest->is_decided = FALSE;
+    nest->is_decided = watcher->sees_archive = FALSE;
 }
 
 static void free_nest(Watcher *watcher)
@@ -214,7 +215,7 @@ static void free_nest(Watcher *watcher)
 void nesting_watch(Collector *collector)
 {
     Nest *nest = g_new(Nest, 1);
-    *nest = (Nest){{take, end, free_nest},
+    *nest = (Nest){{take, end, free_nest, FALSE},
                    collector,
                    .chunks = SCRATCH_IN(collector->options->medium.cache_directory)};
     collector->watcher = &nest->watcher;

@@ -340,12 +340,17 @@ void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan)
                                     .noise = original->noise};
 }
 
-gboolean unpacker_may_go_on(Unpacker *unpacker)
+gboolean unpacker_settle_format(Unpacker *unpacker)
 {
     if (unpacker->stage == STAGE_SAMPLING)
         recognize(unpacker, FALSE);
-    return unpacker->stage == STAGE_PARSING && !unpacker->compression &&
-           unpacker->format->is_continued_by;
+    return unpacker->format != NULL;
+}
+
+gboolean unpacker_may_go_on(Unpacker *unpacker)
+{
+    return unpacker_settle_format(unpacker) && unpacker->stage == STAGE_PARSING &&
+           !unpacker->compression && unpacker->format->is_continued_by;
 }
 
 gboolean unpacker_goes_on_with(Unpacker *unpacker, const Item *first)
@@ -367,8 +372,6 @@ gboolean unpacker_finish(Unpacker *unpacker, const DataCheck *check, gboolean la
     Collector *collector = &unpacker->collector;
     Volume *volume = unpacker->volume;
     const Entry *file = unpacker->file;
-    if (unpacker->stage == STAGE_SAMPLING)
-        recognize(unpacker, FALSE);
     unpacker->last_format = unpacker->format;
     if (!unpacker->format)
         return TRUE;

@@ -18,7 +18,10 @@ void unpacker_free(Unpacker *unpacker);
 void unpacker_start(Unpacker *unpacker, Entry *file, const ViewPlan *plan);
 void unpacker_feed(Unpacker *unpacker, const Checkpoint *place, const Item *item);
 
-/* After a tape file's last block: whether its format can go on in another volume with no labels. */
+/* After a tape file's last block, and before the rest: whether it is an archive, opened or not. */
+gboolean unpacker_settle_format(Unpacker *unpacker);
+
+/* Also then: whether its format can go on in another volume with no labels. */
 gboolean unpacker_may_go_on(Unpacker *unpacker);
 
 /* If so: whether the volume with this first item does. It is then fed as a part of the file. */
