@@ -61,7 +61,6 @@ static gboolean expand(Expansion *expansion, gboolean is_pipe, const MediumOptio
                            0};
     if (!decompress(&budget, expansion, error) || !check_damage(expansion, options, error))
         return FALSE;
-    budget.total = 0; /* a tar file and its member are the same bytes twice */
     return choose_member(&budget, expansion, error) && check_damage(expansion, options, error);
 }
 
