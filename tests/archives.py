@@ -1,10 +1,15 @@
 """Builds archives, as lists of tape blocks, without any of ltffs's code."""
+import bz2
+import gzip
 import io
 import itertools
+import lzma
+import stat
 import struct
 import tarfile
 import zlib
 
+import backups
 import tapes
 from tapes import MARK
 
@@ -349,7 +354,24 @@ def _samples():
         ("LAST", [tapes.cards(["LAST"])]),
     ]
     numbered = [(name, data, number, 1) for number, (name, data) in enumerate(plain, 1)]
-    return {
+    sent = [
+        ("TEXT", tapes.f_blocks(tapes.cards(lines), 800, None), 0x90),
+        ("DATA", records, 0x90),
+        ("LAST", [ebcdic("LAST", 0), b""], 0x50),
+    ]
+    in_library = {"lib": stat.S_IFDIR, **{"lib/" + name: data for name, data in plain}}
+    sent_library = backups.xmit([backups.sent_library("LIB", iebcopy(library))])
+    nested = [("KIT", tapes.f_blocks(sent_library, 1600, None)), library[2]]
+    characters = (text * 3).replace(b"\n", b"\r\n")
+    words = [number * 0o1234567 for number in range(600)]
+    in_words = {"text": text * 3, "data": backups.on_tape(words), "last": b"LAST\n"}
+    on_pdp10 = [
+        ("TEXT", backups.text_words(characters), len(characters), 7),
+        ("DATA", words, len(words), 36),
+        ("LAST", backups.text_words(b"LAST\r\n"), 2, 36),
+    ]
+    packed = b"".join(tar(plain, 10240))
+    first_kinds = {
         "iebcopy": (iebcopy(library), dict(plain)),
         "iebcopy-spanned": (iebcopy(library, piece=500), dict(plain)),
         "vms-backup": (vms_backup(vms), in_vms),
@@ -368,7 +390,43 @@ def _samples():
         "cpio-odc": (cpio_old(numbered), dict(plain)),
         "cpio-binary": (cpio_old(numbered, order="<"), dict(plain)),
     }
+    return first_kinds, {
+        **first_kinds,
+        "dump": (backups.dump(plain, longest_map=2), dict(plain)),
+        "dump-v7": (backups.dump(plain, "v7", 3), dict(plain)),
+        "xmit": (
+            tapes.f_blocks(backups.xmit(sent), 800, None),
+            {**dict(plain), "last": b"LAST\n\n"},
+        ),
+        "xmit-in-unload": (
+            iebcopy(nested),
+            {
+                "kit": stat.S_IFDIR,
+                "last": b"LAST\n",
+                **{"kit/" + name: data for name, data in in_library.items()},
+            },
+        ),
+        "tops10-backup": (
+            backups.tops10([({2: name}, *rest) for name, *rest in on_pdp10]),
+            in_words,
+        ),
+        "tops20-dumper": (
+            backups.tops20([(name + "..1", *rest) for name, *rest in on_pdp10]),
+            in_words,
+        ),
+        "tar-gzip": (tapes.f_blocks(gzip.compress(packed, mtime=0), 200, b"\0"), dict(plain)),
+        "tar-compress": (tapes.f_blocks(backups.lzw(packed), 400, b"\0"), dict(plain)),
+        "cpio-xz": (
+            tapes.f_blocks(lzma.compress(b"".join(cpio_newc(numbered))), 250, None),
+            dict(plain),
+        ),
+        "dump-bzip2": (
+            tapes.f_blocks(bz2.compress(b"".join(backups.dump(plain))), 500, None),
+            dict(plain),
+        ),
+    }
 
 
 # By name: an archive's blocks, and its members. Each joins the tests that spoil archives.
-SAMPLES = _samples()
+# FIRST_KINDS has those that plain unpack opens.
+FIRST_KINDS, SAMPLES = _samples()

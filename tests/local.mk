@@ -27,7 +27,7 @@ command_tests = tests/test_round_trip.py tests/test_drive.py tests/test_drive_fa
 	tests/test_dialects.py tests/test_damage.py tests/test_writing.py tests/test_commit.py \
 	tests/test_routes.py tests/test_extract_ends.py tests/test_copy.py tests/test_spoiled_images.py \
 	tests/test_spoiled_archives.py tests/test_corners.py tests/test_threads.py tests/test_meetings.py \
-	tests/test_guards.py tests/test_mend.py tests/test_rescue.py tests/test_known.py tests/test_supersede.py tests/test_keepers.py tests/test_large_blocks.py tests/test_syncs.py \
+	tests/test_backups.py tests/test_nesting.py tests/test_guess.py tests/test_guards.py tests/test_mend.py tests/test_rescue.py tests/test_known.py tests/test_supersede.py tests/test_keepers.py tests/test_large_blocks.py tests/test_syncs.py \
 	tests/test_one_pass.py tests/test_habits.py tests/test_examples.py tests/test_unpack.py tests/test_images.py tests/test_old_readers.py tests/test_mount.py tests/test_tools.py tests/test_peers.py
 
 # The longest start first, so that no processor idles at the end.
@@ -43,7 +43,7 @@ AM_TESTS_ENVIRONMENT = export $(BUILT_FIRST);
 thread_tests = tests/test_extract_ends.py tests/test_round_trip.py tests/test_one_pass.py \
 	tests/test_commit.py tests/test_drive.py tests/test_writing.py tests/test_threads.py \
 	tests/test_meetings.py tests/test_ultrix.py tests/test_syncs.py tests/test_unpack.py \
-	tests/test_supersede.py tests/test_known.py
+	tests/test_supersede.py tests/test_known.py tests/test_nesting.py
 check-threads:
 	$(MAKE) $(AM_MAKEFLAGS) check TESTS='$(thread_tests)'
 
@@ -81,6 +81,6 @@ fuzz-archive fuzz-catalog fuzz-container fuzz-label fuzz-record: $(fuzzers) fuzz
 
 .PHONY: bench check-mutations check-threads fuzz-seeds fuzz-archive fuzz-catalog fuzz-container fuzz-label fuzz-record
 CLEANFILES = $(EXTRA_PROGRAMS)
-EXTRA_DIST += $(command_tests) tests/archives.py tests/harness.py tests/keepers.py tests/routes.py tests/samples.py tests/tapes.py \
+EXTRA_DIST += $(command_tests) tests/archives.py tests/backups.py tests/harness.py tests/keepers.py tests/routes.py tests/samples.py tests/tapes.py \
 	tests/bench/bench.py tests/fake/glib_locks.c tests/mutations/list tests/mutations/run.py tests/fuzz/seeds.py tests/system/test_install.py \
 	tests/system/test_reference.py tests/system/test_real_drive.py tests/system/test_power_cuts.py

@@ -13,7 +13,7 @@ from urllib.parse import unquote_to_bytes
 from harness import DIRECTORY, IS_ROOT, METADATA, Case
 
 FIELDS = METADATA if IS_ROOT else ("mode", "mtime_ns", "nlink")
-VIEWS = "auto", "raw", "records", "text"
+VIEWS = "auto", "raw", "records", "text", "guess"
 NO_CACHE = ",cache_size=0"
 
 # `content` is a file's good bytes, a link's target, or the type of anything else.

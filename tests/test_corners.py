@@ -8,7 +8,7 @@ import tarfile
 
 import archives
 import tapes
-from archives import SAMPLES, cpio_newc, cpio_old, labeled, reblocked, tar, vms_backup
+from archives import FIRST_KINDS, SAMPLES, cpio_newc, cpio_old, labeled, reblocked, tar, vms_backup
 from harness import DIRECTORY, Case, snapshot
 from tapes import MARK, Bad
 
@@ -137,7 +137,7 @@ class AfterTheEnd(Corners):
 
 class Recognition(Corners):
     def test_a_bad_start(self):
-        for name, (blocks, members) in SAMPLES.items():
+        for name, (blocks, members) in FIRST_KINDS.items():
             if not name.startswith(
                 ("iebcopy", "cpio-binary")
             ):  # only their first bytes tell what they are
@@ -169,7 +169,7 @@ class Recognition(Corners):
 
     def test_swapped_bytes(self):
         for name, (blocks, members) in {
-            **SAMPLES,
+            **FIRST_KINDS,
             "cpio-binary": (PACKERS["binary"](FIRST), FIRST),
         }.items():
             if all(len(block) % 2 == 0 for block in blocks):

@@ -170,7 +170,12 @@ class Extract(Case):
             archives.tar([("big", DATA * 60)], 10240),
             archives.vms_backup([], summary={81: b"key"}),
         )
-        self.assertEqual(len(self.compare(items, "-o", "unpack")), 3 * len(archives.SAMPLES) + 2)
+        count = sum(
+            isinstance(data, bytes)
+            for _, members in archives.SAMPLES.values()
+            for data in members.values()
+        )
+        self.assertEqual(len(self.compare(items, "-o", "unpack=all")), count + 2)
         self.assertEqual(list(self.compare(items, "-o", "unpack", "c/last")), ["c/last"])
         with self.mounted("t.drive", "unpack"):
             self.assertEqual(snapshot("mnt/c"), archives.SAMPLES["vms-backup"][1])

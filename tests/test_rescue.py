@@ -236,8 +236,8 @@ class Inventory(Rescue):
         kinds["links"] = archives.labeled(archives.cpio_newc([("a", b"", 1, 2), ("b", b"1", 1, 2)]))
         kinds["damaged"] = with_bad(ITEMS, START)
         for name, items in {**kinds, **samples.TAPES, "enstore": keepers.enstore_cpio()}.items():
-            with self.subTest(name), self.mounted(tapes.write("t.tap", items), "unpack"):
-                for file in self.listing("--sums", "-o", "unpack", "t.tap")["files"]:
+            with self.subTest(name), self.mounted(tapes.write("t.tap", items), "unpack=all"):
+                for file in self.listing("--sums", "-o", "unpack=all", "t.tap")["files"]:
                     is_whole = file["type"] == "file" and "damage" not in file
                     self.assertEqual(
                         file.get("sha256"),

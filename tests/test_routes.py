@@ -1,6 +1,6 @@
 """Every route from a tape to the user gives the same tree, bytes and damage.
 
-$SEED gives other data, damage and options. With THOROUGH=1 each tape gets all the options.
+$SEED gives other data, damage and options. With THOROUGH=2 each tape gets all the options.
 """
 import itertools
 import os
@@ -16,7 +16,7 @@ from routes import VIEWS, Routes, exactly, files_of, good_bytes, pieces_of, wron
 from tapes import MARK, Bad, hdr2, section
 
 SEED = int(os.environ.get("SEED", 1))
-THOROUGH = bool(os.environ.get("THOROUGH"))
+THOROUGH = os.environ.get("THOROUGH") == "2"
 
 
 def some_lines(rng, count=60, longest=70):
@@ -110,7 +110,7 @@ class Kinds(Routes):
             runs.append(("sound", (rng.choice(VIEWS[1:]), *rng.choice(product)[1:])))
             runs += zip(rng.sample(harms, 3), map(drawn, [False, True, False]))
         for how, (view, unpack, salvage) in runs:
-            options = f"ro,view={view}" + ",unpack" * unpack + ",salvage" * salvage + more
+            options = f"ro,view={view}" + ",unpack=all" * unpack + ",salvage" * salvage + more
             tape = items if how == "sound" else spoil(rng, items, how)
             for name in "t.tap", "t.drive":
                 tapes.write(name, tape)

@@ -12,7 +12,7 @@ class Sweep(Case):
     def faults(self, items, folder, members):
         shutil.rmtree("out", ignore_errors=True)
         tapes.write("t.tap", items)
-        result = self.call("ltffs", "extract", "-o", "unpack", "t.tap", "out", status=None)
+        result = self.call("ltffs", "extract", "-o", "unpack=all", "t.tap", "out", status=None)
         tree = snapshot("out")
         if result.returncode not in (0, 1):
             yield f"status {result.returncode}"
@@ -23,13 +23,15 @@ class Sweep(Case):
             return
         if not result.returncode:
             yield "members differ, with status 0"
-        if "clean" in self.fsck("t.tap", "-o", "unpack", status=None):
+        if "clean" in self.fsck("t.tap", "-o", "unpack=all", status=None):
             yield "fsck says clean"
-        listed = json.loads(self.call("ltffs", "list", "-j", "-o", "unpack", "t.tap").stdout)[
+        listed = json.loads(self.call("ltffs", "list", "-j", "-o", "unpack=all", "t.tap").stdout)[
             "files"
         ]
         damaged = {file["path"] for file in listed if "damage" in file}
         for name, data in found.items():
+            if DIRECTORY in (data, members[name]):
+                continue  # an inner archive that is damaged may stay one file
             if not members[name].startswith(data):
                 yield f"{name} has wrong bytes"
             elif data != members[name] and f"{folder}/{name}" not in damaged:
@@ -125,7 +127,7 @@ class Dos11(Sweep):
     def test_flagged_and_cut(self):
         members = {name: b"".join(blocks) for name, blocks in self.FILES.items()}
         self.assertEqual(
-            self.tree(tapes.write("t.tap", self.ITEMS), "unpack"),
+            self.tree(tapes.write("t.tap", self.ITEMS), "unpack=all"),
             {"1,2": DIRECTORY, **{"1,2/" + name: data for name, data in members.items()}},
         )
         for at in (at for at, item in enumerate(self.ITEMS) if item is not MARK):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import archives
 import tapes
-from archives import SAMPLES, labeled, vms_backup, vms_lines
+from archives import FIRST_KINDS, SAMPLES, labeled, vms_backup, vms_lines
 from harness import DIRECTORY, Case, snapshot
 from tapes import MARK, Bad
 
@@ -34,7 +34,7 @@ class Unpacking(Case):
 
 class EachFormat(Unpacking):
     def test_mount_list_extract_and_fsck_agree(self):
-        for name, (blocks, members) in SAMPLES.items():
+        for name, (blocks, members) in FIRST_KINDS.items():
             with self.subTest(name):
                 self.assertEqual(self.members(blocks), members)
                 self.sh("rm -rf out; gzip <t.tap >t.gz; ltffs extract -o unpack t.gz out")
@@ -74,7 +74,7 @@ class EachFormat(Unpacking):
                 tapes.write(
                     "2.tap", [tapes.vol1("TWO"), *tapes.section("A", blocks[half:], part=2), MARK]
                 )
-                with self.mounted("1.tap:2.tap", "unpack"):
+                with self.mounted("1.tap:2.tap", "unpack=all"):
                     self.assertEqual(snapshot("mnt/a"), members)
 
     def test_large_members_at_any_offset(self):
@@ -164,7 +164,7 @@ class Damage(Unpacking):
         return whole
 
     def at_every_block(self, check):
-        for name, (blocks, members) in SAMPLES.items():
+        for name, (blocks, members) in FIRST_KINDS.items():
             for at in range(len(blocks)):
                 with self.subTest(f"{name} {at}"):
                     check(name, blocks, members, at)

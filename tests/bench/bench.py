@@ -21,6 +21,7 @@ import time
 
 sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 import archives  # noqa: E402
+import backups  # noqa: E402
 import tapes  # noqa: E402
 
 MB = 1 << 20
@@ -340,6 +341,69 @@ def unpack():
     verdict("memory a member", "", (memory[1] - memory[0]) / 90000, 500, "B")
 
 
+def megabytes_of_text(count):
+    rng = random.Random(5)
+    vocabulary = [words(rng, rng.randrange(1, 12)).strip() for _ in range(5000)]
+    data = b" ".join(rng.choices(vocabulary, k=300000))[:MB]
+    return [(f"f{number}", data) for number in range(count)]
+
+
+def dump_tape(megabytes):
+    """NAME.tap and NAME hold the same dump, of files of 1 MB."""
+    name = f"dump-{megabytes}"
+    made = backups.Dump("linux")
+    files = megabytes_of_text(megabytes)
+    made.bitmaps(range(2, 3 + megabytes))
+    made.directory(2, [(path, number) for number, (path, _) in enumerate(files, 3)])
+    for number, (_, data) in enumerate(files, 3):
+        made.inode(number, 0o100644, data, longest_map=512)
+    blocks = made.blocks(10)
+    with open(name, "wb") as file:
+        file.writelines(blocks)
+    return name, tapes.write(name + ".tap", [*blocks, tapes.MARK, tapes.MARK])
+
+
+def compressed_tape(megabytes):
+    """NAME.tap and NAME hold the same tar.gz file."""
+    name = f"kit-{megabytes}.tar.gz"
+    write_tar(name[:-3], megabytes_of_text(megabytes))
+    sh(f"gzip -f {name[:-3]}")
+    with open(name, "rb") as file:
+        blocks = tapes.f_blocks(file.read(), 10240, b"\0")
+    return name, tapes.write(name + ".tap", [*blocks, tapes.MARK, tapes.MARK])
+
+
+def extraction_peak(tape):
+    sh("rm -rf memory/out")
+    return int(sh(f"env time -f %M ltffs extract -o unpack=all {tape} memory/out 2>&1")) / 1024
+
+
+def backup_kinds():
+    for kind, make, peer, limit in (
+        ("dump / restore", dump_tape, "cd memory/out && restore -rf $OLDPWD/{}", 1.0),
+        ("tar.gz / tar xzf", compressed_tape, "tar xzf {} -C memory/out", 1.2),
+    ):
+        (plain, tape), (_, small) = make(256), make(25)
+        sh(f"mkdir memory/out && ({peer.format(plain)}) && rm -f memory/out/restoresymtable")
+        sh("mv memory/out theirs")
+        in_memory(
+            f"256 MB {kind}",
+            f"-o unpack=all {tape}",
+            "file0001",
+            "theirs",
+            peer.format(plain),
+            limit,
+        )
+        race(
+            "256 MB / 25 MB of that",
+            *(f"ltffs extract -o unpack=all {each} memory/out" for each in (tape, small)),
+            12,
+            prepare="rm -rf memory/out",
+        )
+        verdict("memory while extracting it", "", extraction_peak(tape), 32, "MB")
+        sh("rm -r theirs memory/out")
+
+
 FRESH = "rm -f copy1 copy2 && mkfs.ltffs --force new.tap && sync"
 
 
@@ -481,6 +545,7 @@ WORKS = {
     "extract": extract,
     "links": links,
     "unpack": unpack,
+    "backups": backup_kinds,
     "many": many_files,
     "catalog": catalog,
     "large": large_file,
@@ -489,7 +554,9 @@ WORKS = {
 
 def main(names):
     missing = [
-        tool for tool in ("hyperfine", "bindfs", "hetget", "archivemount") if not shutil.which(tool)
+        tool
+        for tool in ("hyperfine", "bindfs", "hetget", "archivemount", "restore", "time")
+        if not shutil.which(tool)
     ]
     if missing or set(names) - set(WORKS):
         sys.exit(

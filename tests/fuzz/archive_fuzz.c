@@ -4,6 +4,7 @@
  */
 #include "archive/format.h"
 #include "fuzz.h"
+#include "record/words.h"
 #include "volume.h"
 
 /*
@@ -34,6 +35,31 @@ static void seal_vms_header(guint8 *block, gsize length)
     block[255] = (guint8)(crc >> 8);
 }
 
+/* The same for the sum of each header of a dump of the 32-bit kind. */
+static void seal_dump_headers(guint8 *block, gsize length)
+{
+    for (guint8 *record = block; record + 1024 <= block + length; record += 1024) {
+        guint32 sum = 84446 + read_le32(record + 28);
+        for (gsize at = 0; at < 1024; at += 4)
+            sum -= read_le32(record + at);
+        if (read_le32(record + 24) == 60012)
+            memcpy(record + 28, &(guint32){GUINT32_TO_LE(sum)}, sizeof sum);
+    }
+}
+
+/* And for a record of DUMPER's. */
+static void seal_dumper_record(guint8 *block, gsize length)
+{
+    guint64 sum = 0, all_ones = (G_GUINT64_CONSTANT(1) << 36) - 1;
+    if (length != (gsize)518 * WORD_BYTES)
+        return;
+    for (gsize word = 1; word < 518; word++)
+        sum += word_at(block, word);
+    sum = all_ones - sum % all_ones;
+    memcpy(block, &(guint32){GUINT32_TO_BE((guint32)(sum >> 4))}, 4);
+    block[4] = sum & 15;
+}
+
 int LLVMFuzzerTestOneInput(const guint8 *data, size_t size)
 {
     g_auto(Buffer) image = {0};
@@ -45,13 +71,17 @@ int LLVMFuzzerTestOneInput(const guint8 *data, size_t size)
             continue;
         buffer_append(&image, data + at, length);
         seal_vms_header(image.data + image.length - length, length);
+        seal_dump_headers(image.data + image.length - length, length);
+        seal_dumper_record(image.data + image.length - length, length);
         buffer_fill(&image, 0, length % 2);
         buffer_append(&image, &word, sizeof word);
     }
     buffer_fill(&image, 0, 8);
-    VolumeOptions options = {.medium.container = "simh", .unpack = UNPACK_ALL};
+    VolumeOptions options = {.medium = {.container = "simh", .expand_limit = 4 << 20},
+                             .unpack = UNPACK_ALL};
     if (size)
-        options.view = (ViewOptions){.view = (View)(data[0] % 4), .salvage = (data[0] & 4) != 0};
+        options.view = (ViewOptions){.view = data[0] & 8 ? VIEW_GUESS : (View)(data[0] % 4),
+                                     .salvage = (data[0] & 4) != 0};
     check_image(image.data, image.length, &options);
     return 0;
 }

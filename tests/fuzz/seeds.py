@@ -10,6 +10,7 @@ from pathlib import Path
 
 sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 import archives  # noqa: E402
+import backups  # noqa: E402
 import keepers  # noqa: E402
 import samples  # noqa: E402
 import tapes  # noqa: E402
@@ -21,7 +22,7 @@ def catalogs(items):
     """The first part of each catalog that tests/fake-ltffs saves of the tape."""
     with tempfile.TemporaryDirectory() as top:
         drive = tapes.write(top + "/t.drive", items)
-        for options in "ro", "unpack":
+        for options in "ro", "unpack=all":
             subprocess.run(
                 ["tests/fake-ltffs", "list", "-o", options, drive],
                 env=dict(os.environ, XDG_CACHE_HOME=top),
@@ -54,12 +55,16 @@ def main(top):
         2,
         crc=False,
     )
+    seeds["tops10-no-sums"] = backups.tops10(
+        [({1: "D", 2: "N", 5: "3", 32: "1_2"}, [8] * 300, 9, 8)], False
+    )
+    seeds["cards"] = [tapes.cards(["A[1] ", "B"]), b"", *tapes.v_blocks([b"\xad\xbd\x25"], 99)]
     seeds["sparse"] = archives.sparse_tar(200000, "512,512,100000,9", b"x" * 521)
     for name, blocks in seeds.items():
         put(
             "archive",
             name,
-            b"\0" + b"".join(struct.pack("<H", len(block)) + block for block in blocks),
+            b"\x08" + b"".join(struct.pack("<H", len(block)) + block for block in blocks),
         )
     known = {name: archives.labeled(blocks) for name, (blocks, _) in archives.SAMPLES.items()}
     known["large"] = tapes.ultrix_tape([("text", b"line\n" * 200000, {"kind": "asc"})])
