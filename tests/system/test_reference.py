@@ -163,7 +163,7 @@ class Reference(Case):
 
 
 class EveryRoute(Routes):
-    """Each tape with its own options, and with others by $SEED, or with all if THOROUGH=1."""
+    """Each tape with its own options, and with others by $SEED, or with all if THOROUGH=2."""
 
     def load_drive(self, source, options):
         """Returns an image and a drive that hold the tape, or None if no drive can."""
@@ -188,7 +188,7 @@ class EveryRoute(Routes):
             others = [
                 f",view={view}{unpack}{salvage}"
                 for view, unpack, salvage in itertools.product(
-                    VIEWS, ("", ",unpack"), ("", ",salvage")
+                    VIEWS, ("", ",unpack=all"), ("", ",salvage")
                 )
             ]
 
@@ -200,7 +200,9 @@ class EveryRoute(Routes):
             in_drive += bool(copies)
             with self.subTest(f"{os.path.basename(source)} {options}"):
                 self.compare_routes(source, None, options + ",ro", choose=any_names)
-            for more in "", *(others if os.environ.get("THOROUGH") else rng.sample(others, 1)):
+            for more in "", *(
+                others if os.environ.get("THOROUGH") == "2" else rng.sample(others, 1)
+            ):
                 with self.subTest(f"SEED={SEED} {os.path.basename(source)} {options}{more}"):
                     self.compare_routes(*copies or (source, None), f"{options},ro{more}")
         self.assertGreater(in_drive, least)
@@ -213,3 +215,6 @@ class EveryRoute(Routes):
 
     def test_archives(self):
         self.compare_all("archives", 20)
+
+    def test_backups(self):
+        self.compare_all("backups", 20)
