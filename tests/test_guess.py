@@ -3,7 +3,7 @@ import os
 import random
 
 import tapes
-from archives import SAMPLES, ebcdic, iebcopy, tape_dump
+from archives import SAMPLES, iebcopy, tape_dump
 from backups import xmit
 from harness import Case
 from routes import Routes

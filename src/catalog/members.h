@@ -89,7 +89,7 @@ typedef struct {
 } MemberStore;
 
 /* It accepts NULL. */
-void member_archive_free(gpointer archive);
+void member_archive_free(gpointer data);
 
 MemberStore *member_store_new(const char *scratch_directory);
 void member_store_free(MemberStore *store);

@@ -142,7 +142,7 @@ static void pass_volume_header(Dump *dump, const DumpHeader *header)
 static gboolean take_records(Dump *dump, guint64 count)
 {
     gsize size = dump->records.layout.record_size;
-    DumpHeader header;
+    DumpHeader header = {0};
     for (Block bytes; count && dump_records_peek(&dump->records, &bytes);) {
         gsize length = 0;
         while (length + size <= bytes.length && length / size < count &&
