@@ -176,7 +176,7 @@ def pdp10_time(seconds):
     return ((seconds + 40587 * 86400 << 18) + 43200) // 86400
 
 
-def tops10(files, has_sums=True):
+def tops10(files, has_sums=True, number=1):
     """`files` holds (parts of the name by their type, words, length, byte size)."""
 
     def group(kind, words):
@@ -184,7 +184,7 @@ def tops10(files, has_sums=True):
 
     def record(kind, flags=0, others=(), data=(), file_id=0, position=0):
         flags |= 0 if has_sums else 2
-        words = [kind, len(blocks) + 1, 1, flags << 32, 0, len(data), len(others), *[0] * 5]
+        words = [kind, len(blocks) + number, 1, flags << 32, 0, len(data), len(others), *[0] * 5]
         words = [*words, file_id, position, *[0] * 18, *others, *data]
         words += [0] * (544 - len(words))
         total = 0
@@ -211,11 +211,12 @@ def tops10(files, has_sums=True):
     return blocks
 
 
-def tops20(files, start=1, form=4, first_page=0):
+def tops20(files, start=1, form=4, first_page=0, number=1):
     """`files` holds (name, words, length, byte size). A page of zeros is left out."""
 
-    def record(kind, page=(), number=0):
-        words = [0, 0, 0, number, -kind % 2**36, len(blocks) + 1, *page, *[0] * (512 - len(page))]
+    def record(kind, page=(), place=0):
+        words = [0, 0, 0, place, -kind % 2**36, len(blocks) + number, *page]
+        words += [0] * (512 - len(page))
         blocks.append(on_tape([-sum(words) % (2**36 - 1), *words[1:]]))
 
     blocks = []
@@ -226,9 +227,9 @@ def tops20(files, start=1, form=4, first_page=0):
         text = text_words(name.encode() + b";P777700\0")
         facts = [size << 24 | len(pages), length, 0, pdp10_time(DATE)]
         record(2, [*text, *[0] * (137 - len(text)), *facts])
-        for number, page in pages.items():
-            if number >= first_page:
-                record(0, page, number)
+        for place, page in pages.items():
+            if place >= first_page:
+                record(0, page, place)
         record(3)
     record(4)
     return blocks

@@ -408,6 +408,25 @@ class Pdp10(Opened):
         self.call("ltffs", "extract", "-o", ALL, "t.tap", "out")
         self.assertEqual(snapshot("out/a"), members)
 
+    def two_sets(self, make, first_number):
+        """A short set, then one with other files."""
+        for letter, number in ("A", 1), ("B", first_number):
+            names = [f"{letter}{count}" for count in range(3)]
+            files = [({2: n} if make is tops10 else n + "..1", [2], 1, 36) for n in names]
+            yield make(files, number=number)
+
+    def test_sets_whose_numbers_run_on_or_start_again(self):
+        for make, length in (tops10, 5), (tops20, 11):
+            for number in 1, length + 1:
+                first, second = self.two_sets(make, number)
+                self.assertEqual(len(self.members(first + second)), 6)
+                for rest in second[1:], [Bad(b""), *second[1:]]:
+                    self.assertIn("file0001/b2", self.listed(unlabeled(first + rest)))
+                    self.assertIn("members may be missing", self.said)
+                if make is tops10 or number > 1:
+                    unlabeled(first[: -2 if make is tops10 else -4] + second)
+                    self.assertIn("members may be missing", self.fsck("t.tap", "-o", ALL, status=4))
+
     def test_a_wrong_checksum(self):
         for name in "tops10-backup", "tops20-dumper":
             blocks = list(SAMPLES[name][0])

@@ -1,10 +1,11 @@
 #include "dec/pdp10.h"
 
+#include "base/checksum.h"
+
 enum {
     WORD_BITS = 36,
     UNIX_DAY_ZERO = 40587, /* counted from 17 November 1858 */
     SECONDS_A_DAY = 24 * 60 * 60,
-    MOST_REPEATED = 32, /* records; DUMPER writes a block of up to 15 again */
 };
 
 char *pdp10_string(const guint8 *words, gsize count)
@@ -47,12 +48,25 @@ static void lose_records(Pdp10Tape *tape)
     }
 }
 
-gint64 pdp10_take_number(Pdp10Tape *tape, guint64 number, gboolean starts_set)
+/* A set that starts its numbers again has records with the same ones, but with other contents. */
+static gboolean is_repeat(const Pdp10Tape *tape, const Pdp10Record *record, guint64 hash)
 {
+    guint64 earlier = tape->hashes[record->number % MOST_REPEATED];
+    return !record->starts_set && record->number < tape->next_number &&
+           tape->next_number - record->number <= MOST_REPEATED &&
+           (record->is_marked_again || !earlier || earlier == hash);
+}
+
+gint64 pdp10_take_record(Pdp10Tape *tape, const Pdp10Record *record)
+{
+    guint64 number = record->number, hash = checksum_chain(0, record->page, PAGE_BYTES);
     gboolean follows = tape->has_record && number == tape->next_number;
-    if (!starts_set && number < tape->next_number && tape->next_number - number <= MOST_REPEATED)
+    if (is_repeat(tape, record, hash))
         return -1;
-    gboolean has_loss = !follows && (!starts_set || (tape->bad.fault && tape->has_record));
+    gboolean starts_afresh =
+        record->starts_set &&
+        (!tape->has_record || (number < tape->next_number && !tape->bad.fault));
+    gboolean has_loss = !follows && !starts_afresh;
     gint64 lost = has_loss ? (gint64)((number - tape->next_number - 1) & WORD_MASK) + 1 : 0;
     if (has_loss)
         lose_records(tape);
@@ -60,10 +74,22 @@ gint64 pdp10_take_number(Pdp10Tape *tape, guint64 number, gboolean starts_set)
         collector_note(tape->collector, NOTE_REPAIR,
                        "block %" G_GUINT64_FORMAT " is bad, but was written again",
                        tape->bad.number);
+    if (!follows)
+        memset(tape->hashes, 0, sizeof tape->hashes);
+    tape->hashes[number % MOST_REPEATED] = hash;
     tape->bad.fault = NULL;
     tape->has_record = TRUE;
+    tape->has_loss |= has_loss;
     tape->next_number = number + 1;
     return lost;
+}
+
+void pdp10_take_stray_part(Pdp10Tape *tape)
+{
+    if (!tape->has_loss)
+        collector_note(tape->collector, NOTE_LOSS,
+                       "it has a part of a file whose start is not there, and which is left out");
+    tape->has_loss = TRUE;
 }
 
 static gint64 unix_time(guint64 word)
@@ -100,6 +126,7 @@ void pdp10_begin_file(Pdp10Tape *tape, const Pdp10File *file)
     pdp10_end_file(tape, "its last record is missing");
     tape->words = (file->length + in_word - 1) / in_word;
     tape->in_file = TRUE;
+    tape->has_loss = FALSE;
     ViewPlan plan = plan_for(collector, file, tape->words);
     MemberFacts facts = {file->path, file->recorded_path,
                          TRUE,       file->time ? unix_time(file->time) : collector->mtime,
@@ -143,4 +170,6 @@ void pdp10_end_tape(Pdp10Tape *tape, gboolean is_whole)
                        "the set stops before its end, so members may be missing");
     pdp10_end_file(tape, "the set ends before this member does");
     tape->collector->is_complete = is_whole && !tape->bad.fault;
+    if (!tape->collector->archive->member_count && !collector_has_loss(tape->collector))
+        collector_refuse(tape->collector, "it holds no file");
 }

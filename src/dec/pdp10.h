@@ -9,6 +9,12 @@
 
 #define WORD_MASK ((G_GUINT64_CONSTANT(1) << 36) - 1)
 
+enum {
+    PAGE_WORDS = 512,
+    PAGE_BYTES = PAGE_WORDS * WORD_BYTES,
+    MOST_REPEATED = 32, /* records; DUMPER writes a block of up to 15 again */
+};
+
 static inline guint32 left_half(guint64 word)
 {
     return (guint32)(word >> 18);
@@ -25,6 +31,8 @@ typedef struct {
     gboolean has_record;
     guint64 next_number;
     Block bad; /* the first unusable record since the last good one; its fault is NULL if none */
+    guint64 hashes[MOST_REPEATED]; /* of the last records' pages, by number; 0 if unknown */
+    gboolean has_loss;             /* since the last file began */
 
     gboolean in_file;
     guint64 words, taken; /* of that file */
@@ -46,11 +54,21 @@ void pdp10_add_level(GString *path, const char *name);
 
 void pdp10_take_bad_record(Pdp10Tape *tape, const Block *block, const char *fault);
 
+typedef struct {
+    guint64 number;
+    const guint8 *page;  /* the words after its header */
+    gboolean starts_set; /* so it may go on with the numbers, or start them again */
+    gboolean is_marked_again;
+} Pdp10Record;
+
 /*
- * Takes a good record's number, and returns how many are lost before it; or -1 if it repeats one.
- * A loss damages the present file. The first record of a set may have any number.
+ * Takes a good record, and returns how many are lost before it; or -1 if it repeats one. A loss
+ * damages the present file.
  */
-gint64 pdp10_take_number(Pdp10Tape *tape, guint64 number, gboolean starts_set);
+gint64 pdp10_take_record(Pdp10Tape *tape, const Pdp10Record *record);
+
+/* Data has come that belongs to no file. */
+void pdp10_take_stray_part(Pdp10Tape *tape);
 
 void pdp10_begin_file(Pdp10Tape *tape, const Pdp10File *file);
 

@@ -6,7 +6,6 @@
 
 enum {
     HEADER_WORDS = 32,
-    PAGE_WORDS = 512,
     RECORD_BYTES = (HEADER_WORDS + PAGE_WORDS) * WORD_BYTES,
 
     AT_TYPE = 0,
@@ -27,6 +26,7 @@ enum {
 
     /* In the top four bits of the flags: */
     FLAG_LAST = 8,
+    FLAG_AGAIN = 4,
     FLAG_NO_CHECKSUM = 2,
     FLAG_FIRST = 1,
 
@@ -53,7 +53,6 @@ typedef struct {
     Pdp10Tape tape;
     guint64 file_id;
     gboolean has_ended;
-    gboolean has_loss; /* since the last file began */
 } Backup;
 
 static guint flags_of(const guint8 *record)
@@ -80,12 +79,11 @@ static gboolean has_right_sum(const guint8 *record, gsize words)
 /* The length of each of the block's records, or 0. Late versions write longer ones. */
 static gsize record_length(const Block *block)
 {
-    gsize page = (gsize)PAGE_WORDS * WORD_BYTES;
     if (block->fault || block->length < RECORD_BYTES)
         return 0;
-    return block->length % RECORD_BYTES == 0            ? RECORD_BYTES
-           : (block->length - RECORD_BYTES) % page == 0 ? block->length
-                                                        : 0;
+    return block->length % RECORD_BYTES == 0                  ? RECORD_BYTES
+           : (block->length - RECORD_BYTES) % PAGE_BYTES == 0 ? block->length
+                                                              : 0;
 }
 
 static gboolean is_sound(const guint8 *record, gsize length)
@@ -174,7 +172,6 @@ static void begin_file(Backup *backup, Words others)
         file.byte_size = right_half(word_at(attributes.data, AT_BYTE_SIZE));
     }
     pdp10_begin_file(&backup->tape, &file);
-    backup->has_loss = FALSE;
     if (!has_attributes)
         member_fault(backup->tape.collector, "its first record does not give its length");
 }
@@ -192,15 +189,11 @@ static void take_file_record(Backup *backup, const guint8 *record, guint64 offse
         backup->file_id = id;
     } else if (!is_same_file) {
         pdp10_end_file(tape, "its last record is missing");
-        if (!backup->has_loss)
-            collector_note(
-                tape->collector, NOTE_LOSS,
-                "it has a part of a file whose start is not there, and which is left out");
-        backup->has_loss = TRUE;
+        pdp10_take_stray_part(tape);
     }
     gsize skipped = (HEADER_WORDS + others) * WORD_BYTES;
     /* A writer may leave the position out, and then the records' numbers show the order. */
-    if (!position && !backup->has_loss)
+    if (!position && !tape->has_loss)
         position = tape->taken;
     if (count && position > tape->taken)
         member_fault(tape->collector, "a part of it is missing, or is on an earlier volume");
@@ -213,10 +206,14 @@ static void take_file_record(Backup *backup, const guint8 *record, guint64 offse
 static void take_record(Backup *backup, const guint8 *record, guint64 offset)
 {
     guint64 type = word_at(record, AT_TYPE);
-    gint64 lost = pdp10_take_number(&backup->tape, word_at(record, AT_NUMBER), starts_set(record));
-    if (lost < 0)
+    Pdp10Record facts = {word_at(record, AT_NUMBER), record + (gsize)HEADER_WORDS * WORD_BYTES,
+                         starts_set(record), (flags_of(record) & FLAG_AGAIN) != 0};
+    /* Where the numbers start again, only its last record shows that the set before is whole. */
+    if (facts.starts_set && facts.number + 1 < backup->tape.next_number && !backup->has_ended)
+        collector_note(backup->tape.collector, NOTE_LOSS,
+                       "a set in it stops before its end, so members may be missing");
+    if (pdp10_take_record(&backup->tape, &facts) < 0)
         return;
-    backup->has_loss |= lost > 0;
     backup->has_ended = type == TYPE_SET_END || type == TYPE_VOLUME_END || type == TYPE_LABEL;
     if (type == TYPE_FILE)
         take_file_record(backup, record, offset);
@@ -239,8 +236,6 @@ static void parse(Feed *feed, Collector *collector)
         }
     }
     pdp10_end_tape(&backup.tape, backup.has_ended);
-    if (!collector->archive->member_count && !collector_has_loss(collector))
-        collector_refuse(collector, "it holds no file");
 }
 
 const ArchiveFormat tops10_backup_format = {

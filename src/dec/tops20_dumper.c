@@ -6,7 +6,6 @@
 
 enum {
     HEADER_WORDS = 6,
-    PAGE_WORDS = 512,
     HEADER_BYTES = HEADER_WORDS * WORD_BYTES,
     RECORD_BYTES = (HEADER_WORDS + PAGE_WORDS) * WORD_BYTES,
 
@@ -35,7 +34,6 @@ enum {
 typedef struct {
     Pdp10Tape tape;
     gboolean has_ended;
-    gboolean has_loss; /* since the last file began */
 
     /* The present file: */
     char *name;
@@ -134,7 +132,6 @@ static void begin_file(Dumper *dumper, const guint8 *page)
     dumper->pages = right_half(word_at(page, AT_BYTE_SIZE));
     dumper->pages_seen = dumper->next_page = 0;
     dumper->may_lack_start = is_first;
-    dumper->has_loss = FALSE;
 }
 
 static void take_page(Dumper *dumper, const guint8 *record, guint64 offset, guint64 lost)
@@ -144,10 +141,8 @@ static void take_page(Dumper *dumper, const guint8 *record, guint64 offset, guin
     /* The lost records may have ended this file and begun another. */
     if (lost && page != dumper->next_page + lost)
         pdp10_end_file(tape, "its last record is missing");
-    if (!tape->in_file && !dumper->has_loss)
-        collector_note(tape->collector, NOTE_LOSS,
-                       "it has a part of a file whose start is not there, and which is left out");
-    dumper->has_loss |= !tape->in_file;
+    if (!tape->in_file)
+        pdp10_take_stray_part(tape);
     if (dumper->may_lack_start && page && !dumper->pages_seen)
         member_condemn(tape->collector, tape->collector->member,
                        "its start may be on an earlier volume");
@@ -183,10 +178,10 @@ static void take_record(Dumper *dumper, const guint8 *record, guint64 offset)
     guint64 type = type_of(record), number = word_at(record, AT_NUMBER);
     if (type == TYPE_FILLING && number != tape->next_number)
         return;
-    gint64 lost = pdp10_take_number(tape, number, starts_set(record));
+    gint64 lost = pdp10_take_record(
+        tape, &(Pdp10Record){number, record + HEADER_BYTES, .starts_set = starts_set(record)});
     if (lost < 0)
         return;
-    dumper->has_loss |= lost > 0;
     dumper->has_ended = type == TYPE_TAPE_END || (type == TYPE_FILLING && dumper->has_ended);
     dumper->is_between_volumes |=
         type == TYPE_SET_GOES_ON || (type == TYPE_SET_START && (tape->in_file || !dumper->name));
@@ -215,8 +210,6 @@ static void parse(Feed *feed, Collector *collector)
     }
     /* Only a tape's last set need have a record for its end. */
     pdp10_end_tape(&dumper.tape, dumper.has_ended || !collector->is_cut);
-    if (!collector->archive->member_count && !collector_has_loss(collector))
-        collector_refuse(collector, "it holds no file");
     g_free(dumper.name);
 }
 
