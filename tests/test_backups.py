@@ -435,8 +435,8 @@ class Pdp10(Opened):
 
     def test_skipped_pages_are_zeros_and_blocks_may_hold_several_records(self):
         words = [*[0] * 512, *[2] * 512, *[0] * 512 * 30, 4, *[0] * 1000]
-        blocks = tops20([("A..1", [], 0, 36), ("B..1", words, len(words), 36)])
-        self.assertEqual(self.members([b"".join(blocks)]), {"a": b"", "b": on_tape(words)})
+        blocks = tops20([(name, words, len(words), 36) for name in ("A..1", "B..1")])
+        self.assertEqual(self.members([b"".join(blocks)]), dict.fromkeys("ab", on_tape(words)))
 
     def test_a_file_that_lies_on_two_volumes_gets_no_zeros(self):
         file = ("A..1", [2] * 1024, 1024, 36)

@@ -34,6 +34,7 @@ enum {
 typedef struct {
     Pdp10Tape tape;
     gboolean has_ended;
+    Member *doubted; /* it starts a volume but lacks page 0, and has not had all its pages */
 
     /* The present file: */
     char *name;
@@ -134,6 +135,12 @@ static void begin_file(Dumper *dumper, const guint8 *page)
     dumper->may_lack_start = is_first;
 }
 
+static void condemn_doubted(Dumper *dumper)
+{
+    member_condemn(dumper->tape.collector, g_steal_pointer(&dumper->doubted),
+                   "its start is missing, or is on an earlier volume");
+}
+
 static void take_page(Dumper *dumper, const guint8 *record, guint64 offset, guint64 lost)
 {
     Pdp10Tape *tape = &dumper->tape;
@@ -143,9 +150,10 @@ static void take_page(Dumper *dumper, const guint8 *record, guint64 offset, guin
         pdp10_end_file(tape, "its last record is missing");
     if (!tape->in_file)
         pdp10_take_stray_part(tape);
-    if (dumper->may_lack_start && page && !dumper->pages_seen)
-        member_condemn(tape->collector, tape->collector->member,
-                       "its start may be on an earlier volume");
+    if (dumper->may_lack_start && page && !dumper->pages_seen) {
+        condemn_doubted(dumper);
+        dumper->doubted = tape->collector->member;
+    }
     if (tape->in_file && (guint64)page * PAGE_WORDS >= tape->words && !dumper->has_told_of_pages) {
         collector_note(tape->collector, NOTE_REMARK,
                        "%s, and maybe other files, were saved with pages beyond their length, "
@@ -166,6 +174,8 @@ static void take_page(Dumper *dumper, const guint8 *record, guint64 offset, guin
 static void end_file(Dumper *dumper)
 {
     Pdp10Tape *tape = &dumper->tape;
+    if (dumper->doubted == tape->collector->member && dumper->pages_seen == dumper->pages)
+        dumper->doubted = NULL;
     if (tape->taken < tape->words && dumper->pages_seen < dumper->pages)
         return;
     pdp10_take_words(tape, tape->words, 0, NULL, 0);
@@ -208,6 +218,7 @@ static void parse(Feed *feed, Collector *collector)
                 pdp10_take_bad_record(&dumper.tape, &block, "its checksum fails");
         }
     }
+    condemn_doubted(&dumper);
     /* Only a tape's last set need have a record for its end. */
     pdp10_end_tape(&dumper.tape, dumper.has_ended || !collector->is_cut);
     g_free(dumper.name);
