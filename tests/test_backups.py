@@ -71,6 +71,16 @@ class Option(Opened):
         self.listed(unlabeled(SAMPLES["tar"][0], SAMPLES["dump"][0]), "ro")
         self.assertIn("2 files are archives; -o unpack=all", self.said)
 
+    def test_a_first_block_that_is_spoiled_but_not_flagged(self):
+        for name in "dump", "tops10-backup", "tops20-dumper":
+            first, *rest = SAMPLES[name][0]
+            with self.subTest(name):
+                files = self.listed(unlabeled([first[:99] + b"\x55" + first[100:], *rest]))
+                self.assertGreater(len(files), len(SAMPLES[name][1]))
+                self.assertIn("members may be missing", self.fsck("t.tap", "-o", ALL, status=4))
+        inside = [DATA[:512], *SAMPLES["dump"][0]]
+        self.assertEqual(self.tree(unlabeled(inside), ALL), {"file0001": b"".join(inside)})
+
     def test_its_values(self):
         self.assertIn("file0001/last", self.listed(unlabeled(SAMPLES["dump"][0]), ALL + ",unpack"))
         self.assertIn("'all'", self.mount("t.tap", "unpack=some", status=1))

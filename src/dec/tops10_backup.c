@@ -96,10 +96,11 @@ static gboolean is_sound(const guint8 *record, gsize length)
            (flags_of(record) & FLAG_NO_CHECKSUM || has_right_sum(record, words));
 }
 
-/* If the start is lost, a later record will do, but only one with a checksum. */
+/* If the start is lost or spoiled, a later record will do, but only one with a checksum. */
 static gboolean recognizes(const Sample *sample)
 {
-    for (guint i = 0; i < (sample->may_lack_start ? sample->count : 1); i++) {
+    gboolean looks_on = sample->may_lack_start || record_length(sample->blocks);
+    for (guint i = 0; i < (looks_on ? sample->count : 1); i++) {
         const Block *block = &sample->blocks[i];
         gsize length = record_length(block);
         if (length && is_sound(block->data, length) &&

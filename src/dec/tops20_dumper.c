@@ -69,7 +69,8 @@ static gboolean has_records(const Block *block)
 
 static gboolean recognizes(const Sample *sample)
 {
-    for (guint i = 0; i < (sample->may_lack_start ? sample->count : 1); i++) {
+    gboolean looks_on = sample->may_lack_start || has_records(sample->blocks);
+    for (guint i = 0; i < (looks_on ? sample->count : 1); i++) {
         if (has_records(&sample->blocks[i]) && is_sound(sample->blocks[i].data))
             return TRUE;
     }

@@ -47,11 +47,12 @@ static gboolean recognizes(const Sample *sample)
     DumpHeader header;
     if (dump_read_any_header(sample->blocks->data, sample->sound_bytes, &layout, &header))
         return TRUE;
-    for (guint i = 0; i < sample->count && sample->may_lack_start; i++) {
+    /* With no bad block, a dump that starts further on is only a part of some other file. */
+    for (guint i = 0; i < sample->count; i++) {
         const Block *block = &sample->blocks[i];
         for (gsize at = 0; at < block->length && !block->fault; at += HEADER_STEP) {
             if (dump_read_any_header(block->data + at, block->length - at, &layout, &header))
-                return TRUE;
+                return sample->may_lack_start || header.type != DUMP_VOLUME;
         }
     }
     return FALSE;
