@@ -167,6 +167,16 @@ class Dumps(Opened):
             self.assertEqual(self.read_damaged("mnt/file0001/a"), DATA[:20480])
             self.assertEqual(Path("mnt/file0001/b").read_bytes(), b"b")
 
+    def test_a_missing_block_before_a_bad_one_or_the_end(self):
+        blocks = dump([("a", DATA), ("b", b"b")])
+        shifted = [*blocks[:8], *blocks[9:20], Bad(blocks[20]), *blocks[21:]]
+        with self.mounted(unlabeled(shifted), ALL):
+            self.assertEqual(self.read_damaged("mnt/file0001/a"), b"")
+        items = labeled(blocks[:20])
+        items.remove(blocks[8])
+        with self.mounted(tapes.write("t.tap", items), ALL):
+            self.assertEqual(self.read_damaged("mnt/a/a"), b"")
+
     def test_salvage_keeps_the_offsets_after_a_bad_block(self):
         blocks = dump([("a", DATA)])
         with self.mounted(unlabeled([*blocks[:6], Bad(b""), *blocks[7:]]), ALL + ",salvage"):

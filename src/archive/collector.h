@@ -12,7 +12,7 @@
 /* How a parser can tell that a block is gone without a trace. */
 typedef enum {
     LOSS_SPOILS_MEMBER, /* the member that had it comes out short, or what follows it is wrong */
-    LOSS_IS_NUMBERED,   /* every block has a number and a check */
+    LOSS_IS_NUMBERED,   /* numbers in the archive show where it was */
     LOSS_SHIFTS_ALL,    /* it cannot, and all later members get wrong bytes */
 } LossSign;
 

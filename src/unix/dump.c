@@ -303,7 +303,11 @@ static gboolean starts_inside_file(const Dump *dump, const DumpHeader *next, con
            (gap->has_junk || gap->bad.fault || !next || next->type == DUMP_MORE_MAP);
 }
 
-/* Judges the last map by the header after it, which is NULL at the end. */
+/*
+ * Judges the last map by the header after it, which is NULL at the end. If that is not where its
+ * number puts it, nothing shows where records went, even if a bad block lies in between. A file
+ * that needs more than has come is good only so far.
+ */
 static void cross_gap(Dump *dump, const DumpHeader *next, const Gap *gap)
 {
     gsize size = dump->records.layout.record_size;
@@ -319,14 +323,11 @@ static void cross_gap(Dump *dump, const DumpHeader *next, const Gap *gap)
         member_fault(dump->collector, "its start is on an earlier volume of the dump");
         return;
     }
-    if (!is_in_place && (gap->has_junk || (next && !gap->bad.fault && !dump->has_fault)))
+    if (next ? !is_in_place : gap->has_junk)
         lose_records(dump);
     else if (gap->has_junk && !dump->has_fault)
         collector_note(dump->collector, NOTE_LOSS,
                        "after record %u of the dump a header is damaged, so members may be missing",
-                       dump->header.number);
-    else if (next && !is_in_place && !gap->bad.fault)
-        collector_note(dump->collector, NOTE_LOSS, "after record %u, members may be missing",
                        dump->header.number);
     if (wants_more && gap->bad.fault && dump->use == USE_MEMBER)
         member_fault_at(dump->collector, gap->bad.number, gap->bad.fault);
@@ -410,6 +411,9 @@ static void parse(Feed *feed, Collector *collector)
         collector_note(collector, NOTE_LOSS,
                        "it is a later volume of a dump, and the names are on the first; give "
                        "images of the volumes as FIRST:SECOND");
+    /* No header has vouched for the last map, so a wrong count in the labels may be its fault. */
+    if (!has_ended)
+        collector->loss_sign = LOSS_SPOILS_MEMBER;
     if (has_ended)
         look_past_end(&dump);
     else if (!collector->is_stopped)
