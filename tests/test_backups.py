@@ -220,6 +220,15 @@ class Dumps(Opened):
         self.assertEqual(self.damaged("3.tap"), ["file0001/inode3"])
         self.assertIn("file0001/inode4", self.listed("3.tap"))
 
+    def test_a_later_volume_that_starts_in_a_directory_keeps_the_other_trees(self):
+        made = Dump()
+        made.directory(2, [("d", 3)])
+        made.directory(3, [("f", 4)])
+        made.inode(4, FILE, b"f")
+        files = self.listed(unlabeled(backups.dump_volumes(made.blocks(), [2], inode=2)[1]))
+        self.assertEqual(files["file0001/inode3/f"]["size"], 1)
+        self.assertIn("damage", files["file0001/inode2"])
+
     def test_another_dump_does_not_go_on_with_it(self):
         self.volumes()
         other = Dump(date=DATE + 1)

@@ -28,9 +28,11 @@ typedef struct {
     DumpHeader header; /* the last one */
     guint64 header_at;
     guint32 volume;
-    gboolean is_later_volume; /* the first one is not here */
-    Buffer due;               /* the bitmap; empty unless it is known */
-    guint64 noted_block;      /* the last bad one */
+    gboolean is_later_volume;   /* the first one is not here */
+    gboolean has_headless_file; /* the one that such a volume starts in */
+    guint32 headless_inode;
+    Buffer due;          /* the bitmap; empty unless it is known */
+    guint64 noted_block; /* the last bad one */
 
     /* The present inode, or bitmap. */
     Use use;
@@ -315,12 +317,8 @@ static void cross_gap(Dump *dump, const DumpHeader *next, const Gap *gap)
                                        ((guint64)next->number - dump->header.number) * size;
     gboolean wants_more = dump->taken < dump->info.size;
     if (starts_inside_file(dump, next, gap)) {
-        dump->inode = dump->header.inode;
-        begin_member(dump, (FileInfo){.mode = 0644,
-                                      .uid = OWNER_UNKNOWN,
-                                      .gid = OWNER_UNKNOWN,
-                                      .mtime = dump->records.layout.date});
-        member_fault(dump->collector, "its start is on an earlier volume of the dump");
+        dump->inode = dump->headless_inode = dump->header.inode;
+        dump->has_headless_file = TRUE;
         return;
     }
     if (next ? !is_in_place : gap->has_junk)
@@ -395,6 +393,17 @@ static void look_past_end(Dump *dump)
     dump->collector->is_complete = !dump->is_later_volume;
 }
 
+/* It comes last, since directories may follow it on the tape, and all of those have to be first. */
+static void add_headless_file(Dump *dump)
+{
+    dump->inode = dump->headless_inode;
+    begin_member(dump, (FileInfo){.mode = 0644,
+                                  .uid = OWNER_UNKNOWN,
+                                  .gid = OWNER_UNKNOWN,
+                                  .mtime = dump->records.layout.date});
+    member_fault(dump->collector, "its start is on an earlier volume of the dump");
+}
+
 static void parse(Feed *feed, Collector *collector)
 {
     Dump dump = {collector, .records = {feed, collector}};
@@ -405,6 +414,8 @@ static void parse(Feed *feed, Collector *collector)
     dump.names = dump_names_new(collector, &dump.records.layout);
     gboolean has_ended = take_headers(&dump);
     end_inode(&dump);
+    if (dump.has_headless_file)
+        add_headless_file(&dump);
     /* Without its bitmap, nothing shows which files an incremental dump should have. */
     dump_names_add_missing(dump.names, dump.due.length || dump.header.base_date ? &dump.due : NULL);
     if (dump.is_later_volume)
