@@ -246,6 +246,13 @@ class Dumps(Opened):
         self.assertIn("its blocks are compressed", self.said)
         unlabeled(dump([("a", b"a")]) + dump([("b", b"b")]))
         self.assertIn("another dump is joined", self.fsck("t.tap", "-o", ALL, status=4))
+        blocks = dump([("a", b"a")])
+        for after, is_told in (tar([("b", b"b")]), True), (
+            [blocks[-1][-1024:], bytes(2048)],
+            False,
+        ):
+            self.listed(unlabeled(blocks + after))
+            self.assertEqual("other data follows" in self.said, is_told)
 
 
 class Compressed(Opened):

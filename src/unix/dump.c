@@ -374,14 +374,19 @@ static gboolean take_headers(Dump *dump)
     return dump->header.type == DUMP_END;
 }
 
-/* The end is repeated to fill its block, and old data may follow. Only a new start matters. */
+/* The end is repeated to fill its block, where a writer's buffer may also have left old data. */
 static void look_past_end(Dump *dump)
 {
     DumpLayout layout;
     DumpHeader header;
+    guint64 end_block = dump->records.block.number;
+    gboolean has_junk = FALSE;
     for (Block bytes; dump_records_peek(&dump->records, &bytes);) {
-        if (dump_read_any_header(bytes.data, bytes.length, &layout, &header) &&
-            header.type == DUMP_VOLUME) {
+        gboolean is_header = dump_read_any_header(bytes.data, bytes.length, &layout, &header);
+        has_junk |= dump->records.block.number != end_block && !bytes.fault &&
+                    !(is_header && header.type == DUMP_END) &&
+                    !bytes_are_zero(bytes.data, dump->records.layout.record_size);
+        if (is_header && header.type == DUMP_VOLUME) {
             collector_note(dump->collector, NOTE_LOSS,
                            "at byte %" G_GUINT64_FORMAT " another dump is joined to it, which "
                            "shows only without unpack=all",
@@ -390,6 +395,9 @@ static void look_past_end(Dump *dump)
         }
         dump_records_skip(&dump->records, dump->records.layout.record_size);
     }
+    if (has_junk)
+        collector_note(dump->collector, NOTE_REMARK,
+                       "other data follows its end, and shows only without unpack=all");
     dump->collector->is_complete = !dump->is_later_volume;
 }
 
