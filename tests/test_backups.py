@@ -183,6 +183,18 @@ class Dumps(Opened):
             expected = DATA[:4096] + bytes(2048) + DATA[6144:]
             self.assertEqual(Path("mnt/file0001/a").read_bytes(), expected)
 
+    def test_a_spoiled_directory_is_told(self):
+        for kind in "bsd", "v7":
+            made = Dump(kind)
+            made.directory(2, [("a", 3)])
+            made.records[-1] = bytes(made.size)
+            made.inode(3, FILE, b"a")
+            unlabeled(made.blocks())
+            self.assertIn("may lack names", self.fsck("t.tap", "-o", ALL, status=4))
+        blocks = [block.replace(b"\3\0abc\0", b"\0\1abc\0") for block in dump([("abc", b"a")])]
+        self.assertIn("file0001/inode3", self.listed(unlabeled(blocks)))
+        self.assertIn("a name of inode 3 is spoiled", self.said)
+
     def test_loops_and_depth_end(self):
         made = Dump()
         made.directory(2, [("d", 3), ("root", 2)])

@@ -185,7 +185,11 @@ static void take_map(Dump *dump)
 static void settle_map(Dump *dump)
 {
     if (dump->use == USE_DIRECTORY) {
-        dump_names_take_entries(dump->names, dump->gathered.data, dump->gathered.length);
+        if (!dump_names_take_entries(dump->names, dump->gathered.data, dump->gathered.length) &&
+            !dump->has_fault)
+            collector_note(dump->collector, NOTE_LOSS,
+                           "the directory with inode %u is damaged, so files may lack names",
+                           dump->inode);
         dump->gathered.length = 0;
     } else if (dump->use == USE_BITMAP) {
         if (!dump->has_fault && dump->taken == dump->info.size)

@@ -32,6 +32,7 @@ struct DumpNames {
     GHashTable *by_inode; /* a directory's index, plus one */
     GArray *names;        /* sorted by inode, once the directories have been added */
     GStringChunk *texts;
+    gboolean has_entries; /* the last directory */
     gboolean has_added_directories;
 };
 
@@ -77,6 +78,7 @@ gboolean dump_names_start_directory(DumpNames *names, guint32 inode, const FileI
 {
     if (names->has_added_directories || !has_room(names, names->directories))
         return FALSE;
+    names->has_entries = FALSE;
     g_array_append_vals(names->directories,
                         &(Directory){inode, *info, .first_name = names->names->len}, 1);
     g_hash_table_insert(names->by_inode, GUINT_TO_POINTER(inode),
@@ -107,17 +109,25 @@ static gsize take_wide_entry(DumpNames *names, const guint8 *data, gsize left)
     gsize name_length = layout->has_new_inodes ? data[7] : dump_read16(layout, data + 6);
     if (name_length <= MIN(MIN(length, left) - WIDE_ENTRY_HEAD, NAME_MAX))
         take_entry(names, dump_read32(layout, data), data + WIDE_ENTRY_HEAD, name_length);
+    else if (dump_read32(layout, data))
+        collector_note(names->collector, NOTE_REMARK,
+                       "a name of inode %u is spoiled, and is left out", dump_read32(layout, data));
     return length;
 }
 
-void dump_names_take_entries(DumpNames *names, const guint8 *data, gsize length)
+gboolean dump_names_take_entries(DumpNames *names, const guint8 *data, gsize length)
 {
+    /* Where entries have one length, zeros are free ones; but the first is always ".". */
+    gboolean is_sound = names->layout->is_wide || names->has_entries || !length || read_le16(data);
     for (gsize at = 0; !names->layout->is_wide && at + NARROW_ENTRY <= length; at += NARROW_ENTRY)
         take_entry(names, read_le16(data + at), data + at + 2, NARROW_ENTRY - 2);
     for (gsize at = 0; names->layout->is_wide && at < length;) {
         gsize taken = take_wide_entry(names, data + at, length - at);
+        is_sound &= taken != 0;
         at += taken ? taken : DISK_SECTOR - at % DISK_SECTOR;
     }
+    names->has_entries |= length != 0;
+    return is_sound;
 }
 
 static char *path_of(const DumpNames *names, const Name *name)

@@ -14,8 +14,8 @@ void dump_names_free(DumpNames *names);
 /* FALSE if it comes too late, after an inode of another kind. */
 gboolean dump_names_start_directory(DumpNames *names, guint32 inode, const FileInfo *info);
 
-/* Takes some of that directory's data, from the start of a record. */
-void dump_names_take_entries(DumpNames *names, const guint8 *data, gsize length);
+/* Takes some of that directory's data, from the start of a record. FALSE if it is damaged. */
+gboolean dump_names_take_entries(DumpNames *names, const guint8 *data, gsize length);
 
 /* Adds a member for each name of an inode, and returns the first. `target` is a link's, or NULL. */
 Member *dump_names_add(DumpNames *names, guint32 inode, const FileInfo *info, const char *target);
