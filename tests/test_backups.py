@@ -212,6 +212,15 @@ class Dumps(Opened):
         )
         self.assertLess(max(path.count("/") for path in paths), 260)
 
+    def test_many_long_paths_from_few_bytes_are_refused(self):
+        made = Dump("v7")
+        for number in range(2, 130):
+            made.directory(number, [("fourteen_bytes", number + 1)])
+        made.directory(130, [(str(number), 131) for number in range(200000)])
+        made.inode(131, FILE)
+        self.assertEqual(list(self.listed(unlabeled(made.blocks(20)))), ["file0001"])
+        self.assertIn("its paths together are longer than the limit", self.said)
+
     def volumes(self):
         parts = backups.dump_volumes(dump([("a", DATA), ("b", b"b")]), [20, 40], inode=3)
         return [unlabeled(part, name=f"{number}.tap") for number, part in enumerate(parts, 1)]

@@ -217,8 +217,9 @@ void member_hole(Collector *collector, guint64 length)
 
 void member_mapped_hole(Collector *collector, guint64 length)
 {
-    /* Compression takes the proportion away. */
-    (collector->archive->compression ? member_hole : put_hole)(collector, length);
+    /* Compression takes the proportion away, and the parser of a member reads every zero. */
+    gboolean is_parsed = collector->watcher && collector->watcher->sees_archive;
+    (collector->archive->compression || is_parsed ? member_hole : put_hole)(collector, length);
 }
 
 void collector_deliver(Collector *collector)

@@ -8,6 +8,9 @@ enum {
     WIDE_ENTRY_HEAD = 8,
     DISK_SECTOR = 512, /* an entry starts at each */
     TEXT_CHUNK = 64 * 1024,
+    /* An entry of a few bytes can make a path of thousands, so the paths together have a limit. */
+    PATH_ALLOWANCE = 16 * 1024 * 1024,
+    PATH_BYTES_EACH = 256,
 };
 
 typedef struct {
@@ -32,6 +35,7 @@ struct DumpNames {
     GHashTable *by_inode; /* a directory's index, plus one */
     GArray *names;        /* sorted by inode, once the directories have been added */
     GStringChunk *texts;
+    guint64 path_bytes;
     gboolean has_entries; /* the last directory */
     gboolean has_added_directories;
 };
@@ -130,10 +134,14 @@ gboolean dump_names_take_entries(DumpNames *names, const guint8 *data, gsize len
     return is_sound;
 }
 
-static char *path_of(const DumpNames *names, const Name *name)
+static char *path_of(DumpNames *names, const Name *name)
 {
     const char *above = directory_at(names, name->directory)->path;
-    return g_strconcat(above, *above ? "/" : "", name->text, NULL);
+    guint64 count = names->collector->archive->member_count;
+    char *path = g_strconcat(above, *above ? "/" : "", name->text, NULL);
+    if ((names->path_bytes += strlen(path)) > PATH_ALLOWANCE + count * PATH_BYTES_EACH)
+        collector_refuse(names->collector, "its paths together are longer than the limit");
+    return path;
 }
 
 static char *numbered_path(guint32 inode)
