@@ -322,6 +322,11 @@ class Compressed(Opened):
         with self.mounted(unlabeled(blocks[:3] + blocks[9:]), ALL):
             self.assertEqual(self.read_damaged("mnt/file0001/b"), b"")
 
+    def test_damage_inside_a_member_says_nothing_of_the_compressed_data(self):
+        cut = xmit([("A", [DATA[:800]], 0x90)])[:400]
+        packed = backups.lzw(b"".join(tar([("x", cut), ("b", b"b")], 10240)))
+        self.assertEqual(self.damaged(unlabeled(blocked(packed))), ["file0001/x/a"])
+
     def test_a_bomb_stays_compressed(self):
         self.sh("truncate -s 8G zeros; tar c zeros | head -c 1M >start || true")
         packed = gzip.compress(Path("start").read_bytes()) + gzip.compress(bytes(1 << 24)) * 500

@@ -389,12 +389,11 @@ gboolean backlog_next(Collector *collector, guint64 *place, Block *block)
 
 gboolean collector_has_loss(const Collector *collector)
 {
-    const Archive *archive = collector->archive;
-    gboolean found = FALSE;
-    for (guint i = 0; i < collector->notes->len; i++)
-        found |= ((const Problem *)collector->notes->pdata[i])->is_damage;
-    for (guint32 i = 0; i < archive->member_count && !found; i++)
-        found = collector_member(collector, i)->entry.damage != NULL;
+    gboolean found = collector->members_before_loss != G_MAXUINT32;
+    for (guint32 i = 0; i < collector->archive->member_count && !found; i++) {
+        const Member *member = collector_member(collector, i);
+        found = member->entry.damage && member->archive == collector->archive;
+    }
     return found;
 }
 

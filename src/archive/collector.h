@@ -120,7 +120,7 @@ void member_condemn(Collector *collector, Member *member, const char *cause);
 
 void collector_condemn_all(Collector *collector, const char *cause);
 
-/* Whether any member is damaged, or may be missing. */
+/* Whether any member is damaged, or may be missing. Archives inside members do not count. */
 gboolean collector_has_loss(const Collector *collector);
 
 /* A block of it may be missing. It is condemned, unless the tape's labels show that none is. */

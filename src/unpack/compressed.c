@@ -74,8 +74,11 @@ void compressed_take(CompressedFiles *files, const Block *block)
 static guint32 find_first_trouble(const Collector *collector)
 {
     guint32 first = MIN(collector->members_before_loss, collector->archive->member_count);
-    if (collector->suspects->len)
-        first = MIN(first, ((const Member *)collector->suspects->pdata[0])->entry.number - 1);
+    for (guint i = 0; i < collector->suspects->len; i++) {
+        const Member *suspect = collector->suspects->pdata[i];
+        if (suspect->archive == collector->archive)
+            first = MIN(first, suspect->entry.number - 1);
+    }
     for (guint32 i = 0; i < first; i++) {
         const Member *member = collector_member(collector, i);
         if (member->entry.damage && member->run_count && member->archive == collector->archive)
