@@ -60,7 +60,7 @@ static void stop(Collector *collector, const char *why)
 
 void collector_refuse(Collector *collector, const char *why)
 {
-    if (!collector->is_stopped && !g_atomic_int_get(&collector->archive->is_certain))
+    if (!collector->is_stopped && member_archive_decide(collector->archive, ARCHIVE_REFUSED))
         collector->refusal = why;
     stop(collector, why);
 }
@@ -176,8 +176,8 @@ void member_chunk(Collector *collector, guint64 offset, const guint8 *data, gsiz
 {
     GArray *runs = collector->store->runs;
     if (offset >= COLLECTOR_TRIAL && offset < IN_PATCHES && !collector->is_stopped &&
-        !collector->archive->compression && !collector->archive->is_certain)
-        g_atomic_int_set(&collector->archive->is_certain, TRUE);
+        !collector->archive->compression)
+        member_archive_decide(collector->archive, ARCHIVE_OPENED);
     if (runs->len >= MOST_RUNS || collector->chunks == G_MAXUINT32)
         stop(collector, "the members of the volume are in more than the limit of pieces");
     Member *member = collector->member;

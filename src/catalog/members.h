@@ -34,6 +34,12 @@ typedef struct {
     gboolean needs_all; /* only unpack=all opens it */
 } ArchiveKind;
 
+typedef enum {
+    ARCHIVE_ON_TRIAL, /* it may still turn out to stay one file */
+    ARCHIVE_OPENED,
+    ARCHIVE_REFUSED,
+} ArchiveStanding;
+
 /*
  * A file that is an archive. The offsets of chunks count in what `decoding` gives, or in what that
  * expands to.
@@ -49,7 +55,7 @@ typedef struct {
     guint64 stored_size; /* of a compressed one, as far as it can be expanded */
     guint32 first_member;
     guint32 member_count; /* with those of the archives inside it */
-    gint is_certain;      /* it can no longer turn out to stay one file; set and read atomically */
+    gint standing;        /* an ArchiveStanding, which the scan and the parser share */
 } Archive;
 
 /* Chunks of one length, evenly spaced. Most members need one or two of these. */
@@ -87,6 +93,13 @@ typedef struct {
     guint repairs;
     guint refusals; /* archives that stay one file */
 } MemberStore;
+
+/* Ends its trial. FALSE if that has ended before. */
+static inline gboolean member_archive_decide(Archive *archive, ArchiveStanding standing)
+{
+    return g_atomic_int_get(&archive->standing) == ARCHIVE_ON_TRIAL &&
+           g_atomic_int_compare_and_exchange(&archive->standing, ARCHIVE_ON_TRIAL, (gint)standing);
+}
 
 /* It accepts NULL. */
 void member_archive_free(gpointer data);

@@ -73,7 +73,8 @@ static void put(Sink *sink, guint64 offset G_GNUC_UNUSED, const guint8 *data, gs
     gboolean is_archive = drafts->archive && drafts->archive->file == draft->entry;
     gboolean is_needed = drafts->root >= 0 && !sink->is_spare && !is_archive;
     if (!is_needed &&
-        (!drafts->is_precious || (is_archive && g_atomic_int_get(&drafts->archive->is_certain))))
+        (!drafts->is_precious ||
+         (is_archive && g_atomic_int_get(&drafts->archive->standing) == ARCHIVE_OPENED)))
         lose(draft, 0);
     else if (!flush(draft))
         lose(draft, is_needed ? errno : 0);

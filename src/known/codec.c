@@ -169,9 +169,9 @@ static gboolean code_kind(Coder *coder, const MemberStore *store, Entry *file, A
     const ArchiveKind *kind = *archive ? (*archive)->kind : NULL;
     CODE_CHOICE(kind, formats_kind_at);
     if (kind && !*archive)
-        *archive =
-            g_memdup2(&(Archive){kind, file, .first_member = store->count, .is_certain = TRUE},
-                      sizeof(Archive));
+        *archive = g_memdup2(
+            &(Archive){kind, file, .first_member = store->count, .standing = ARCHIVE_OPENED},
+            sizeof(Archive));
     return kind != NULL;
 }
 

@@ -63,7 +63,7 @@ void compressed_take(CompressedFiles *files, const Block *block)
     }
     files->stored_total += block->length;
     if ((archive->stored_size += block->length) >= COLLECTOR_TRIAL)
-        g_atomic_int_set(&archive->is_certain, TRUE);
+        member_archive_decide(archive, ARCHIVE_OPENED);
     expander->in = block->data;
     expander->in_length = block->length;
     while (!files->is_too_large && expander_fill(expander, &files->piece, PIECE))

@@ -161,7 +161,7 @@ static void open_member(Nest *nest, Member *holder)
 {
     Collector *outer = nest->collector, inner;
     holder->inner = make_archive(nest, holder, outer->store);
-    holder->inner->is_certain = TRUE;
+    holder->inner->standing = ARCHIVE_OPENED;
     collector_deliver(outer);
     collector_init(&inner, outer->options, outer->store, holder->inner, outer->receiver);
     inner.depth = outer->depth + 1;
