@@ -345,6 +345,13 @@ class Compressed(Opened):
         self.call("ltffs", "extract", "-o", options, "t.tap", "out")
         self.assertEqual(snapshot("out"), expected)
 
+    def test_the_limit_is_named_wherever_it_is_reached(self):
+        packed = blocked(gzip.compress(self.TAR))
+        options = f"{ALL},expand_limit=50K"
+        said = self.call("ltffs", "extract", "-o", options, unlabeled(packed, packed), "out").stderr
+        self.assertEqual(said.count("stays one file"), 2)
+        self.assertEqual(said.count("expand_limit=SIZE"), said.count("\n"))
+
 
 class Xmits(Opened):
     def test_names_formats_and_the_time(self):

@@ -7,6 +7,9 @@ enum {
     LEAST_SAMPLE = 2048,
 };
 
+static const char too_large[] =
+    "the volume's files expand to more than the limit, which expand_limit=SIZE raises";
+
 const ArchiveFormat *compressed_recognize(const Sample *sample, Compression compression,
                                           gboolean *needs_more)
 {
@@ -30,15 +33,24 @@ void compressed_start(CompressedFiles *files, Archive *archive, Feed *feed)
     files->has_bad_block = files->is_too_large = FALSE;
 }
 
+static void push_fault(CompressedFiles *files, const char *fault)
+{
+    feed_push(files->feed,
+              &(Block){.offset = files->archive->size, .number = files->block, .fault = fault});
+}
+
 void compressed_flush(CompressedFiles *files)
 {
     guint64 limit =
         files->limit ? files->limit : EXPANSION_ALLOWANCE + EXPANSION_RATIO * files->stored_total;
     gsize length = files->piece.length;
     files->piece.length = 0;
-    files->is_too_large |= length > limit - files->expanded_total;
     if (!length || files->is_too_large)
         return;
+    if ((files->is_too_large = length > limit - files->expanded_total)) {
+        push_fault(files, too_large);
+        return;
+    }
     buffer_append(feed_space(files->feed), files->piece.data, length);
     feed_push(
         files->feed,
@@ -53,11 +65,10 @@ void compressed_take(CompressedFiles *files, const Block *block)
     Expander *expander = &files->expander;
     if (files->has_bad_block || files->is_too_large || expander->state > EXPANDER_IN_PART)
         return;
+    files->block = block->number;
     if (block->fault) {
         compressed_flush(files);
-        feed_push(
-            files->feed,
-            &(Block){.offset = archive->size, .number = block->number, .fault = block->fault});
+        push_fault(files, block->fault);
         files->has_bad_block = TRUE;
         return;
     }
@@ -109,9 +120,10 @@ void compressed_judge(const CompressedFiles *files, Collector *collector)
     ExpanderState state = files->expander.state;
     const char *name = compression_name(files->expander.compression);
     gboolean has_checksum = files->expander.compression != COMPRESSION_COMPRESS;
-    if (files->is_too_large)
-        collector_refuse(collector, "the volume's files expand to more than the limit, which "
-                                    "expand_limit=SIZE raises");
+    if (files->is_too_large && collector->refusal) /* the parser knows only that it was cut */
+        collector->refusal = too_large;
+    else if (files->is_too_large)
+        collector_refuse(collector, too_large);
     else if (state == EXPANDER_NO_MEMORY)
         collector_refuse(collector, "expanding it needs too much memory");
     if (state == EXPANDER_DAMAGED && has_checksum) {

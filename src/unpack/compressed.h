@@ -19,6 +19,7 @@ typedef struct {
     Buffer stored; /* for the caller to decode a block into */
     Buffer piece;
     guint64 pieces;
+    guint64 block; /* the number of the last that was taken */
     gboolean has_bad_block, is_too_large;
 } CompressedFiles;
 
