@@ -322,6 +322,20 @@ class Compressed(Opened):
         with self.mounted(unlabeled(blocks[:3] + blocks[9:]), ALL):
             self.assertEqual(self.read_damaged("mnt/file0001/b"), b"")
 
+    def test_a_wrong_code_casts_doubt_on_the_member_before_it(self):
+        start = self.TAR[: self.TAR.index(DATA) + len(DATA) + 500]
+        for end in [MARK, MARK], []:
+            tapes.write("t.tap", blocked(backups.lzw(start) + b"\xff" * 9) + end)
+            self.assertEqual(self.damaged(), ["file0001/b"])
+            self.assertIn("its compress data is damaged", self.said)
+
+    def test_two_files_of_compress_with_no_mark_between(self):
+        one, other = (backups.lzw(b"".join(tar([(name, b"text")], 10240))) for name in "ab")
+        self.assertEqual(self.damaged(unlabeled(blocked(one + bytes(9)) + blocked(other))), [])
+        self.assertIn("another compressed file", self.fsck("t.tap", "-o", ALL, status=4))
+        self.assertEqual(self.damaged(unlabeled([one + other])), [])
+        self.assertIn("other data follows", self.said)
+
     def test_damage_inside_a_member_says_nothing_of_the_compressed_data(self):
         cut = xmit([("A", [DATA[:800]], 0x90)])[:400]
         packed = backups.lzw(b"".join(tar([("x", cut), ("b", b"b")], 10240)))

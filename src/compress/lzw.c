@@ -29,6 +29,11 @@ struct Lzw {
     guint8 string[MOST_CODES];
 };
 
+gboolean lzw_is_usual_header(guint8 byte)
+{
+    return byte >= (HAS_CLEAR_CODE | NARROWEST) && byte <= (HAS_CLEAR_CODE | WIDEST);
+}
+
 Lzw *lzw_new(void)
 {
     Lzw *lzw = g_new(Lzw, 1);

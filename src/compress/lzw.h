@@ -8,6 +8,9 @@
 
 typedef struct Lzw Lzw;
 
+/* Whether this byte, after the magic, gives a possible width and asks for the clear code. */
+gboolean lzw_is_usual_header(guint8 byte);
+
 /* Its input starts after the two bytes of magic. Free it with g_free(). */
 Lzw *lzw_new(void);
 

@@ -1,11 +1,14 @@
 #include "unpack/compressed.h"
 
+#include "compress/lzw.h"
 #include "unpack/formats.h"
 
 enum {
     PIECE = 10240, /* the usual block of tar and dump, by which their parsers judge an end */
     LEAST_SAMPLE = 2048,
 };
+
+#define OTHER_DATA "other data follows its %s data, and shows only without unpack=all"
 
 static const char too_large[] =
     "the volume's files expand to more than the limit, which expand_limit=SIZE raises";
@@ -31,6 +34,7 @@ void compressed_start(CompressedFiles *files, Archive *archive, Feed *feed)
     files->feed = feed;
     files->pieces = files->piece.length = 0;
     files->has_bad_block = files->is_too_large = FALSE;
+    files->has_more = files->ends_in_zero = files->is_joined = FALSE;
 }
 
 static void push_fault(CompressedFiles *files, const char *fault)
@@ -59,12 +63,24 @@ void compressed_flush(CompressedFiles *files)
     files->expanded_total += length;
 }
 
+/* compress has no end mark, so a second file would be taken for more codes of the first. */
+static gboolean starts_another(const CompressedFiles *files, const Block *block)
+{
+    return files->expander.compression == COMPRESSION_COMPRESS && files->ends_in_zero &&
+           !block->fault && block->length > 2 &&
+           compression_of(block->data, block->length) == COMPRESSION_COMPRESS &&
+           lzw_is_usual_header(block->data[2]);
+}
+
 void compressed_take(CompressedFiles *files, const Block *block)
 {
     Archive *archive = files->archive;
     Expander *expander = &files->expander;
-    if (files->has_bad_block || files->is_too_large || expander->state > EXPANDER_IN_PART)
+    files->has_more = expander->state > EXPANDER_IN_PART;
+    if (files->has_bad_block || files->is_too_large || files->has_more ||
+        (files->is_joined |= starts_another(files, block)))
         return;
+    files->ends_in_zero = block->length && !block->data[block->length - 1];
     files->block = block->number;
     if (block->fault) {
         compressed_flush(files);
@@ -102,10 +118,8 @@ static guint32 find_first_trouble(const Collector *collector)
  * With no checksum to go by, a fault may have spoiled all that follows it, though headers still
  * come through. Only a bad block, or a tape that just stops, shows that what came before is good.
  */
-static void distrust_after_trouble(const CompressedFiles *files, Collector *collector)
+static void distrust_from(Collector *collector, guint32 first, gboolean is_located)
 {
-    gboolean is_located = files->has_bad_block || collector->is_cut || files->is_too_large;
-    guint32 first = find_first_trouble(collector);
     for (guint32 i = first; i < collector->archive->member_count; i++) {
         Member *member = collector_member(collector, i);
         if (member->archive == collector->archive &&
@@ -113,6 +127,23 @@ static void distrust_after_trouble(const CompressedFiles *files, Collector *coll
             member_condemn(collector, member,
                            "the compressed data is damaged or cut short, and nothing shows where");
     }
+}
+
+/* A wrong code of compress shows only some way after the damage, which may have made an end too. */
+static void judge_wrong_code(const CompressedFiles *files, Collector *collector)
+{
+    if (collector->is_complete && !files->has_more) {
+        collector_note(collector, NOTE_REMARK, OTHER_DATA, "compress");
+        return;
+    }
+    guint32 first = find_first_trouble(collector);
+    for (guint32 i = first; i-- && first == collector->archive->member_count;) {
+        const Member *member = collector_member(collector, i);
+        if (member->run_count && member->archive == collector->archive)
+            first = i;
+    }
+    distrust_from(collector, first, FALSE);
+    collector_note(collector, NOTE_LOSS, "its compress data is damaged, so members may be missing");
 }
 
 void compressed_judge(const CompressedFiles *files, Collector *collector)
@@ -131,14 +162,23 @@ void compressed_judge(const CompressedFiles *files, Collector *collector)
         collector_condemn_all(collector, "the compressed data is damaged, and nothing shows where");
         return;
     }
+    if (state == EXPANDER_DAMAGED) {
+        judge_wrong_code(files, collector);
+        return;
+    }
     gboolean is_verified = state == EXPANDER_BETWEEN_PARTS || state == EXPANDER_AT_JUNK;
     if (is_verified && collector->is_complete)
         g_ptr_array_set_size(collector->suspects, 0);
     if (!is_verified)
-        distrust_after_trouble(files, collector);
-    if (state == EXPANDER_AT_JUNK)
-        collector_note(collector, collector->is_complete ? NOTE_REMARK : NOTE_LOSS,
-                       "other data follows its %s data, and shows only without unpack=all", name);
+        distrust_from(collector, find_first_trouble(collector),
+                      files->has_bad_block || collector->is_cut || files->is_too_large);
+    if (files->is_joined)
+        collector_note(
+            collector, NOTE_LOSS,
+            "another compressed file is joined to it, which shows only without unpack=all");
+    else if (state == EXPANDER_AT_JUNK)
+        collector_note(collector, collector->is_complete ? NOTE_REMARK : NOTE_LOSS, OTHER_DATA,
+                       name);
     else if (!is_verified && !collector->is_stopped && has_checksum)
         collector_note(collector, NOTE_LOSS,
                        "its %s data stops before its checksum, so members may be missing", name);

@@ -21,6 +21,9 @@ typedef struct {
     guint64 pieces;
     guint64 block; /* the number of the last that was taken */
     gboolean has_bad_block, is_too_large;
+    gboolean has_more;     /* blocks follow the one in which the expansion has stopped */
+    gboolean ends_in_zero; /* the last block */
+    gboolean is_joined;    /* compress: a second file follows it, as when a tape mark is lost */
 } CompressedFiles;
 
 /*
