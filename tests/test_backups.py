@@ -303,6 +303,16 @@ class Compressed(Opened):
         packed = gzip.compress(DATA)
         self.assertEqual(self.tree(unlabeled([packed]), ALL), {"file0001": packed})
 
+    def test_damage_before_the_first_header_is_told(self):
+        for compress in gzip, bz2, lzma:
+            packed = compress.compress(self.TAR)
+            for spoiled in packed[:40], packed[:10] + b"\xff" * 9 + packed[19:]:
+                with self.subTest(f"{compress.__name__} {len(spoiled)}"):
+                    unlabeled(tapes.f_blocks(spoiled, 10240, None))
+                    self.assertIn("near its start", self.fsck("t.tap", "-o", ALL, status=4))
+        unlabeled(blocked(bz2.compress(DATA)), blocked(gzip.compress(DATA)))
+        self.fsck("t.tap", "-o", ALL)
+
     def test_a_wrong_checksum_condemns_every_member(self):
         packed = bytearray(gzip.compress(self.TAR))
         packed[-6] ^= 1

@@ -6,6 +6,7 @@
 enum {
     PIECE = 10240, /* the usual block of tar and dump, by which their parsers judge an end */
     LEAST_SAMPLE = 2048,
+    MOST_TESTED = 2 * 1024 * 1024, /* bzip2 tests each block of about 900 kB at its end */
 };
 
 #define OTHER_DATA "other data follows its %s data, and shows only without unpack=all"
@@ -24,6 +25,17 @@ const ArchiveFormat *compressed_recognize(const Sample *sample, Compression comp
     *needs_more = start.length < LEAST_SAMPLE && expander.state <= EXPANDER_IN_PART &&
                   last->data + last->length == sample->blocks->data + sample->sound_bytes;
     return formats_recognize_expanded(&start);
+}
+
+gboolean compressed_is_spoiled(const Sample *sample, Compression compression, gboolean is_whole)
+{
+    g_auto(Expander) expander = {compression, .in = sample->blocks->data,
+                                 .in_length = sample->sound_bytes};
+    g_auto(Buffer) start = {0};
+    /* The magic of compress is so short that other files have it by chance. */
+    if (compression == COMPRESSION_COMPRESS || expander_fill(&expander, &start, MOST_TESTED))
+        return FALSE;
+    return expander.state == EXPANDER_DAMAGED || (is_whole && expander.state == EXPANDER_IN_PART);
 }
 
 void compressed_start(CompressedFiles *files, Archive *archive, Feed *feed)

@@ -33,6 +33,9 @@ typedef struct {
 const ArchiveFormat *compressed_recognize(const Sample *sample, Compression compression,
                                           gboolean *needs_more);
 
+/* Whether the sample fails to expand. If it `is_whole`, so does one that stops early. */
+gboolean compressed_is_spoiled(const Sample *sample, Compression compression, gboolean is_whole);
+
 void compressed_start(CompressedFiles *files, Archive *archive, Feed *feed);
 void compressed_take(CompressedFiles *files, const Block *block);
 

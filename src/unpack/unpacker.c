@@ -48,6 +48,8 @@ struct Unpacker {
     gboolean may_lack_start, starts_blank;
     gboolean is_searching; /* the usual sample has shown nothing */
     gboolean needs_more;   /* it is compressed, and has given too little so far */
+    gboolean is_spoiled;   /* it is compressed, and its start cannot be expanded */
+    gboolean has_more;     /* the file goes on after the sample */
     guint bzip2_searches;
     const ArchiveFormat *last_format; /* of the file before */
 
@@ -183,6 +185,8 @@ static const ArchiveFormat *find_compressed(Unpacker *unpacker, const Sample *sa
         return NULL;
     const ArchiveFormat *format = compressed_recognize(sample, compression, &unpacker->needs_more);
     unpacker->compression = format ? compression : COMPRESSION_NONE;
+    unpacker->is_spoiled = !format && unpacker->volume->options.unpack == UNPACK_ALL &&
+                           compressed_is_spoiled(sample, compression, !unpacker->has_more);
     return format;
 }
 
@@ -244,11 +248,22 @@ static void look_behind_zeros(Unpacker *unpacker)
     }
 }
 
-/* `has_more` says that the file goes on after the sample. */
+static void report_spoiled(Unpacker *unpacker)
+{
+    Catalog *catalog = &unpacker->volume->catalog;
+    catalog->members->refusals++;
+    catalog_add_problem(catalog, TRUE,
+                        g_strdup_printf("file %u stays one file, since its compressed data is "
+                                        "damaged or cut short near its start",
+                                        unpacker->file->number));
+}
+
 static void recognize(Unpacker *unpacker, gboolean has_more)
 {
     const Catalog *catalog = &unpacker->volume->catalog;
     gboolean unpacks = unpacker->volume->options.unpack != UNPACK_NONE;
+    unpacker->has_more = has_more;
+    unpacker->is_spoiled = FALSE;
     unpacker->format = find_format(unpacker);
     /* For a mere hint, trying every file of a labeled volume twice would not pay. */
     if (!unpacker->format && unpacker->decoding.framing == FRAMING_BLOCK &&
@@ -262,6 +277,8 @@ static void recognize(Unpacker *unpacker, gboolean has_more)
         (unpacker->needs_more || (unpacks && (unpacker->may_lack_start || unpacker->starts_blank)));
     if (!unpacker->format && !unpacker->is_searching && unpacker->starts_blank && unpacks)
         look_behind_zeros(unpacker);
+    if (!unpacker->format && !unpacker->is_searching && unpacker->is_spoiled)
+        report_spoiled(unpacker);
     unpacker->stage = unpacker->is_searching ? STAGE_SAMPLING : STAGE_IDLE;
     if (unpacker->format && opens_format(unpacker))
         start_parsing(unpacker);
