@@ -99,6 +99,12 @@ class Guess(Case):
         self.assertEqual(self.shown(items), self.shown(items, "view=auto"))
         self.assertNotIn("guess", self.said)
 
+    def test_a_damaged_binary_file_keeps_its_good_bytes(self):
+        blocks = [BINARY, tapes.Bad(BINARY), BINARY]
+        for items in ibm_tape({"file0001": (blocks, "F", 8000, 80)}), [*blocks, MARK, MARK]:
+            with self.mounted(tapes.write("t.tap", items), "ro,view=guess"):
+                self.assertEqual(self.read_damaged("mnt/file0001"), BINARY)
+
     def test_cards_and_lines_with_no_labels(self):
         lines = [encode(line, "037") for line in PROSE]
         texts = [

@@ -163,7 +163,7 @@ void check_item(DataCheck *check, Position position, const Item *item)
     if ((fault == decode_unprintable || is_refuted) && check->fallback) {
         fault = other;
         fall_back(check);
-    } else if (other) {
+    } else if (other && !fault) {
         check->fallback_fault = other;
     }
     /* Records that make no sense may show only later that a block before them is missing. */
