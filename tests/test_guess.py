@@ -121,6 +121,8 @@ class Guess(Case):
             [text(PROSE).ljust(800)],
             [*tapes.v_blocks(lines, 200), lines[0]],
             [*texts[0], BINARY],
+            [b"A" * 80, b"B" * 100],
+            [*texts[-1], b"^^^^ no filling"],
             SAMPLES["cms-tape-dump"][0],
         ]
         shown = self.shown([*(item for blocks in texts + others for item in (*blocks, MARK)), MARK])

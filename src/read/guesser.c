@@ -58,7 +58,8 @@ void guesser_feed(Guesser *guesser, const Checkpoint *place, const Item *item)
     const char *fault = pipeline_feed(&guesser->records, place, item);
     for (guint i = 0; i < guesser->page_count; i++)
         pipeline_feed(&guesser->pages[i], place, item);
-    if ((guess->has_guessed_layout && fault && !item->fault) ||
+    if ((guess->has_guessed_layout && !item->fault &&
+         (fault || !guess_suits(&guess->text, item->data, item->length))) ||
         (!guess->is_always_text && evidence_rules_out_text(&guesser->evidence)))
         guesser_stop(guesser);
 }

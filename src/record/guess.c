@@ -1,7 +1,5 @@
 #include "record/guess.h"
 
-#include "record/decode.h"
-
 enum {
     CARD = 80,
     LONGEST_LINE_BLOCK = 256,
@@ -71,6 +69,16 @@ gboolean guess_layout(const guint8 *block, gsize length, gboolean is_ebcdic, Gue
         decodes_as(FRAMING_DECIMAL, block, length, is_ebcdic))
         *found = (GuessedLayout){.layout = 'D'};
     return found->layout != 'U' || is_ebcdic || length <= LONGEST_LINE_BLOCK;
+}
+
+gboolean guess_suits(const Decoding *decoding, const guint8 *block, gsize length)
+{
+    gsize width = decoding->record_length;
+    guint8 zero = decoding->ebcdic ? EBCDIC_ZERO : '0';
+    if (decoding->framing == FRAMING_DECIMAL)
+        return !length || (guint8)(*block - zero) <= 9;
+    return decoding->framing != FRAMING_FIXED || length <= width || length % width == 0 ||
+           length > LONGEST_LINE_BLOCK;
 }
 
 static void take_bracket(Evidence *evidence, guint8 byte, guint8 before, guint64 at)

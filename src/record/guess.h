@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "record/codepage.h"
+#include "record/decode.h"
 
 /* How much of a block is looked at. */
 #define GUESS_SAMPLE 8192
@@ -16,6 +16,9 @@ typedef struct {
 
 /* FALSE if the block shows no sign of holding cards or lines. */
 gboolean guess_layout(const guint8 *block, gsize length, gboolean is_ebcdic, GuessedLayout *found);
+
+/* FALSE if the layout that was guessed would take this later block for filling, or cut its line. */
+gboolean guess_suits(const Decoding *decoding, const guint8 *block, gsize length);
 
 #define GUESSED_PAGES 3
 
