@@ -142,4 +142,4 @@ class Zips(Case):
         members = {"t.tap": image(b"a")}
         for _ in range(30):
             members = {"in.zip": zipped(members)}
-        self.assertIn("limit of 4 levels", self.read(members, status=1))
+        self.assertIn("limit of 3 levels", self.read(members, status=1))

@@ -14,7 +14,6 @@ enum {
     NAME_SIZE = 6,
     FILE_NUMBER_SIZE = 4,
     FIRST_CONTROL_FLAGS = 0xa0,
-    EBCDIC_ZERO = 0xf0,
     MOST_FILES = 10000,
     CARD = 80,
 
@@ -298,6 +297,7 @@ static gboolean take_control(Transmission *sent)
         return FALSE;
     Block record = take_record(sent);
     if (record.length < NAME_SIZE || memcmp(record.data, HEADER_NAME, NAME_SIZE - 1) != 0) {
+        /* With bytes left over, the stop counts as a break and not as an early end. */
         sent->block = (Block){.length = 1, .number = record.number};
         note_stop(sent);
         return FALSE;

@@ -224,8 +224,8 @@ gboolean choose_member(SpoolBudget *budget, Expansion *expansion, GError **error
     g_autofree char *losses = describe_losses(&choice);
     if (!choice.count && choice.has_deeper && !wanted && !losses)
         return fail(error, ERROR_LIMIT,
-                    "it has no tape image within the limit of %d levels of archives",
-                    DEEPEST_INNER + 1);
+                    "it has no tape image within the limit of %d levels of inner archives",
+                    DEEPEST_INNER);
     if (!choice.count)
         return fail_to_find(wanted, wrapping, expansion->damage ? expansion->damage : losses,
                             error);

@@ -7,6 +7,7 @@
 #include "base/buffer.h"
 
 #define EBCDIC_BLANK 0x40
+#define EBCDIC_ZERO 0xf0
 
 /* In Codepage.ascii, for a character outside ASCII. */
 #define CODEPAGE_NOT_ASCII 0x80

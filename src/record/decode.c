@@ -10,7 +10,6 @@
 enum {
     COUNT_DIGITS = 4,
     DESCRIPTOR = 4,
-    EBCDIC_ZERO = 0xf0,
     EBCDIC_CIRCUMFLEX = 0x5f, /* as ansitape has it; code page 037 has it at 0xb0 */
     END_OF_COUNTS = 0xffff,
 };

@@ -10,7 +10,6 @@ enum {
     PAGE_500 = 2,
     LONGEST_DOUBTFUL_PAIR = 160,
     PAIR_WEIGHT = 4,
-    EBCDIC_ZERO = 0xf0,
 };
 
 const char *const guessed_pages[GUESSED_PAGES] = {CODEPAGE_DEFAULT, "1047", "500"};
