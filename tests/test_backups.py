@@ -377,6 +377,20 @@ class Compressed(Opened):
         self.assertEqual(said.count("expand_limit=SIZE"), said.count("\n"))
 
 
+class OnADrive(Case):
+    fake = True
+
+    def test_a_large_compressed_archive_that_is_refused_passes_once(self):
+        made = Dump("linux")
+        made.records = []
+        made.header(1, flags=0x80)
+        packed = gzip.compress(made.records[0] + bytes(18 << 20), 0)
+        unlabeled(tapes.f_blocks(packed, 65536, None), name="t.drive")
+        self.call("ltffs", "extract", "-o", ALL + ",cache_size=1M", "t.drive", "out")
+        self.assertEqual(self.motion().reversals, 0)
+        self.assertTrue(Path("out/file0001").read_bytes() == packed)
+
+
 class Xmits(Opened):
     def test_names_formats_and_the_time(self):
         lines = [ebcdic(line, 0) for line in ("ONE", "", "X" * 600)]

@@ -141,21 +141,25 @@ static void distrust_from(Collector *collector, guint32 first, gboolean is_locat
     }
 }
 
-/* A wrong code of compress shows only some way after the damage, which may have made an end too. */
+/*
+ * A wrong code of compress shows only some way after the damage, which may have made an end too.
+ * Only in the last block of a complete archive is it more likely to be filling.
+ */
 static void judge_wrong_code(const CompressedFiles *files, Collector *collector)
 {
-    if (collector->is_complete && !files->has_more) {
-        collector_note(collector, NOTE_REMARK, OTHER_DATA, "compress");
-        return;
-    }
-    guint32 first = find_first_trouble(collector);
-    for (guint32 i = first; i-- && first == collector->archive->member_count;) {
+    gboolean is_filling = collector->is_complete && !files->has_more;
+    guint32 first = find_first_trouble(collector), count = collector->archive->member_count;
+    for (guint32 i = count; i-- && first == count && !is_filling;) {
         const Member *member = collector_member(collector, i);
         if (member->run_count && member->archive == collector->archive)
             first = i;
     }
     distrust_from(collector, first, FALSE);
-    collector_note(collector, NOTE_LOSS, "its compress data is damaged, so members may be missing");
+    if (is_filling)
+        collector_note(collector, NOTE_REMARK, OTHER_DATA, "compress");
+    else
+        collector_note(collector, NOTE_LOSS,
+                       "its compress data is damaged, so members may be missing");
 }
 
 void compressed_judge(const CompressedFiles *files, Collector *collector)
