@@ -338,6 +338,7 @@ class Compressed(Opened):
             tapes.write("t.tap", blocked(backups.lzw(start) + b"\xff" * 9) + end)
             self.assertEqual(self.damaged(), ["file0001/b"])
             self.assertIn("its compress data is damaged", self.said)
+        self.assertEqual(self.damaged(unlabeled([backups.lzw(start)])), ["file0001/b"])
 
     def test_two_files_of_compress_with_no_mark_between(self):
         one, other = (backups.lzw(b"".join(tar([(name, b"text")], 10240))) for name in "ab")

@@ -9,8 +9,6 @@ enum {
     MOST_TESTED = 2 * 1024 * 1024, /* bzip2 tests each block of about 900 kB at its end */
 };
 
-#define OTHER_DATA "other data follows its %s data, and shows only without unpack=all"
-
 static const char too_large[] =
     "the volume's files expand to more than the limit, which expand_limit=SIZE raises";
 
@@ -109,10 +107,9 @@ void compressed_take(CompressedFiles *files, const Block *block)
         compressed_flush(files);
 }
 
-/* The index of the first member whose bytes may be wrong, or the number of members. */
-static guint32 find_first_trouble(const Collector *collector)
+/* The index of the first member before `first` whose bytes may be wrong, or `first`. */
+static guint32 find_first_trouble(const Collector *collector, guint32 first)
 {
-    guint32 first = MIN(collector->members_before_loss, collector->archive->member_count);
     for (guint i = 0; i < collector->suspects->len; i++) {
         const Member *suspect = collector->suspects->pdata[i];
         if (suspect->archive == collector->archive)
@@ -126,40 +123,38 @@ static guint32 find_first_trouble(const Collector *collector)
     return first;
 }
 
+/* The index of the last member before `end` that has data, or `end`. */
+static guint32 find_last_data(const Collector *collector, guint32 end)
+{
+    for (guint32 i = end; i--;) {
+        const Member *member = collector_member(collector, i);
+        if (member->run_count && member->archive == collector->archive)
+            return i;
+    }
+    return end;
+}
+
 /*
  * With no checksum to go by, a fault may have spoiled all that follows it, though headers still
- * come through. Only a bad block, or a tape that just stops, shows that what came before is good.
+ * come through; and it may show only after the member that it lies in. Only a bad block, or a tape
+ * that just stops, shows that what came before is good.
  */
-static void distrust_from(Collector *collector, guint32 first, gboolean is_located)
+static void distrust_after_trouble(const CompressedFiles *files, Collector *collector)
 {
-    for (guint32 i = first; i < collector->archive->member_count; i++) {
+    gboolean is_located = files->has_bad_block || files->is_too_large ||
+                          (collector->is_cut && files->expander.state != EXPANDER_DAMAGED);
+    guint32 count = collector->archive->member_count;
+    guint32 first = MIN(collector->members_before_loss, count);
+    if (!is_located && (first < count || !collector->is_complete || files->has_more))
+        first = find_last_data(collector, first);
+    first = find_first_trouble(collector, first);
+    for (guint32 i = first; i < count; i++) {
         Member *member = collector_member(collector, i);
         if (member->archive == collector->archive &&
             (i > first || !is_located || !member->entry.damage))
             member_condemn(collector, member,
                            "the compressed data is damaged or cut short, and nothing shows where");
     }
-}
-
-/*
- * A wrong code of compress shows only some way after the damage, which may have made an end too.
- * Only in the last block of a complete archive is it more likely to be filling.
- */
-static void judge_wrong_code(const CompressedFiles *files, Collector *collector)
-{
-    gboolean is_filling = collector->is_complete && !files->has_more;
-    guint32 first = find_first_trouble(collector), count = collector->archive->member_count;
-    for (guint32 i = count; i-- && first == count && !is_filling;) {
-        const Member *member = collector_member(collector, i);
-        if (member->run_count && member->archive == collector->archive)
-            first = i;
-    }
-    distrust_from(collector, first, FALSE);
-    if (is_filling)
-        collector_note(collector, NOTE_REMARK, OTHER_DATA, "compress");
-    else
-        collector_note(collector, NOTE_LOSS,
-                       "its compress data is damaged, so members may be missing");
 }
 
 void compressed_judge(const CompressedFiles *files, Collector *collector)
@@ -178,23 +173,21 @@ void compressed_judge(const CompressedFiles *files, Collector *collector)
         collector_condemn_all(collector, "the compressed data is damaged, and nothing shows where");
         return;
     }
-    if (state == EXPANDER_DAMAGED) {
-        judge_wrong_code(files, collector);
-        return;
-    }
     gboolean is_verified = state == EXPANDER_BETWEEN_PARTS || state == EXPANDER_AT_JUNK;
     if (is_verified && collector->is_complete)
         g_ptr_array_set_size(collector->suspects, 0);
     if (!is_verified)
-        distrust_from(collector, find_first_trouble(collector),
-                      files->has_bad_block || collector->is_cut || files->is_too_large);
+        distrust_after_trouble(files, collector);
     if (files->is_joined)
         collector_note(
             collector, NOTE_LOSS,
             "another compressed file is joined to it, which shows only without unpack=all");
-    else if (state == EXPANDER_AT_JUNK)
-        collector_note(collector, collector->is_complete ? NOTE_REMARK : NOTE_LOSS, OTHER_DATA,
+    else if (state == EXPANDER_DAMAGED && (files->has_more || !collector->is_complete))
+        collector_note(collector, NOTE_LOSS, "its %s data is damaged, so members may be missing",
                        name);
+    else if (state == EXPANDER_AT_JUNK || state == EXPANDER_DAMAGED)
+        collector_note(collector, collector->is_complete ? NOTE_REMARK : NOTE_LOSS,
+                       "other data follows its %s data, and shows only without unpack=all", name);
     else if (!is_verified && !collector->is_stopped && has_checksum)
         collector_note(collector, NOTE_LOSS,
                        "its %s data stops before its checksum, so members may be missing", name);
