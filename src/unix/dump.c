@@ -418,7 +418,7 @@ static void add_headless_file(Dump *dump)
 
 static void parse(Feed *feed, Collector *collector)
 {
-    Dump dump = {collector, .records = {feed, collector}};
+    Dump dump = {collector, .records = {feed, .collector = collector}};
     if (!dump_records_start(&dump.records)) {
         collector_refuse(collector, "too few of its headers can be read");
         return;
