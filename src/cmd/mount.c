@@ -32,15 +32,16 @@ static void forward_signal(int signal_number)
 
 static int wait_until_ready(int ready)
 {
-    struct sigaction action = {.sa_handler = forward_signal, .sa_flags = SA_RESTART};
+    /* With SA_RESTART, ThreadSanitizer would hold the signal back until read() returns. */
+    struct sigaction action = {.sa_handler = forward_signal};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
     loop_hold_signals(FALSE);
     char byte;
     int status;
-    if (read(ready, &byte, 1) == 1)
+    if (TEMP_FAILURE_RETRY(read(ready, &byte, 1)) == 1)
         return EXIT_SUCCESS;
-    if (waitpid(daemon_pid, &status, 0) == daemon_pid && WIFEXITED(status))
+    if (TEMP_FAILURE_RETRY(waitpid(daemon_pid, &status, 0)) == daemon_pid && WIFEXITED(status))
         return WEXITSTATUS(status);
     report("the daemon died before the tape was mounted");
     return MOUNT_SYSTEM;
