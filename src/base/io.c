@@ -60,6 +60,8 @@ gboolean io_write(int fd, const void *data, gsize length)
 
 gboolean io_write_sparse(int fd, const void *data, gsize length)
 {
+    if (!length)
+        return TRUE;
     const guint8 *bytes = data;
     off_t start = lseek(fd, 0, SEEK_CUR);
     gsize unwritten = 0;
