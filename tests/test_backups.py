@@ -329,7 +329,7 @@ class Compressed(Opened):
     def test_a_lost_block_that_only_ends_the_data_early(self):
         """In stored data the rest then moves up, and no checksum is reached."""
         blocks = blocked(gzip.compress(b"".join(tar([("b", DATA)], 10240)), 0), 2048)
-        with self.mounted(unlabeled(blocks[:3] + blocks[9:]), ALL):
+        with self.mounted(unlabeled(blocks[:3] + blocks[9:20]), ALL):
             self.assertEqual(self.read_damaged("mnt/file0001/b"), b"")
 
     def test_a_wrong_code_casts_doubt_on_the_member_before_it(self):

@@ -146,6 +146,13 @@ class Recall(Known):
                     )
         self.assertEqual(len(self.known()), 1)
 
+    def test_another_view_has_its_own_sizes(self):
+        cards = tapes.ibm_file("CARDS", [tapes.cards(["A"] * 10)] * 900, "F", 800, 80)
+        tapes.write("t.drive", [tapes.ibm_volume(), *cards, MARK])
+        for view, size in ("auto", 18000), ("raw", 720000):
+            listed = self.call("ltffs", "list", "-j", "-o", "view=" + view, "t.drive").stdout
+            self.assertEqual(json.loads(listed)["files"][0]["size"], size)
+
     def test_an_image_has_no_catalog(self):
         self.tree(tapes.write("t.tap", ibm()))
         self.assertFalse(self.catalogs.exists())
@@ -167,6 +174,11 @@ class Changed(Known):
             self.learn(ibm(), "rescan")
             tapes.write("t.drive", ibm(files))
             self.assertEqual(self.tree("t.drive", SMALL), files)
+
+    def test_one_whose_last_name_differs(self):
+        self.learn(ibm())
+        tapes.write("t.drive", ibm({name.replace("f39", "g39"): FILES[name] for name in FILES}))
+        self.assertIn("g39", self.call("ltffs", "list", "t.drive").stdout)
 
     def test_one_that_is_relabeled(self):
         self.learn(ibm())
@@ -259,9 +271,10 @@ class Changed(Known):
 
     def test_a_damaged_tape_is_read_afresh(self):
         items = ibm()
-        items[items.index(FILES["f20"][:8000])] = Bad(b"")
-        self.learn(items)
-        self.assertEqual(self.known(), [])
+        at = items.index(FILES["f20"][:8000])
+        for in_its_place in [Bad(b"")], []:
+            self.learn([*items[:at], *in_its_place, *items[at + 1 :]])
+            self.assertEqual(self.known(), [])
 
 
 class Writing(Known):
